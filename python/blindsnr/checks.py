@@ -1,0 +1,50 @@
+"""Argument checks. Each raises ValueError naming the value and the valid ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+
+def reject(name: str, value: object, valid: str) -> NoReturn:
+    raise ValueError(f"{name} must be {valid}, not {value!r}")
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    """One of `choices`, given in any letter case."""
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    reject(name, value, "one of " + ", ".join(choices))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and -math.inf < value < math.inf
+
+
+def whole(name: str, value: Any, low: int, high: int, otherwise: str = "") -> int:
+    """A whole number from `low` to `high`. 1024.0 counts, since GRC's sliders give floats."""
+    if _is_number(value) and low <= value <= high and value == int(value):
+        return int(value)
+    reject(name, value, f"a whole number from {low} to {high}{otherwise}")
+
+
+def positive(name: str, value: Any, most: float = math.inf) -> float:
+    if _is_number(value) and 0 < value <= most:
+        return float(value)
+    reject(name, value, "a number above 0" + (f" and at most {most:g}" if most < math.inf else ""))
+
+
+def probability(name: str, value: Any) -> float:
+    if _is_number(value) and 0 < value < 1:
+        return float(value)
+    reject(name, value, "a number between 0 and 1, both excluded")
+
+
+def flag(name: str, value: Any) -> bool:
+    if isinstance(value, (Real, np.bool_)) and value in (0, 1):
+        return bool(value)
+    reject(name, value, "True or False")

@@ -1,0 +1,216 @@
+"""The channel y = μx + σw in closed form, as functions of γ = Es/N0 = μ²/(2σ²).
+
+After Brännström and Rasmussen, "Non-Data-Aided Parameter Estimation in an Additive White
+Gaussian Noise Channel". Every function takes a number or an array, and γ is never in dB.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import checks
+
+Floats = NDArray[np.float64]
+#: A number for a number, an array for an array.
+Values = Any
+
+MAX_GAMMA = 1e6
+MIN_SNR_DB = -40.0
+#: A²/M₂ of noise alone, h(0).
+NOISE_RATIO = 2 / math.pi
+BOUNDS = ("mu", "sigma", "gamma", "llr_scale", "ber", "mi")
+
+# SciPy has these, but pip would upgrade NumPy to install it, and that breaks GNU Radio.
+_erf = np.vectorize(math.erf, otypes=[float])
+_erfc = np.vectorize(math.erfc, otypes=[float])
+
+
+def _erfcx(x: Floats) -> Floats:
+    """exp(x²)·erfc(x), by its asymptotic series where erfc underflows."""
+    near, far = np.minimum(x, 25.0), np.maximum(x, 25.0)
+    t = 0.5 / far**2
+    series = (1 - t * (1 - 3 * t * (1 - 5 * t * (1 - 7 * t)))) / (far * math.sqrt(math.pi))
+    return np.where(x < 25, np.exp(near**2) * _erfc(near), series)
+
+
+def _non_negative(name: str, values: ArrayLike) -> Floats:
+    array = np.asarray(values, dtype=float)
+    valid = (array >= 0) & (array < np.inf)
+    if not valid.all():
+        checks.reject(name, float(array[~valid][0]), "finite and 0 or more (a ratio, not dB)")
+    return array
+
+
+def _damped_mean(term: Callable[[Floats, Floats], Floats], gamma: Floats) -> Floats:
+    """exp(−γ)·E[term(β, β√(2γ))] over a standard normal β, for a term even in β.
+
+    Each term decays like sech(β√(2γ)). On a grid that narrows with it, the trapezoid rule is
+    exact to rounding at every γ.
+    """
+    nodes = np.arange(0, 45, 0.25)
+    weights = np.where(nodes == 0, 0.25, 0.5) / math.sqrt(2 * math.pi)
+    means = []
+    for part in np.array_split(gamma.reshape(-1, 1), gamma.size // 1024 + 1):
+        narrowing = 1 + np.sqrt(2 * part)
+        beta = nodes / narrowing
+        density = np.exp(-part - beta**2 / 2) / narrowing
+        means.append((weights * density * term(beta, beta * np.sqrt(2 * part))).sum(axis=1))
+    return np.concatenate(means).reshape(gamma.shape)
+
+
+def from_db(snr_db: ArrayLike) -> Values:
+    return 10 ** (np.asarray(snr_db, dtype=float) / 10)
+
+
+def to_db(gamma: ArrayLike) -> Values:
+    """10·log₁₀ γ, held between −40 and 60 dB."""
+    return 10 * np.log10(np.clip(np.asarray(gamma, dtype=float), from_db(MIN_SNR_DB), MAX_GAMMA))
+
+
+def h(gamma: ArrayLike) -> Values:
+    """The moment ratio A²/M₂ = E[|y|]²/E[y²], which rises from 2/π to 1.
+
+    >>> print(f"{h(1.0):.4f}")
+    0.7354
+    """
+    g = _non_negative("gamma", gamma)
+    mean = math.sqrt(NOISE_RATIO) * np.exp(-g) + np.sqrt(2 * g) * _erf(np.sqrt(g))
+    return mean**2 / (1 + 2 * g)
+
+
+def h_inverse(ratio: ArrayLike) -> Values:
+    """The γ at which h(γ) = ratio: 0 at or below 2/π, and at most 60 dB.
+
+    >>> print(f"{h_inverse(h(0.25)):.6f}")
+    0.250000
+    """
+    target = _non_negative("ratio", ratio)
+    low, high = np.full(target.shape, 1e-9), np.full(target.shape, MAX_GAMMA)
+    for _ in range(52):
+        middle = np.sqrt(low * high)
+        below = h(middle) < target
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.where(target > NOISE_RATIO, high, 0.0)[()]
+
+
+def ratio_spread(gamma: ArrayLike) -> Values:
+    """√N times the standard deviation of A/√M₂ over N samples, for large N (delta method)."""
+    g = _non_negative("gamma", gamma)
+    noise = 1 / (1 + 2 * g)
+    signal = 1 - noise
+    first = np.sqrt(h(g))
+    third = (signal + 2 * noise) * first + noise * np.sqrt(signal) * _erf(np.sqrt(g))
+    fourth = 3 - 2 * signal**2
+    return np.sqrt(1 - first * third + first**2 * (fourth - 1) / 4)
+
+
+def f(gamma: ArrayLike) -> Values:
+    """The paper's f(γ): what unknown data takes from the Fisher information, from 1 down to 0."""
+    return _damped_mean(lambda beta, u: beta**2 / np.cosh(u), _non_negative("gamma", gamma))[()]
+
+
+def ber(gamma: ArrayLike) -> Values:
+    """The error rate of hard decisions, Q(√(2γ))."""
+    return _erfc(np.sqrt(_non_negative("gamma", gamma))) / 2
+
+
+def mi(gamma: ArrayLike) -> Values:
+    """The mutual information between x and y in bits, J(√(8γ)).
+
+    >>> print(f"{mi(1.0):.4f}")
+    0.7215
+    """
+    g = _non_negative("gamma", gamma)
+    lost = _damped_mean(lambda _, u: np.cosh(u) * _decision_entropy(2 * u), g)
+    return np.where(g > 0, np.maximum(1 - lost, 0), 0.0)[()]
+
+
+def J(alpha: ArrayLike) -> Values:
+    """Ten Brink's J: the bits in a Gaussian LLR of standard deviation α and mean α²/2."""
+    return mi(_non_negative("alpha", alpha) ** 2 / 8)
+
+
+def ncrlb(parameter: str, gamma: ArrayLike, n: ArrayLike, data_aided: bool = False) -> Values:
+    """The Cramér-Rao bound on variance/value² for an unbiased estimate from n samples.
+
+    `parameter` is mu, sigma, gamma, llr_scale, ber or mi. The bound for σ² is 4 times sigma's.
+
+    >>> print(f"{ncrlb('gamma', 1.0, 64):.4f}")
+    0.1235
+    """
+    parameter = checks.choice("parameter", parameter, BOUNDS)
+    g, count = _non_negative("gamma", gamma), np.asarray(n, dtype=float)
+    if not (g > 0).all():
+        checks.reject("gamma", 0.0, "above 0 for a normalised bound")
+    if not (count > 0).all():
+        checks.reject("n", n, "above 0")
+
+    if data_aided:
+        lost, determinant = np.zeros_like(g), np.full_like(g, 2.0)
+    else:
+        lost = f(g)
+        # Below −38 dB the closed form cancels to rounding error, and its series takes over.
+        series = 128 / 3 * g**3 * (1 - 12 * g)
+        determinant = np.where(g < 1.5e-4, series, 2 - 2 * lost - 8 * g * lost)
+
+    if parameter == "mu":
+        numerator = (1 - 4 * g * lost) / g
+    elif parameter == "sigma":
+        numerator = 1 - lost
+    elif parameter == "llr_scale":
+        numerator = (1 + 4 * g) / g
+    else:
+        numerator = (4 + 4 * g - 4 * g * lost) / g * _elasticity(parameter, g) ** 2
+    return numerator / (determinant * count)
+
+
+def _elasticity(parameter: str, gamma: Floats) -> Values:
+    """|d ln(parameter) / d ln γ|, which carries the bound on γ over to a function of γ."""
+    if parameter == "ber":
+        return np.sqrt(gamma / math.pi) / _erfcx(np.sqrt(gamma))
+    if parameter == "mi":
+        mmse = _damped_mean(lambda _, u: 1 / np.cosh(u), gamma)  # dI/dγ, in nats
+        return gamma * mmse / (math.log(2) * mi(gamma))
+    return 1.0
+
+
+def _finite_llr(llr: ArrayLike) -> Floats:
+    """NaN is an erasure. Beyond ±1000 a decision is certain to double precision."""
+    return np.clip(np.nan_to_num(np.asarray(llr, dtype=float)), -1000, 1000)
+
+
+def _decision_entropy(magnitude: Floats) -> Floats:
+    """H₂(1/(1 + exp(|LLR|))) in bits."""
+    odds = np.exp(-magnitude)
+    return (np.log1p(odds) + magnitude * odds / (1 + odds)) / math.log(2)
+
+
+def symbol_ber(llr: ArrayLike) -> Values:
+    """The chance that each hard decision is wrong, Pₙ = 1/(1 + exp(|LLR|)).
+
+    >>> symbol_ber([0, -4, 4]).round(3).tolist()
+    [0.5, 0.018, 0.018]
+    """
+    odds = np.exp(-np.abs(_finite_llr(llr)))
+    return odds / (1 + odds)
+
+
+def symbol_mi(llr: ArrayLike, printed: bool = False) -> Values:
+    """The bits that each symbol carries, 1 − H₂(Pₙ).
+
+    `printed=True` gives the paper's form, which is not even in the LLR, dips to −0.06, and
+    averages to the mutual information only when both symbols are equally likely.
+
+    >>> symbol_mi([0, -4, 4]).round(3).tolist()
+    [0.0, 0.87, 0.87]
+    """
+    value = _finite_llr(llr)
+    if printed:
+        surprise = np.logaddexp(0, -value)
+        return 1 - 2 * surprise * np.exp(-surprise) / math.log(2)
+    return np.maximum(1 - _decision_entropy(np.abs(value)), 0)
