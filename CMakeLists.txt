@@ -1,0 +1,58 @@
+# One build for `cmake --install`, for pip (scikit-build-core sets SKBUILD) and for CPack.
+cmake_minimum_required(VERSION 3.18)
+
+file(STRINGS python/blindsnr/__init__.py version REGEX "^__version__")
+string(REGEX MATCH "[0-9.]+" version "${version}")
+project(gr-blindsnr VERSION ${version} LANGUAGES NONE)
+
+set(BLINDSNR_NATIVE AUTO CACHE STRING "Build the SIMD kernels: AUTO (if possible), ON or OFF")
+option(BLINDSNR_WERROR "Treat C++ warnings as errors" OFF)
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
+include(ChoosePython)
+enable_testing()
+
+# Paths are relative to the prefix.
+if(SKBUILD)
+    set(package_dir gnuradio/blindsnr)
+    set(data_dir ${SKBUILD_DATA_DIR}/share)
+else()
+    set(package_dir ${python_dir}/gnuradio/blindsnr)
+    set(data_dir share)
+endif()
+
+# The package as it will be installed, made of links, to run without installing.
+set(staged_package ${PROJECT_BINARY_DIR}/python/gnuradio/blindsnr)
+file(MAKE_DIRECTORY ${staged_package})
+file(GLOB entries CONFIGURE_DEPENDS python/blindsnr/[a-z]* python/blindsnr/__*.py)
+foreach(entry IN LISTS entries ITEMS ${PROJECT_SOURCE_DIR}/grc)
+    get_filename_component(name ${entry} NAME)
+    file(CREATE_LINK ${entry} ${staged_package}/${name} SYMBOLIC)
+endforeach()
+
+include(NativeKernels)
+
+install(DIRECTORY python/blindsnr/ DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE)
+# One copy of the block definitions for GRC, and one for `blindsnr install-grc` to register.
+install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks)
+install(DIRECTORY grc/ DESTINATION ${package_dir}/grc)
+install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/blindsnr
+        FILES_MATCHING PATTERN *.grc)
+
+if(NOT SKBUILD)
+    configure_file(apps/blindsnr.in bin/blindsnr @ONLY)
+    install(PROGRAMS ${PROJECT_BINARY_DIR}/bin/blindsnr DESTINATION bin)
+    install(FILES LICENSE DESTINATION share/doc/gr-blindsnr RENAME copyright)
+
+    configure_file(cmake/uninstall.cmake.in uninstall.cmake @ONLY)
+    add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P ${PROJECT_BINARY_DIR}/uninstall.cmake)
+
+    add_test(NAME python COMMAND ${Python_EXECUTABLE} -m pytest -q -m "not install"
+             WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+    set_tests_properties(python PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
+
+    include(DebianPackage)
+endif()

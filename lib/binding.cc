@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The `Backend` of python/blindsnr/kernels/interface.py. Arrays cross by the buffer protocol:
+// pybind11 2.10's array_t silently reads zeros under NumPy 2.
+
+#include <gnuradio/blindsnr/kernels.h>
+
+#include <pybind11/pybind11.h>
+
+#include <string>
+
+namespace py = pybind11;
+using namespace gr::blindsnr;
+
+namespace {
+
+// A C-contiguous array of T, borrowed for the length of a call.
+template <class T>
+class Array {
+public:
+    Array(const char* name, const py::buffer& source, int dimensions) {
+        const int writable = std::is_const_v<T> ? 0 : PyBUF_WRITABLE;
+        if (PyObject_GetBuffer(source.ptr(), &view_, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | writable)) {
+            throw py::error_already_set();
+        }
+        const char type = sizeof(T) == sizeof(float) ? 'f' : 'd';
+        if (view_.ndim != dimensions || view_.format[0] != type) {
+            PyBuffer_Release(&view_);
+            throw py::value_error(std::string(name) + " must be an aligned " +
+                                  std::to_string(dimensions) + "-D array of type " + type);
+        }
+    }
+    Array(const Array&) = delete;
+    Array& operator=(const Array&) = delete;
+    ~Array() { PyBuffer_Release(&view_); }
+
+    T* data() const { return static_cast<T*>(view_.buf); }
+    std::size_t size(int axis) const { return static_cast<std::size_t>(view_.shape[axis]); }
+
+private:
+    Py_buffer view_;
+};
+
+void require(bool condition, const char* message) {
+    if (!condition) throw py::value_error(message);
+}
+
+std::size_t fit_rows(const py::buffer& rows, int method, int iterations, const py::buffer& table) {
+    const Array<const float> in("rows", rows, 2);
+    const Array<double> fits("table", table, 2);
+    require(fits.size(0) == in.size(0) && fits.size(1) * sizeof(double) == sizeof(Fit),
+            "table must have six columns, and a row for each window");
+    require(method >= 0 && method <= static_cast<int>(Method::ml), "method must be from 0 to 5");
+
+    const py::gil_scoped_release unlocked;
+    return fit({in.data(), in.size(0), in.size(1)}, static_cast<Method>(method), iterations,
+               reinterpret_cast<Fit*>(fits.data()));
+}
+
+void scale_rows(const py::buffer& rows, const py::buffer& scales, float limit,
+                const py::buffer& out) {
+    const Array<const float> in("rows", rows, 2);
+    const Array<const double> factors("scales", scales, 1);
+    const Array<float> result("out", out, 2);
+    require(factors.size(0) == in.size(0), "scales must have an item for each window");
+    require(result.size(0) == in.size(0) && result.size(1) == in.size(1),
+            "out must have the shape of rows");
+    require(limit >= 0, "limit must be 0 or more");
+
+    const py::gil_scoped_release unlocked;
+    scale({in.data(), in.size(0), in.size(1)}, factors.data(), limit, result.data());
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_native, module) {
+    module.def("target", simd_target);
+    module.def("fit", fit_rows);
+    module.def("scale", scale_rows);
+}

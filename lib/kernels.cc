@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// Each window goes to the SIMD passes, and again to the plain ones if it turns out awkward:
+// erasures, silence, an extreme gain, or an SNR too faint for single precision.
+
+#include <gnuradio/blindsnr/kernels.h>
+
+#include "estimators.h"
+#include "passes.h"
+
+namespace gr::blindsnr {
+namespace {
+
+// Below this γ (−13 dB), single-precision rounding would move an estimate by over 0.01 dB.
+constexpr double faint_gamma = 0.05;
+
+bool suits_float(double factor) {
+    return std::abs(factor) > 1e-30 && std::abs(factor) < 1e30;
+}
+
+template <class Passes>
+class Window {
+public:
+    Window(const float* y, std::size_t n, Method method)
+        : y_(y),
+          n_(n),
+          method_(method),
+          unit_(Passes::unit(y, n)),
+          sums_(Passes::moments(y, n, unit_, method == Method::mm)),
+          per_sample_(1 / std::max(sums_.count, 1.0)),
+          d1_(sums_.d * per_sample_),
+          d2_(sums_.d2 * per_sample_),
+          power_(1 + 2 * d1_ + d2_) {}
+
+    // Whether single precision was enough.
+    bool well_conditioned() const {
+        const bool all_finite = sums_.count == static_cast<double>(n_) &&
+                                std::isfinite(sums_.y + sums_.d2 + sums_.higher);
+        const bool pivot_near =
+            d1_ * d1_ <= 64 * (d2_ - d1_ * d1_) + 1e-9 && power_ > 1e-2 && power_ < 1e4;
+        return all_finite && pivot_near && suits_float(unit_);
+    }
+
+    Fit fit(int iterations) const {
+        if (unit_ == 0) return {sums_.count, 0, 0, 0, 0, 0};
+        const double ratio = (1 + d1_) * (1 + d1_) / power_;
+        const double rms = std::sqrt(power_) / unit_;
+        const double gamma = std::min(estimate(ratio, iterations), estimators::max_gamma);
+        const double scaled_as = method_ == Method::automatic
+                                     ? estimators::automatic_llr_gamma(gamma, sums_.count)
+                                     : gamma;
+        const double llr_scale = estimators::llr_scale(scaled_as) / rms;
+        return {sums_.count, sums_.y * per_sample_, rms * rms, ratio, gamma, llr_scale};
+    }
+
+private:
+    double estimate(double ratio, int iterations) const {
+        const auto tanh_pass = [this](double theta) { return tanh_means(theta); };
+        switch (method_) {
+            case Method::cm:
+                return estimators::gamma_from_share(ratio);
+            case Method::mm:
+                return estimators::mm(kurtosis());
+            case Method::am:
+                return estimators::am(ratio);
+            case Method::p2:
+                return estimators::p2(ratio);
+            case Method::ml:
+                return iterations == converge
+                           ? estimators::ml_converged(tanh_pass, ratio)
+                           : estimators::ml_iterated(tanh_pass, ratio, iterations);
+            case Method::automatic:
+                break;
+        }
+        return estimators::automatic(tanh_pass, ratio, sums_.count);
+    }
+
+    double kurtosis() const {
+        return (1 + 4 * d1_ + 6 * d2_ + sums_.higher * per_sample_) / (power_ * power_);
+    }
+
+    estimators::TanhMeans tanh_means(double theta) const {
+        const double to_rms = 1 / std::sqrt(power_);
+        const TanhSums sums = Passes::tanh(y_, n_, unit_, theta * to_rms);
+        return {to_rms * (1 + d1_ - sums.shortfall * per_sample_),
+                to_rms * to_rms * sums.slope * per_sample_,
+                -2 * to_rms * to_rms * to_rms * sums.bend * per_sample_};
+    }
+
+    const float* y_;
+    std::size_t n_;
+    Method method_;
+    double unit_;
+    MomentSums sums_;
+    double per_sample_, d1_, d2_, power_;  // means of d, d² and (1 + d)²
+};
+
+Fit fit_window(const float* y, std::size_t n, Method method, int iterations) {
+    if (!(method == Method::ml && iterations == converge)) {
+        const Window<Simd> window(y, n, method);
+        if (window.well_conditioned()) {
+            const Fit found = window.fit(iterations);
+            if (found.gamma == 0 || found.gamma >= faint_gamma) return found;
+        }
+    }
+    return Window<Plain>(y, n, method).fit(iterations);
+}
+
+}  // namespace
+
+std::size_t fit(Windows windows, Method method, int iterations, Fit* fits) {
+    std::size_t erased = 0;
+    for (std::size_t k = 0; k < windows.count; ++k) {
+        const float* y = windows.samples + k * windows.length;
+        fits[k] = fit_window(y, windows.length, method, iterations);
+        erased += windows.length - static_cast<std::size_t>(fits[k].count);
+    }
+    return erased;
+}
+
+void scale(Windows windows, const double* scales, float limit, float* out) {
+    for (std::size_t k = 0; k < windows.count; ++k) {
+        const std::size_t first = k * windows.length;
+        const auto pass = scales[k] == 0 || suits_float(scales[k]) ? Simd::scale : Plain::scale;
+        pass(windows.samples + first, windows.length, scales[k], limit, out + first);
+    }
+}
+
+}  // namespace gr::blindsnr

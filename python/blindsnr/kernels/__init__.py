@@ -1,0 +1,40 @@
+"""The passes over the samples: one interface, on the SIMD kernels if they load, else on NumPy."""
+
+from __future__ import annotations
+
+import importlib
+import os
+
+from .. import checks
+from . import numpy_backend
+from .interface import CONVERGE, Backend, Column, Method, Rows
+
+__all__ = ["CONVERGE", "Column", "Method", "Rows", "active", "backend", "why_numpy"]
+
+
+def load_native() -> Backend:
+    """The SIMD kernels; ImportError if they were not built or Highway's library is gone."""
+    return importlib.import_module(".._native", __name__)
+
+
+def _choose() -> tuple[Backend, str]:
+    wanted = os.environ.get("BLINDSNR_BACKEND") or "auto"
+    wanted = checks.choice("BLINDSNR_BACKEND", wanted, ("auto", "native", "numpy"))
+    if wanted == "numpy":
+        return numpy_backend, "BLINDSNR_BACKEND=numpy is set"
+    try:
+        return load_native(), ""
+    except ImportError as error:
+        absent = isinstance(error, ModuleNotFoundError)
+        reason = "the SIMD kernels " + ("were not built" if absent else f"do not load: {error}")
+        if wanted == "native":
+            raise ImportError(f"BLINDSNR_BACKEND=native is set, but {reason}") from error
+        return numpy_backend, reason
+
+
+active, why_numpy = _choose()
+
+
+def backend() -> str:
+    """The SIMD target in use, such as "AVX2", "AVX3" (AVX-512) or "NEON"; or "numpy"."""
+    return active.target()

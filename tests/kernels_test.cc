@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The SIMD passes against the plain ones, and the kernels against the truth, on every
+// instruction set that this processor has. It needs no Python, so it also runs under the
+// sanitizers and under qemu: see scripts/test-kernels.
+
+#include <gnuradio/blindsnr/kernels.h>
+
+#include "passes.h"
+
+#include <hwy/highway.h>
+
+#include <cmath>
+#include <cstdio>
+#include <cstring>
+#include <limits>
+#include <random>
+#include <vector>
+
+namespace {
+
+using namespace gr::blindsnr;
+using Samples = std::vector<float>;
+
+constexpr float largest = std::numeric_limits<float>::max();
+constexpr Method methods[] = {Method::automatic, Method::cm, Method::mm,
+                              Method::am,        Method::p2, Method::ml};
+int passed = 0, failed = 0;
+
+void expect_near(const char* what, double got, double wanted, double tolerance) {
+    if (std::abs(got - wanted) <= tolerance) {
+        ++passed;
+    } else if (++failed < 20) {
+        std::printf("FAILED on %s: %s is %.9g, not %.9g\n", simd_target(), what, got, wanted);
+    }
+}
+
+Samples bpsk(std::mt19937& random, std::size_t n, double snr_db, double gain = 1) {
+    std::normal_distribution<double> noise(0, std::sqrt(0.5 / std::pow(10, snr_db / 10)));
+    Samples y(n);
+    for (float& sample : y) {
+        const double sent = random() % 2 ? 1 : -1;
+        sample = static_cast<float>(gain * (sent + noise(random)));
+    }
+    return y;
+}
+
+Fit fit_one(const Samples& y, Method method, int iterations = 10) {
+    Fit found;
+    fit({y.data(), 1, y.size()}, method, iterations, &found);
+    return found;
+}
+
+void passes_match_the_plain_reference(std::mt19937& random) {
+    for (const std::size_t n : {1, 3, 15, 16, 17, 33, 63, 64, 1023, 1024, 1025, 5000}) {
+        for (const double gain : {1e-12, 1.0, 1e12}) {
+            const Samples y = bpsk(random, n, 0, gain);
+            const double unit = Simd::unit(y.data(), n), tolerance = 2e-6 * static_cast<double>(n);
+            const MomentSums simd = Simd::moments(y.data(), n, unit, true);
+            const MomentSums plain = Plain::moments(y.data(), n, unit, true);
+            expect_near("count", simd.count, plain.count, 0);
+            expect_near("sum of y", simd.y * unit, plain.y * unit, tolerance);
+            expect_near("sum of d", simd.d, plain.d, tolerance);
+            expect_near("sum of d2", simd.d2, plain.d2, tolerance);
+            expect_near("higher sum", simd.higher, plain.higher, 10 * tolerance);
+
+            for (const double theta : {1e-3, 0.3, 2.0, 50.0, 1e9}) {
+                const TanhSums got = Simd::tanh(y.data(), n, unit, theta);
+                const TanhSums wanted = Plain::tanh(y.data(), n, unit, theta);
+                expect_near("shortfall", got.shortfall, wanted.shortfall, tolerance);
+                expect_near("slope", got.slope, wanted.slope, tolerance);
+                expect_near("bend", got.bend, wanted.bend, tolerance);
+            }
+        }
+    }
+}
+
+void estimates_find_the_truth(std::mt19937& random) {
+    for (const double snr_db : {0.0, 10.0, 50.0}) {
+        const Samples y = bpsk(random, 1 << 16, snr_db);
+        for (const Method method : {Method::automatic, Method::mm, Method::ml}) {
+            // Five standard errors of the worst of them, MM at 0 dB.
+            expect_near("SNR", 10 * std::log10(fit_one(y, method, converge).gamma), snr_db, 0.3);
+        }
+    }
+}
+
+void erasures_are_left_out(std::mt19937& random) {
+    const Samples clean = bpsk(random, 100, 3);
+    for (const float bad : {NAN, INFINITY, -INFINITY}) {
+        for (const std::size_t position : {0, 40, 100}) {
+            Samples y = clean, out(clean.size() + 1);
+            y.insert(y.begin() + static_cast<std::ptrdiff_t>(position), bad);
+            for (const Method method : methods) {
+                const Fit found = fit_one(y, method);
+                expect_near("count", found.count, 100, 0);
+                expect_near("gamma", found.gamma, fit_one(clean, method).gamma, 1e-4);
+                scale({y.data(), 1, y.size()}, &found.llr_scale, 2, out.data());
+                for (std::size_t i = 0; i < y.size(); ++i) {
+                    const double held = std::fmax(-2, std::fmin(2, found.llr_scale * y[i]));
+                    expect_near("LLR", out[i], i == position ? 0 : held, 1e-6);
+                }
+            }
+        }
+    }
+}
+
+void silence_and_noiseless_input() {
+    expect_near("silent scale", fit_one(Samples(64, 0), Method::automatic).llr_scale, 0, 0);
+    for (const float level : {1e-44f, 0.3f, largest}) {
+        for (const Method method : {Method::automatic, Method::mm, Method::am, Method::ml}) {
+            expect_near("noiseless gamma", fit_one(Samples(64, level), method).gamma, 1e6, 0);
+        }
+    }
+}
+
+void any_bit_pattern_gives_finite_output(std::mt19937& random) {
+    for (int trial = 0; trial < 500; ++trial) {
+        Samples y = bpsk(random, 1 + random() % 100, 0), out(y.size());
+        for (std::size_t left = 1 + random() % y.size(); left > 0; --left) {
+            const auto bits = static_cast<std::uint32_t>(random());
+            std::memcpy(&y[random() % y.size()], &bits, sizeof bits);
+        }
+        for (const Method method : methods) {
+            const Fit found = fit_one(y, method, trial % 2 ? 10 : converge);
+            scale({y.data(), 1, y.size()}, &found.llr_scale, largest, out.data());
+            double sum = found.mean + found.power + found.ratio + found.gamma + found.llr_scale;
+            for (const float llr : out) sum += llr;
+            expect_near("finiteness", std::isfinite(sum), 1, 0);
+        }
+    }
+}
+
+}  // namespace
+
+int main() {
+    for (const auto target : hwy::SupportedAndGeneratedTargets()) {
+        hwy::SetSupportedTargetsForTest(target);
+        std::printf("%s\n", simd_target());
+        expect_near("target", std::strcmp(simd_target(), hwy::TargetName(target)), 0, 0);
+        std::mt19937 random(1);
+        passes_match_the_plain_reference(random);
+        estimates_find_the_truth(random);
+        erasures_are_left_out(random);
+        silence_and_noiseless_input();
+        any_bit_pattern_gives_finite_output(random);
+    }
+    std::printf("%d checks held, %d did not\n", passed, failed);
+    return failed > 0;
+}
