@@ -1,0 +1,60 @@
+"""Blind SNR estimation and calibrated LLRs for BPSK and QPSK.
+
+The channel is y = μx + σw, the SNR is γ = Es/N0 = μ²/(2σ²), and LLR = λy with λ = 2μ/σ².
+The array functions need only NumPy. The blocks load GNU Radio when they are first named.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+from .confidence import weakest_detectable, window_needed
+from .estimators import Estimate, estimate
+from .kernels import backend
+from .settings import METHODS
+from .theory import J, f, h, h_inverse, ncrlb, symbol_ber, symbol_mi
+from .windowing import llr
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "METHODS",
+    "Estimate",
+    "J",
+    "backend",
+    "estimate",
+    "f",
+    "h",
+    "h_inverse",
+    "llr",
+    "ncrlb",
+    "symbol_ber",
+    "symbol_mi",
+    "weakest_detectable",
+    "window_needed",
+]
+
+_BLOCKS = (
+    "llr_ff",
+    "llr_fb",
+    "llr_cf",
+    "llr_cb",
+    "llr_pdu",
+    "probe_f",
+    "probe_c",
+    "symbol_metrics",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _BLOCKS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        importlib.import_module("gnuradio.gr")
+    except ImportError as error:
+        raise ImportError(
+            f"blindsnr.{name} is a block, and needs GNU Radio 3.10, which this Python cannot "
+            f"import ({error}). `blindsnr doctor` gives the remedy."
+        ) from error
+    return getattr(importlib.import_module(".blocks", __name__), name)

@@ -1,0 +1,90 @@
+"""How to estimate, cut windows and scale: checked once, and never changed after."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from . import checks
+from .kernels import Method
+from .samples import BITS_PER_SYMBOL
+
+METHODS = tuple(method.name.lower() for method in Method)
+SCALINGS = ("llr", "viterbi")
+MIN_WINDOW, MAX_WINDOW = 16, 1 << 22
+MIN_DELAY = 64
+MAX_ITERATIONS = 100_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keyword arguments that `llr` and the blocks share."""
+
+    #: auto, or the paper's cm, mm, am, p2 or ml.
+    method: str = "auto"
+    #: Symbols to an estimate, or "auto" to follow the signal.
+    window: int | str = 1024
+    #: Steps of `ml`; None solves it to convergence.
+    iterations: int | None = 10
+    #: Make a positive sample a negative LLR.
+    invert: bool = False
+    #: False scales each window by the estimate from the samples before it, with no delay.
+    lookahead: bool = True
+    #: With window="auto": the longest window, and so the most symbols held back.
+    max_delay: int = 4096
+    #: bpsk, or qpsk for complex input.
+    modulation: str = "bpsk"
+    #: llr for true LLRs, or viterbi for the range of gr-fec's convolutional decoder.
+    scaling: str = "llr"
+    #: Hold the output within ±clip.
+    clip: float | None = None
+    #: How often `present` is true on noise alone.
+    false_alarm: float = 1e-3
+
+    def __post_init__(self) -> None:
+        self._keep(
+            method=checks.choice("method", self.method, METHODS),
+            invert=checks.flag("invert", self.invert),
+            lookahead=checks.flag("lookahead", self.lookahead),
+            max_delay=checks.whole("max_delay", self.max_delay, MIN_DELAY, MAX_WINDOW),
+            modulation=checks.choice("modulation", self.modulation, BITS_PER_SYMBOL),
+            scaling=checks.choice("scaling", self.scaling, SCALINGS),
+            false_alarm=checks.probability("false_alarm", self.false_alarm),
+        )
+        if isinstance(self.window, str) and self.window.lower() == "auto":
+            self._keep(window="auto")
+            if not self.lookahead:
+                checks.reject("window", "auto", "a number when lookahead is False")
+        else:
+            window = checks.whole("window", self.window, MIN_WINDOW, MAX_WINDOW, ' or "auto"')
+            self._keep(window=window)
+        if self.iterations is not None:
+            steps = checks.whole("iterations", self.iterations, 0, MAX_ITERATIONS, " or None")
+            self._keep(iterations=steps)
+        if self.clip is not None:
+            self._keep(clip=checks.positive("clip", self.clip, most=1e38))
+
+    def _keep(self, **checked: object) -> None:
+        self.__dict__.update(checked)
+
+    @property
+    def span(self) -> int:
+        """The symbols that must be in hand before a window can be settled."""
+        return self.max_delay if isinstance(self.window, str) else self.window
+
+    @property
+    def bits(self) -> int:
+        """LLRs to a symbol."""
+        return BITS_PER_SYMBOL[self.modulation]
+
+
+_remembered = lru_cache(maxsize=64, typed=True)(Settings)
+
+
+def checked(*values: Any, **named: Any) -> Settings:
+    """Settings, without checking the same ones twice: that takes as long as 30,000 LLRs."""
+    try:
+        return _remembered(*values, **named)
+    except TypeError:  # an unhashable value, which Settings will name
+        return Settings(*values, **named)
