@@ -37,8 +37,8 @@ class Batch:
         """Symbols to a window."""
         return self.rows.shape[1] // self.settings.bits
 
-    def llr(self, out: Rows | None = None) -> Rows:
-        """The scaled rows."""
+    def llr(self, out: Rows | None = None, unit: float = 1, limit: float | None = None) -> Rows:
+        """The scaled rows, in multiples of `unit`, within ±limit or else the settings' clip."""
         settings = self.settings
         scales = self.estimate.llr_scale
         if settings.scaling == "viterbi":
@@ -47,8 +47,9 @@ class Batch:
             scales /= np.maximum(4, scales * size)
         if out is None:
             out = np.empty(self.rows.shape, np.float32)
-        limit = settings.clip or _NO_LIMIT
-        kernels.active.scale(self.rows, -scales if settings.invert else scales, limit, out)
+        if settings.invert or unit != 1:
+            scales /= -unit if settings.invert else unit
+        kernels.active.scale(self.rows, scales, limit or settings.clip or _NO_LIMIT, out)
         return out
 
 

@@ -1,0 +1,17 @@
+"""The GNU Radio blocks: adapters from buffers, tags and messages to the Windower."""
+
+from .llr import llr_cb, llr_cf, llr_fb, llr_ff
+from .metrics import symbol_metrics
+from .pdu import llr_pdu
+from .probe import probe_c, probe_f
+
+__all__ = [
+    "llr_cb",
+    "llr_cf",
+    "llr_fb",
+    "llr_ff",
+    "llr_pdu",
+    "probe_c",
+    "probe_f",
+    "symbol_metrics",
+]

@@ -1,0 +1,43 @@
+"""Seeing the ends of a stream, which a Python block cannot do for itself.
+
+It is never told that its input has ended, so a last partial window would be lost. And it hears
+that its reader has finished only once its buffer is full, which at 1200 baud takes minutes.
+A stock block on each side stands watch, and `detail().done()` says when one has finished.
+That call is bound throughout GNU Radio 3.10; this is the only file that uses it.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gnuradio import blocks
+
+_ENDLESS = 2**64 - 1
+
+
+class StreamEnds:
+    """Connect `inlet` in front of the block, and `outlet` beside its other readers."""
+
+    def __init__(self, in_size: int, out_size: int) -> None:
+        self.inlet = blocks.head(in_size, _ENDLESS)
+        self.outlet = blocks.null_sink(out_size)
+        self.visible = hasattr(self.inlet, "detail")
+        self._inlet_detail: Any = None
+        self._outlet_detail: Any = None
+
+    def open(self) -> None:
+        """Call at each start: a restarted flowgraph has new details."""
+        self.inlet.set_length(_ENDLESS)
+        if self.visible:
+            self._inlet_detail, self._outlet_detail = self.inlet.detail(), self.outlet.detail()
+
+    def close(self) -> None:
+        """Stop the inlet now, rather than when its buffer is full."""
+        self.inlet.set_length(0)
+
+    def input_ended_at(self, count: int) -> bool:
+        """Whether the input has ended, after exactly `count` items."""
+        return self.visible and self._inlet_detail.done() and self.inlet.nitems_written(0) == count
+
+    def output_ended(self) -> bool:
+        return self.visible and self._outlet_detail.done()

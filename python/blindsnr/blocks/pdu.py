@@ -1,0 +1,110 @@
+"""A packet of symbols in, a packet of LLRs out: llr_pdu."""
+
+from __future__ import annotations
+
+import traceback
+from dataclasses import replace
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..samples import Symbols, as_symbols
+from ..windowing import Windower
+from .lifetime import KeptAlive
+from .report import Pmt, Report
+from .settings import BlockSettings
+from .state import LlrControls, State
+
+_PDUS, _ESTIMATE = pmt.intern("pdus"), pmt.intern("estimate")
+_VECTOR_TYPES = (
+    (pmt.is_f32vector, pmt.f32vector_elements),
+    (pmt.is_c32vector, pmt.c32vector_elements),
+    (pmt.is_f64vector, pmt.f64vector_elements),
+    (pmt.is_c64vector, pmt.c64vector_elements),
+    (pmt.is_s8vector, pmt.s8vector_elements),
+    (pmt.is_s16vector, pmt.s16vector_elements),
+    (pmt.is_s32vector, pmt.s32vector_elements),
+)
+
+
+def _is_metadata(meta: Pmt) -> bool:
+    """`pmt.is_dict` looks at the first cell only, and in some releases passes any pair."""
+    while pmt.is_pair(meta) and pmt.is_pair(pmt.car(meta)):
+        meta = pmt.cdr(meta)
+    return pmt.is_null(meta)
+
+
+def _symbols_of(pdu: Pmt, modulation: str) -> Symbols:
+    if not (pmt.is_pair(pdu) and _is_metadata(pmt.car(pdu))):
+        raise ValueError("it is not a pair of a metadata dict and a vector")
+    for is_type, elements in _VECTOR_TYPES:
+        if is_type(pmt.cdr(pdu)):
+            symbols = np.array(elements(pmt.cdr(pdu)))
+            if not len(symbols):
+                raise ValueError("it holds no symbols")
+            return as_symbols(symbols, modulation)
+    raise ValueError("its data is not a vector of floats, complex numbers or signed integers")
+
+
+class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
+    """Soft symbols on `pdus` in; float LLRs on `pdus` out, with the estimate in the metadata.
+
+    Each PDU is one window. A malformed one is logged and dropped.
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        iterations: int | None = 10,
+        invert: bool = False,
+        modulation: str = "bpsk",
+        scaling: str = "llr",
+        clip: float | None = None,
+        false_alarm: float = BlockSettings.false_alarm,
+        code_rate: float | None = None,
+        symbol_rate: float | None = None,
+    ) -> None:
+        settings = BlockSettings(
+            method,
+            iterations=iterations,
+            invert=invert,
+            modulation=modulation,
+            scaling=scaling,
+            clip=clip,
+            false_alarm=false_alarm,
+            code_rate=code_rate,
+            symbol_rate=symbol_rate,
+            complex_input=True,
+        )
+        gr.basic_block.__init__(self, "llr_pdu", None, None)
+        self._state = State(settings)
+        self._log = gr.logger("llr_pdu")
+        self.message_port_register_in(_PDUS)
+        self.message_port_register_out(_PDUS)
+        self.message_port_register_out(_ESTIMATE)
+        self.set_msg_handler(_PDUS, self.handle_pdu)  # found again by name, so no lambda
+
+    def handle_pdu(self, pdu: Pmt) -> None:
+        try:
+            self._serve(pdu, self._state.settings)
+        except ValueError as error:
+            self._log.warn(f"dropping a PDU: {error}")
+        except Exception:  # one that escapes ends this block's thread
+            self._log.error("dropping a PDU after an internal error:\n" + traceback.format_exc())
+
+    def _serve(self, pdu: Pmt, settings: BlockSettings) -> None:
+        symbols = _symbols_of(pdu, settings.modulation)
+        if symbols.dtype.kind != "c":
+            settings = replace(settings, complex_input=False)
+        windower = Windower(settings)
+        windower.cut(packet=len(symbols))
+        (batch,) = windower.feed(symbols)
+
+        self._state.note(batch, self._log.warn)
+        llr = np.empty(batch.rows.size, np.float32)
+        saturated = self._state.write_llr(batch, settings, llr)
+        (fields,) = Report(batch.estimate, settings, saturated).dicts()
+        meta = pmt.dict_update(pmt.car(pdu), fields)
+        self.message_port_pub(_PDUS, pmt.cons(meta, pmt.init_f32vector(len(llr), llr.tolist())))
+        self.message_port_pub(_ESTIMATE, fields)

@@ -1,0 +1,85 @@
+"""The settings that only blocks have: tags, packets, int8 output and link-budget figures."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from .. import checks
+from ..settings import Settings
+
+DEFAULT_TAGS = ("snr", "llr_scale")
+DEFAULT_STEP = 0.125
+
+#: Fields of the Estimate that every block can report. `snr` is `snr_db` under the MPSK key.
+FIELDS = (
+    *("snr", "snr_db", "snr_interval", "present", "gamma", "llr_scale", "mu", "sigma"),
+    *("ber", "mi", "q", "n", "erased", "signal_db", "noise_db"),
+)
+#: The others, and what each needs.
+CONDITIONAL_FIELDS = {
+    "locked": "complex input",
+    "ebn0_db": "a code_rate",
+    "cn0_dbhz": "a symbol_rate",
+    "saturated": "int8 output or a clip, and lookahead",
+}
+
+
+@dataclass(frozen=True)
+class BlockSettings(Settings):
+    #: Fields to tag each window with: a sequence of names, or names in one string.
+    tags: Any = DEFAULT_TAGS
+    #: A tag with this key starts a packet of that many symbols, which is one window.
+    length_tag_key: str | None = None
+    #: No window spans a tag with this key.
+    reset_tag_key: str | None = None
+    #: Information bits to a coded bit; adds `ebn0_db`.
+    code_rate: float | None = None
+    #: Symbols a second; adds `cn0_dbhz`.
+    symbol_rate: float | None = None
+    #: The LLR that one count of int8 output stands for. None means float output.
+    step: float | None = None
+    #: Set by the block, from its input type.
+    complex_input: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.modulation == "qpsk" and not self.complex_input:
+            checks.reject("modulation", "qpsk", "bpsk for float input (qpsk needs complex input)")
+        for name, most in (("code_rate", 1), ("symbol_rate", 1e30), ("step", 1e30)):
+            if getattr(self, name) is not None:
+                self._keep(**{name: checks.positive(name, getattr(self, name), most)})
+        for name in ("length_tag_key", "reset_tag_key"):
+            if not isinstance(getattr(self, name), str | None):
+                checks.reject(name, getattr(self, name), "a string or None")
+        if self.length_tag_key and not self.lookahead:
+            checks.reject("lookahead", False, "True with a length_tag_key, to see a whole packet")
+        self._keep(tags=self._checked_tags())
+
+    def _checked_tags(self) -> tuple[str, ...]:
+        names = self.tags or ()
+        if isinstance(names, str):
+            names = [name for name in re.findall(r"[^\s,]+", names) if name.lower() != "none"]
+        if not isinstance(names, Iterable):
+            checks.reject("tags", names, "a list of names from " + ", ".join(self.fields))
+        for name in (names := list(names)):
+            if isinstance(name, str) and name in CONDITIONAL_FIELDS and name not in self.fields:
+                raise ValueError(f"the tag {name!r} needs {CONDITIONAL_FIELDS[name]}")
+        return tuple(dict.fromkeys(checks.choice("a tag", name, self.fields) for name in names))
+
+    @property
+    def saturates(self) -> bool:
+        return bool(self.step or self.clip)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """All that can be reported under these settings."""
+        available = {
+            "locked": self.complex_input,
+            "ebn0_db": self.code_rate,
+            "cn0_dbhz": self.symbol_rate,
+            "saturated": self.saturates and self.lookahead,
+        }
+        return (*FIELDS, *(name for name in CONDITIONAL_FIELDS if available[name]))

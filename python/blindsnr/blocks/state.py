@@ -1,0 +1,142 @@
+"""What a block's own thread shares with its callers: the settings in, the latest estimate out."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..estimators import Estimate, erasure_notice, fit
+from ..theory import Floats
+from ..windowing import Batch
+from .settings import BlockSettings
+
+INT8_LIMIT = 127
+
+
+class State:
+    """Each attribute is replaced whole, so a reader in another thread needs no lock."""
+
+    def __init__(self, settings: BlockSettings) -> None:
+        self.settings = settings
+        self.erased = 0
+        self.saturation = (0, 0)  # outputs at the limit, and all outputs that had a limit
+        nothing = np.empty((1, 0), np.complex64 if settings.complex_input else np.float32)
+        self.latest = fit(nothing, settings)[0]
+        self._changing = threading.Lock()
+
+    def change(self, **changes: Any) -> None:
+        with self._changing:
+            self.settings = replace(self.settings, **changes)
+
+    def note(self, batch: Batch, warn: Callable[[str], None]) -> None:
+        self.latest = batch.estimate
+        if batch.erased:
+            count = batch.erased // batch.settings.bits
+            if not self.erased:
+                warn(erasure_notice(count) + ". Later ones are only counted.")
+            self.erased += count
+
+    def write_llr(self, batch: Batch, settings: BlockSettings, out: NDArray[Any]) -> Floats | None:
+        """Fill `out`, float32 or int8. Where there is a limit, return each window's share at it."""
+        out = out.reshape(batch.rows.shape)
+        if settings.step:
+            limit = min(INT8_LIMIT, (settings.clip or np.inf) / settings.step)
+            out[:] = np.rint(batch.llr(unit=settings.step, limit=limit))
+            at_limit = np.abs(out) >= round(limit)
+        elif settings.clip:
+            at_limit = np.abs(batch.llr(out)) >= np.float32(settings.clip)
+        else:
+            batch.llr(out)
+            return None
+        counts = np.count_nonzero(at_limit, axis=1)
+        self.saturation = (self.saturation[0] + int(counts.sum()), self.saturation[1] + out.size)
+        return counts / out.shape[1]
+
+
+def _setter(name: str) -> Callable[[Any, Any], None]:
+    def setter(self: Any, value: Any) -> None:
+        self._state.change(**{name: value})
+
+    setter.__doc__ = f"Set `{name}` from the next window on. A bad value raises ValueError."
+    return setter
+
+
+def _getter(name: str) -> Callable[[Any], Any]:
+    def getter(self: Any) -> Any:
+        return getattr(self.estimate(), name)
+
+    getter.__doc__ = getattr(Estimate, name).__doc__
+    return getter
+
+
+class EstimateControls:
+    """The setters and getters of every estimating block. All are safe while it runs."""
+
+    _state: State
+
+    def settings(self) -> BlockSettings:
+        return self._state.settings
+
+    def estimate(self) -> Estimate:
+        """The latest window's. Before the first one, it has n = 0 and reads −40 dB."""
+        return self._state.latest[-1]
+
+    def erased(self) -> int:
+        """How many NaN or infinite symbols have passed."""
+        return self._state.erased
+
+    def snr_interval(self, level: float = 0.95) -> tuple[float, float]:
+        return self.estimate().snr_interval(level)
+
+    def ebn0_db(self) -> float:
+        """Eb/N0 in dB; for an uncoded link if no `code_rate` is set."""
+        return self.estimate().ebn0_db(self.settings().code_rate or 1)
+
+    def cn0_dbhz(self) -> float:
+        """C/N0 in dB-Hz; needs a `symbol_rate`."""
+        return self.estimate().cn0_dbhz(self.settings().symbol_rate)  # type: ignore[arg-type]
+
+    snr = snr_db = _getter("snr_db")
+    signal = signal_db = _getter("signal_db")
+    noise = noise_db = _getter("noise_db")
+    gamma = _getter("gamma")
+    mu = _getter("mu")
+    sigma = _getter("sigma")
+    llr_scale = _getter("llr_scale")
+    ber = _getter("ber")
+    mi = _getter("mi")
+    q = _getter("q")
+    n = _getter("n")
+    present = _getter("present")
+    locked = _getter("locked")
+
+    set_method = _setter("method")
+    set_iterations = _setter("iterations")
+    set_false_alarm = _setter("false_alarm")
+    set_code_rate = _setter("code_rate")
+    set_symbol_rate = _setter("symbol_rate")
+
+
+class WindowControls(EstimateControls):
+    """Those of blocks that take a stream."""
+
+    set_window = _setter("window")
+    set_max_delay = _setter("max_delay")
+
+
+class LlrControls(EstimateControls):
+    """Those of blocks that give LLRs."""
+
+    set_invert = _setter("invert")
+    set_scaling = _setter("scaling")
+    set_clip = _setter("clip")
+
+    def saturated(self) -> float:
+        """The share of all output so far that reached ±127 or the clip."""
+        at_limit, total = self._state.saturation
+        return at_limit / max(total, 1)
