@@ -59,6 +59,11 @@ def present(ratio: Floats, n: Floats, false_alarm: float) -> Values:
     return (n >= FEWEST_SAMPLES) & (np.sqrt(ratio) > _noise_threshold(n, false_alarm))
 
 
+def position(ratio: Floats) -> Floats:
+    """A²/M₂ on a scale where noise is 0, and n samples scatter by 1/√n at every SNR."""
+    return np.interp(np.sqrt(ratio), _ruler().a, _ruler().u)
+
+
 def gamma_interval(ratio: Floats, n: Floats, level: float) -> tuple[Floats, Floats]:
     """A confidence interval for γ from n samples with this A²/M₂."""
     level = checks.probability("level", level)
@@ -66,7 +71,7 @@ def gamma_interval(ratio: Floats, n: Floats, level: float) -> tuple[Floats, Floa
     two_sided, one_sided = -_quantile((1 - level) / 2), max(_quantile(level), 0)
     root_n = np.sqrt(np.maximum(n - 2, 1))
     bias = 1.2 / root_n  # from 0.94/√n on noise to 1.41/√n at high SNR
-    seen = np.maximum(np.interp(np.sqrt(ratio), ruler.a, ruler.u) * root_n - bias, 0)
+    seen = np.maximum(position(ratio) * root_n - bias, 0)
     # A truth near 0 cannot be underrated, so there the low end may take all of the risk.
     low = np.maximum(seen - two_sided, np.minimum(seen - one_sided, two_sided))
     low, high = (np.interp(end / root_n, ruler.u, ruler.gamma) for end in (low, seen + two_sided))

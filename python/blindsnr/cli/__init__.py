@@ -1,0 +1,60 @@
+"""The blindsnr command."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from . import analyze, doctor, figures, grc
+from .errors import CommandError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="blindsnr", description="Blind SNR estimates and LLRs for BPSK and QPSK."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in (
+        ("analyze", analyze),
+        ("figures", figures),
+        ("doctor", doctor),
+        ("install-grc", grc),
+    ):
+        summary = (module.run.__doc__ or "").rstrip(".")
+        command = commands.add_parser(name, help=summary, description=summary + ".")
+        if hasattr(module, "add_arguments"):
+            module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
+    try:
+        status = arguments.run(arguments)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as in `blindsnr ... | head`
+        _silence_stdout()
+        return 141
+    except (CommandError, ValueError) as error:
+        message = str(error)
+    except OSError as error:
+        message = f"{error.filename or 'standard output'}: {error.strerror or error}"
+        if not error.filename:
+            _silence_stdout()
+    print("blindsnr:", *message.split(), file=sys.stderr)
+    return 1
+
+
+def _silence_stdout() -> None:
+    """Or Python fails again, with a traceback, as it flushes at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,119 @@
+"""`blindsnr analyze`: one pass over a recording, in bounded memory."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..estimators import erasure_notice
+from ..samples import BITS_PER_SYMBOL
+from ..settings import METHODS, Settings
+from ..windowing import Batch, Windower
+from . import readers
+from .bursts import BurstFinder
+from .diagnostics import Diagnostics, Finding
+from .errors import CommandError
+from .outputs import Output, Outputs
+from .plot import CapturePlot
+from .progress import progress
+from .summary import Summary
+
+_CSV_FIELDS = ("snr_db", "llr_scale", "mu", "sigma", "ber", "mi", "q", "n", "present")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="one sample a symbol, carrier locked; - for standard input")
+
+    add = parser.add_argument_group("input").add_argument
+    add("--format", type=str.lower, choices=readers.FORMATS, help="default: by the extension")
+    add("--column", metavar="N[,M]", help="the column or channel, or I,Q; by name, or from 1")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, if text is ambiguous")
+
+    add = parser.add_argument_group("estimation").add_argument
+    add("--method", type=str.lower, choices=METHODS, default="auto", help="default: auto")
+    add("--window", metavar="N", default="auto", help="symbols to an estimate (default: auto)")
+    add("--modulation", type=str.lower, choices=BITS_PER_SYMBOL, default="bpsk", help="default: bpsk")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the report as JSON")
+    add("--csv", metavar="OUT", type=Path, help="write each window's estimate")
+    add("--llr", metavar="OUT", type=Path, help="write the LLRs, as raw float32")
+    add("--plot", metavar="OUT.png", type=Path, help="draw the samples, the SNR and the fit")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Find the bursts in a recording, and the SNR of each."""
+    window = int(arguments.window) if arguments.window.isdecimal() else arguments.window
+    settings = Settings(arguments.method, window, modulation=arguments.modulation)
+    source = (arguments.file, arguments.format, arguments.column, arguments.decimal)
+    with readers.open_capture(*source) as capture, Outputs(readers.files_of(source[0])) as outputs:
+        takers: list[Callable[[Batch], None]] = []
+        if arguments.llr:
+            llr_file = outputs.open(arguments.llr)
+            takers.append(lambda batch: llr_file.write(batch.llr().tobytes()))
+        if arguments.csv:
+            takers.append(_CsvWriter(outputs.open(arguments.csv)).add)
+        if arguments.plot:
+            plot, plot_file = CapturePlot(), outputs.open(arguments.plot)
+            takers.append(plot.add)
+
+        summary = _survey(arguments.file, capture, settings, takers)
+        if arguments.plot:
+            plot_file.write(plot.draw(Path(arguments.file).name, summary.bursts))
+        outputs.finish()
+        summary.print_json() if arguments.json else summary.print_text()
+        sys.stdout.flush()
+        summary.print_warnings()
+    return 0
+
+
+def _survey(
+    name: str, capture: readers.Capture, settings: Settings, takers: list[Callable[[Batch], None]]
+) -> Summary:
+    windower, finder, diagnostics = Windower(settings), BurstFinder(settings), Diagnostics()
+    symbols, erased, is_complex = 0, 0, False
+
+    def batches() -> Iterator[Batch]:
+        nonlocal symbols, is_complex
+        with progress(capture.count) as advance:
+            for chunk in capture.chunks:
+                is_complex = chunk.dtype.kind == "c"
+                if settings.modulation == "qpsk" and not is_complex:
+                    raise CommandError(f"{name}: QPSK needs complex samples, and these are real")
+                symbols += len(chunk)
+                diagnostics.add(chunk)
+                yield from windower.feed(chunk)
+                advance(len(chunk))
+        yield from windower.cut()
+
+    for batch in batches():
+        erased += batch.erased // settings.bits
+        for take in (finder.add, *takers):
+            take(batch)
+
+    bursts = finder.finish(symbols)
+    findings = list(diagnostics.findings(bursts))
+    if erased:
+        findings.append(Finding("erasures", erasure_notice(erased) + "."))
+    return Summary(name, capture.format, is_complex, symbols, erased, settings, bursts, findings)
+
+
+class _CsvWriter:
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        header = ("start", "end", *_CSV_FIELDS, "snr_low_db", "snr_high_db", "locked")
+        output.write(",".join(header).encode() + b"\n")
+
+    def add(self, batch: Batch) -> None:
+        e = batch.estimate
+        start = batch.offset + batch.length * np.arange(len(batch.rows))
+        values = [getattr(e, name) for name in _CSV_FIELDS]
+        values += [*e.snr_interval(), *([] if e.locked is None else [e.locked])]
+        line = "%d,%d" + ",%.7g" * len(values) + (",\n" if e.locked is None else "\n")
+        rows = np.transpose([start, start + batch.length, *values]).tolist()
+        self._output.write("".join(line % tuple(row) for row in rows).encode())

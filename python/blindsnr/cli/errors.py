@@ -1,0 +1,39 @@
+"""Failures that the user can mend, each told in one line."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+#: What each optional library is for, and how to get it.
+LIBRARIES = {
+    "matplotlib": ("plots", "`apt install python3-matplotlib`, or `pip install matplotlib`"),
+    "soundfile": ("WAV files", "`apt install python3-soundfile`, or `pip install soundfile`"),
+    "sigmf": ("SigMF recordings", "`pip install sigmf`, in a venv with --system-site-packages"),
+    "tqdm": ("progress bars", "`apt install python3-tqdm`, or `pip install tqdm`"),
+}
+
+
+class CommandError(Exception):
+    pass
+
+
+def need(module: str) -> Any:
+    """Import a module of one of the LIBRARIES, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except (ImportError, OSError) as error:
+        library = module.partition(".")[0]
+        purpose, remedy = LIBRARIES[library]
+        raise CommandError(f"{purpose} need {library} ({error}): {remedy}") from error
+
+
+@contextmanager
+def blaming(name: object) -> Iterator[None]:
+    """Name the file in a system error."""
+    try:
+        yield
+    except OSError as error:
+        raise CommandError(f"{name}: {error.strerror or error}") from error

@@ -1,0 +1,131 @@
+"""`blindsnr figures`: the five figures of Brännström and Rasmussen, with `auto` added."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks, simulate, theory
+from ..estimators import estimate
+from ..kernels import formulas
+from ..settings import METHODS
+from ..theory import Floats
+from .errors import need
+from .outputs import Outputs
+from .plot import new_figure, png
+from .progress import progress
+
+#: The (N, Es/N0 in dB) points of each sweep.
+SWEEPS = {
+    "snr": [(64, snr_db) for snr_db in range(-6, 16)],
+    "n": [(1 << k, -2) for k in range(4, 13)],
+}
+STYLES = {"auto": "C3o-", "cm": "C0s-", "mm": "C1^-", "am": "C2v-", "p2": "C4x-", "ml": "C5+-"}
+_SAMPLES_AT_ONCE = 1 << 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", metavar="DIR", type=Path, default=Path("figures"), help="default: figures")
+    add("--trials", metavar="N", type=int, default=100_000, help="for each point (default: 100000)")
+    add("--seed", metavar="N", type=int, default=0, help="default: 0")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Redraw the paper's five figures, as PNG and CSV."""
+    trials = checks.whole("--trials", arguments.trials, 2, 10**8)
+    rng = np.random.default_rng(checks.whole("--seed", arguments.seed, 0, 2**64))
+    need("matplotlib")
+    arguments.out.mkdir(parents=True, exist_ok=True)
+
+    drawings = {"h_inverse": _inverses()}
+    with progress(trials * sum(n for points in SWEEPS.values() for n, _ in points)) as advance:
+        for axis, points in SWEEPS.items():
+            results = np.array([_measure(rng, *point, trials, advance) for point in points])
+            drawings[f"nmse_vs_{axis}"] = _sweep(axis, "nmse", results[:, :, 0])
+            drawings[f"bias_vs_{axis}"] = _sweep(axis, "bias", results[:, :, 1])
+    with Outputs() as outputs:
+        for name, (figure, table) in drawings.items():
+            outputs.open(arguments.out / f"{name}.png").write(png(figure))
+            outputs.open(arguments.out / f"{name}.csv").write(_csv(table))
+    print(f"Wrote {', '.join(drawings)} as PNG and CSV in {arguments.out}")
+    return 0
+
+
+def _measure(
+    rng: np.random.Generator, n: int, snr_db: float, trials: int, advance: Callable[[int], object]
+) -> Floats:
+    """By method, then NMSE or bias: the value and its standard error. All see the same samples."""
+    sums = np.zeros((3, len(METHODS)))
+    step = _SAMPLES_AT_ONCE // n
+    for done in range(0, trials, step):
+        y = simulate.bpsk(rng, (min(step, trials - done), n), snr_db).received
+        errors = np.array([estimate(y, m).gamma for m in METHODS]) / theory.from_db(snr_db) - 1
+        sums += [(errors**power).sum(axis=1) for power in (1, 2, 4)]
+        advance(y.size)
+    bias, nmse, fourth = sums / trials
+    spreads = np.sqrt(np.maximum([fourth - nmse**2, nmse - bias**2], 0) / (trials - 1))
+    return np.stack([np.transpose([nmse, bias]), spreads.T], axis=-1)
+
+
+Drawing = tuple[Any, dict[str, Iterable[float]]]
+
+
+def _axes() -> tuple[Any, Any]:
+    figure = new_figure(6.4, 4.8)
+    axes = figure.subplots()
+    axes.grid(which="both", alpha=0.3)
+    return figure, axes
+
+
+def _inverses() -> Drawing:
+    ratio = np.linspace(2 / math.pi, 0.98, 200)
+    curves = {
+        "exact": theory.h_inverse(ratio),
+        "cm": formulas.gamma_from_share(ratio),
+        "p2": formulas.p2(ratio),
+        "am": formulas.am(ratio),
+    }
+    figure, axes = _axes()
+    for name, gamma in curves.items():
+        style = STYLES[name][:2] + "--" if name in STYLES else "k-"
+        axes.semilogy(ratio[1:], gamma[1:], style, label=name)
+    axes.set(xlabel="A²/M₂", ylabel="estimate of γ", title="The inverse of h, and its stand-ins")
+    axes.legend()
+    return figure, {"ratio": ratio, **curves}
+
+
+def _sweep(axis: str, measure: str, results: Floats) -> Drawing:
+    n, snr_db = np.transpose(SWEEPS[axis])
+    x = snr_db if axis == "snr" else n
+    table: dict[str, Iterable[float]] = {"n": n, "snr_db": snr_db}
+    figure, axes = _axes()
+    for method, (value, error) in zip(METHODS, results.transpose(1, 2, 0), strict=True):
+        table |= {method: value, f"{method}_stderr": error}
+        axes.plot(x, value, STYLES[method], label=method, markersize=4, zorder=2 + (method == "auto"))
+    if measure == "nmse":
+        for name, style, aided in (("ncrlb", "k-", False), ("ncrlb_data_aided", "k--", True)):
+            table[name] = bound = theory.ncrlb("gamma", theory.from_db(snr_db), n, aided)
+            axes.plot(x, bound, style, linewidth=1, label="bound, data-aided" if aided else "bound")
+        axes.set(yscale="log", ylabel="normalised MSE of γ")
+    else:
+        axes.set(ylim=(-0.2, 0.8), ylabel="normalised bias of γ")
+    if axis == "snr":
+        axes.set(xlabel="Es/N0 (dB)", title=f"N = {n[0]}")
+    else:
+        axes.set_xscale("log", base=2)
+        axes.set_xticks(n, map(str, n))
+        axes.set(xlabel="N", title=f"Es/N0 = {snr_db[0]} dB")
+    axes.legend(ncol=2)
+    return figure, table
+
+
+def _csv(table: dict[str, Iterable[float]]) -> bytes:
+    rows: list[Sequence[str]] = [list(table)]
+    rows += [[f"{value:.6g}" for value in row] for row in zip(*table.values(), strict=True)]
+    return "".join(",".join(row) + "\n" for row in rows).encode()

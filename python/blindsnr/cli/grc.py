@@ -1,0 +1,106 @@
+"""What GNU Radio Companion can see, and `blindsnr install-grc`, which makes it see us.
+
+GRC runs on its own Python, usually /usr/bin/python3, and looks for neither blocks nor packages in
+a venv. So the questions here are put to that Python.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from .errors import CommandError
+
+PACKAGE = Path(__file__).absolute().parents[1]
+
+_QUESTIONS = """
+import json, site
+from gnuradio import gr
+from gnuradio.grc.core.Config import Config
+config = Config(gr.version(), prefs=gr.prefs())
+try:
+    from gnuradio.blindsnr import __file__ as found, llr_ff
+except Exception:
+    found = ""
+print(json.dumps([gr.version(), config.block_paths, str(config.hier_block_lib_dir),
+                  site.getusersitepackages(), found]))
+"""
+
+
+@dataclass
+class Companion:
+    python: str
+    version: str
+    block_paths: list[Path]
+    user_blocks: Path
+    user_site: Path
+    package: Path | None  # the blindsnr that it imports
+
+    def definition(self, name: str) -> Path | None:
+        """The file that GRC loads under this name: the last on its path."""
+        found = [path / name for path in self.block_paths if (path / name).is_file()]
+        return found[-1] if found else None
+
+    def imports_us(self) -> bool:
+        return self.package is not None and self.package.samefile(PACKAGE)
+
+
+def definitions() -> list[Path]:
+    return sorted((PACKAGE / "grc").glob("*.block.yml"))
+
+
+def _pythons() -> list[str]:
+    """The one named on GRC's first line, and then the likely ones."""
+    named = []
+    if launcher := shutil.which("grcc") or shutil.which("gnuradio-companion"):
+        with Path(launcher).open(errors="replace") as script:
+            named = [word for word in script.readline(500)[2:].split() if "python" in word]
+    return [*named, "/usr/bin/python3", sys.executable]
+
+
+def find_companion() -> Companion | None:
+    for python in dict.fromkeys(filter(shutil.which, _pythons())):
+        asked = subprocess.run([python, "-c", _QUESTIONS], capture_output=True, text=True, cwd="/")
+        if asked.returncode == 0:
+            version, paths, blocks, site, found = json.loads(asked.stdout.splitlines()[-1])
+            package = Path(found).parent if found else None
+            return Companion(python, version, [*map(Path, paths)], Path(blocks), Path(site), package)
+    return None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--remove", action="store_true", help="undo it")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Register the blocks with GNU Radio Companion, after a venv or --user install."""
+    companion = find_companion()
+    if companion is None:
+        raise CommandError("GNU Radio Companion is not installed: `sudo apt install gnuradio`")
+    # A link to this package alone: the venv's NumPy must stay out of GNU Radio's way.
+    link = companion.user_site / "gnuradio" / "blindsnr"
+    if arguments.remove:
+        for definition in definitions():
+            (companion.user_blocks / definition.name).unlink(missing_ok=True)
+        if link.is_symlink():
+            link.unlink()
+        print(f"Removed the blocks from {companion.user_blocks}")
+        return 0
+
+    if not companion.imports_us():
+        if link.exists() and not link.is_symlink():
+            raise CommandError(f"another copy is installed in {link}: uninstall that one first")
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.unlink(missing_ok=True)
+        link.symlink_to(PACKAGE)
+        print(f"Linked {link} to this install, for {companion.python}")
+    companion.user_blocks.mkdir(parents=True, exist_ok=True)
+    for definition in definitions():
+        shutil.copyfile(definition, companion.user_blocks / definition.name)
+    print(f"Copied the blocks to {companion.user_blocks}. Restart GRC, and look under Blind SNR.")
+    return 0

@@ -1,0 +1,90 @@
+"""Output files that appear whole or not at all, and never in place of the input."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from .errors import CommandError, blaming
+
+
+class Output:
+    """Written as a draft beside its target. A device or a pipe is written directly."""
+
+    def __init__(self, name: Path) -> None:
+        self._name = name
+        self.target = Path(os.path.realpath(name))
+        self._draft = None
+        with blaming(name):
+            if name.is_file() and not os.access(name, os.W_OK):
+                raise CommandError(f"{name}: Permission denied")
+            if name.is_file() or not name.exists():
+                self._draft = self.target.with_name(f".blindsnr-{secrets.token_hex(4)}.part")
+            self._file = self._draft.open("xb") if self._draft else name.open("wb")
+
+    def write(self, data: bytes) -> None:
+        with blaming(self._name):
+            self._file.write(data)
+
+    def finish(self) -> None:
+        with blaming(self._name):
+            self._file.flush()
+            if self._draft:
+                os.fsync(self._file.fileno())
+            self._file.close()
+
+    def publish(self) -> None:
+        if self._draft:
+            with blaming(self._name):
+                if self.target.exists():
+                    shutil.copymode(self.target, self._draft)
+                self._draft.replace(self.target)
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+        if self._draft:
+            self._draft.unlink(missing_ok=True)
+
+
+class Outputs:
+    """A run's files. They replace their targets only if the `with` block ends well."""
+
+    def __init__(self, inputs: Iterable[Path] = ()) -> None:
+        self._inputs = [path for path in inputs if path.is_file()]
+        self._outputs: list[Output] = []
+        self._finished = False
+
+    def open(self, name: Path) -> Output:
+        if str(name) == "-":
+            raise CommandError("an output must be a file: standard output carries the report")
+        if name.exists() and any(name.samefile(path) for path in self._inputs):
+            raise CommandError(f"{name} is the input, and would be overwritten: choose another name")
+        if any(os.path.realpath(name) == str(output.target) for output in self._outputs):
+            raise CommandError(f"{name} is named for two outputs: give each its own file")
+        self._outputs.append(Output(name))
+        return self._outputs[-1]
+
+    def finish(self) -> None:
+        """Get everything onto the disk, which is where a full one shows."""
+        if not self._finished:
+            for output in self._outputs:
+                output.finish()
+        self._finished = True
+
+    def __enter__(self) -> Outputs:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            if not failure:
+                self.finish()
+                for output in self._outputs:
+                    output.publish()
+        finally:
+            for output in self._outputs:
+                output.discard()
