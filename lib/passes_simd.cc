@@ -109,7 +109,8 @@ void scale_pass(const float* y, std::size_t n, double factor, float limit, float
         const Vector held = hn::Min(hn::Max(hn::Mul(sample, by), low), high);
         hn::StoreU(hn::IfThenElseZero(hn::Le(hn::Abs(sample), largest), held), f, out + i);
     }
-    Plain::scale(y + whole, n - whole, factor, limit, out + whole);
+    // With the same rounded factor, a sample's LLR is the same wherever the call ends.
+    Plain::scale(y + whole, n - whole, static_cast<float>(factor), limit, out + whole);
 }
 
 const char* target_name() {

@@ -42,3 +42,39 @@ def qpsk(rng: np.random.Generator, shape: Any, snr_db: float) -> Transmission:
 def information(sent: NDArray[Any], llr: NDArray[Any]) -> Floats:
     """The bits that a decoder which believes each LLR draws from it: 1 − log₂(1 + exp(−x·LLR))."""
     return 1 - np.logaddexp(0, -sent * llr.astype(float)) / math.log(2)
+
+
+class Scene(NamedTuple):
+    """BPSK of a changing amplitude in unit noise. Where it is 0, nothing was sent."""
+
+    sent: Floats
+    received: NDArray[np.float32]
+    amplitude: Floats
+
+    def loss(self, llr: NDArray[Any]) -> float:
+        """The share of the information in the true LLRs that these LLRs lose."""
+        on = self.amplitude > 0
+        ideal = information(self.sent, 2 * self.amplitude * self.received)
+        return 1 - information(self.sent, llr)[on].sum() / ideal[on].sum()
+
+
+SCENES = ("steady", "bursts", "fade")
+
+
+def scene(rng: np.random.Generator, name: str, count: int) -> Scene:
+    """One of the SCENES.
+
+    steady: −2 dB. bursts: 300 to 3000 symbols at 0 to 10 dB, with gaps as long.
+    fade: a sine of ±6 dB about 3 dB, with a period of 20,000 symbols.
+    """
+    if name == "bursts":
+        lengths = rng.integers(300, 3001, count // 300 + 1)
+        levels = from_db(rng.uniform(0, 10, len(lengths))) * (np.arange(len(lengths)) % 2)
+        gamma = np.repeat(levels, lengths)[:count]
+    elif name == "fade":
+        gamma = from_db(3 + 6 * np.sin(2 * np.pi * np.arange(count) / 20_000))
+    else:
+        gamma = np.full(count, from_db(-2))
+    sent, amplitude = rng.choice([-1.0, 1.0], count), np.sqrt(2 * gamma)
+    received = amplitude * sent + rng.standard_normal(count)
+    return Scene(sent, received.astype(np.float32), amplitude)

@@ -25,19 +25,21 @@ class StreamEnds:
         self._inlet_detail: Any = None
         self._outlet_detail: Any = None
 
-    def open(self) -> None:
-        """Call at each start: a restarted flowgraph has new details."""
+    def open(self) -> bool:
+        """Call at each start. True for a new stream; False after an unlock, which keeps details."""
         self.inlet.set_length(_ENDLESS)
+        before = self._inlet_detail
         if self.visible:
             self._inlet_detail, self._outlet_detail = self.inlet.detail(), self.outlet.detail()
+        return self._inlet_detail is not before
 
     def close(self) -> None:
         """Stop the inlet now, rather than when its buffer is full."""
         self.inlet.set_length(0)
 
-    def input_ended_at(self, count: int) -> bool:
-        """Whether the input has ended, after exactly `count` items."""
-        return self.visible and self._inlet_detail.done() and self.inlet.nitems_written(0) == count
+    def input_ended(self) -> bool:
+        """Once true, the next call to the block is shown all the input that is left."""
+        return self.visible and self._inlet_detail.done()
 
     def output_ended(self) -> bool:
         return self.visible and self._outlet_detail.done()

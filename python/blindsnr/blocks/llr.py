@@ -26,7 +26,7 @@ class _LlrCore(StreamCore):
         if batch.continued:
             return
         report = Report(batch.estimate, settings, saturated)
-        first = batch.offset * settings.bits
+        first = batch.offset * settings.bits - self.written_origin
         offsets = range(first, first + len(out), batch.rows.shape[1])
         add_tag, tag = self.gateway.add_item_tag, gr.tag_t()
         for name in settings.tags:
@@ -36,9 +36,9 @@ class _LlrCore(StreamCore):
         if self.listened:
             self.publish("estimate", report.dicts(offsets))
 
-    def forward(self, tag: Any, packet: int) -> None:
+    def forward(self, tag: Any, symbol: int, packet: int) -> None:
         bits = self.state.settings.bits
-        tag.offset *= bits
+        tag.offset = symbol * bits - self.written_origin
         if packet and bits > 1:
             tag.value = pmt.from_long(packet * bits)
         self.gateway.add_item_tag(0, tag)

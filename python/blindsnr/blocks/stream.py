@@ -61,7 +61,8 @@ class StreamCore(gr.basic_block):
     def _begin_stream(self) -> None:
         self._windower = Windower(self.state.settings)
         self._queue: deque[NDArray[Any]] = deque()
-        self._read = 0
+        self._read = self._written = 0
+        self._input_ended = False
 
     def size(self, batch: Batch) -> int:
         """How many items the batch becomes."""
@@ -71,8 +72,8 @@ class StreamCore(gr.basic_block):
         """Fill `out` with those items, and send their tags and messages."""
         raise NotImplementedError
 
-    def forward(self, tag: Any, packet: int) -> None:
-        """Pass on an upstream tag, which gives a packet's length if `packet` is not 0."""
+    def forward(self, tag: Any, symbol: int, packet: int) -> None:
+        """Pass on the upstream tag of that symbol. It is a length tag if `packet` is not 0."""
 
     def publish(self, port: str, messages: Any) -> None:
         for message in messages:
@@ -80,9 +81,11 @@ class StreamCore(gr.basic_block):
 
     def start(self) -> bool:
         """Also called on unlock, where the stream goes on and nothing held may be lost."""
-        if self.nitems_read(0) != self._read:
+        if self.ends.open():
             self._begin_stream()
-        self.ends.open()
+        # Where the scheduler's item 0 lies in our stream: an unlock resets its counters.
+        self._read_origin = self._read - self.nitems_read(0)
+        self.written_origin = self._written - self.nitems_written(0)
         ports = {name: pmt.intern(name) for name in self.ports}
         self.listened = {
             name: port
@@ -93,14 +96,16 @@ class StreamCore(gr.basic_block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Asking for one item lets the thread sleep. Ask for none only with something to give."""
-        flushing = self._windower.waiting and self.ends.input_ended_at(self._read)
+        flushing = self._windower.waiting and self.ends.input_ended()
         return [0 if self._queue or flushing else 1]
 
     def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         try:
             if not self.ends.output_ended():
                 out = outputs[0]
-                return self._drain(out, 0 if self._queue else self._take(inputs[0], out))
+                written = self._drain(out, 0 if self._queue else self._take(inputs[0], out))
+                self._written += written
+                return written
         except Exception:  # one that escapes hangs the flowgraph
             self.log.error("stopping after an internal error:\n" + traceback.format_exc())
         self.ends.close()
@@ -110,16 +115,17 @@ class StreamCore(gr.basic_block):
         """Consume input, and return how many items went straight into `out`."""
         windower = self._windower
         windower.settings = settings = self.state.settings
-        room = len(out) // settings.bits
-        symbols = symbols[: windower.aligned(min(len(symbols), room))]
+        count = windower.aligned(min(len(symbols), len(out) // settings.bits))
+        is_last = self._input_ended and count == len(symbols)
+        self._input_ended = self.ends.input_ended()
 
         batches, fed = [], 0
-        for position, packet in self._cuts(len(symbols)).items():
+        for position, packet in self._cuts(count).items():
             batches += windower.feed(symbols[fed:position]) + windower.cut(packet)
             fed = position
-        batches += windower.feed(symbols[fed:])
-        self._read += len(symbols)
-        if windower.waiting and self.ends.input_ended_at(self._read):
+        batches += windower.feed(symbols[fed:count])
+        self._read += count
+        if is_last and windower.waiting:
             batches += windower.cut()
 
         written = 0
@@ -132,19 +138,20 @@ class StreamCore(gr.basic_block):
                 written += size
             self.state.note(batch, self.log.warn)
             self.emit(batch, cast(BlockSettings, batch.settings), place)
-        self.gateway.consume_each(len(symbols))  # last: until now, the batches read that memory
+        self.gateway.consume_each(count)  # last: until now, the batches read that memory
         return written
 
     def _cuts(self, count: int) -> dict[int, int]:
         """Forward the next `count` items' tags. Return where they cut, and any packet's length."""
         cuts: dict[int, int] = {}
-        for tag in self.gateway.get_tags_in_range(0, self._read, self._read + count):
-            position, packet = tag.offset - self._read, 0
+        first = self._read - self._read_origin
+        for tag in self.gateway.get_tags_in_range(0, first, first + count):
+            position, packet = tag.offset - first, 0
             if pmt.eq(tag.key, self._length_key):
                 packet = self._packet_length(tag)
             if packet or pmt.eq(tag.key, self._reset_key):
                 cuts[position] = packet or cuts.get(position, 0)
-            self.forward(tag, packet)
+            self.forward(tag, self._read + position, packet)
         return dict(sorted(cuts.items()))
 
     def _packet_length(self, tag: Any) -> int:

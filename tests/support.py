@@ -1,0 +1,66 @@
+"""What several test files need."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio.blindsnr import simulate
+
+ROOT = Path(__file__).resolve().parents[1]
+RECORDINGS = Path(os.environ.get("BLINDSNR_RECORDINGS", ROOT.parent / "shared" / "recordings"))
+
+
+def recording(name):
+    path = RECORDINGS / name
+    if not path.exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the recording {path} is absent")
+    return path
+
+
+def recorded(name):
+    return np.fromfile(recording(name), np.complex64 if name.endswith(".cf32") else np.float32)
+
+
+def reference(name):
+    with (ROOT / "tests" / "reference" / name).open() as file:
+        rows = list(csv.DictReader(file))
+    return [{k: v if k == "method" else float(v) for k, v in row.items()} for row in rows]
+
+
+def bpsk(shape, snr_db=3, seed=0):
+    return simulate.bpsk(np.random.default_rng(seed), shape, snr_db).received
+
+
+def complex_bpsk(shape, snr_db=3, seed=0):
+    return simulate.complex_bpsk(np.random.default_rng(seed), shape, snr_db).received
+
+
+def qpsk(shape, snr_db=6, seed=0):
+    return simulate.qpsk(np.random.default_rng(seed), shape, snr_db).received
+
+
+def noise(shape, seed=1, snr_db=10):
+    """Noise alone, as strong as it is under a unit signal at `snr_db`."""
+    unit = np.random.default_rng(seed).standard_normal(shape, np.float32)
+    return unit * np.float32(np.sqrt(0.5 / 10 ** (snr_db / 10)))
+
+
+def mean_and_error(values):
+    return values.mean(), values.std() / np.sqrt(values.size)
+
+
+def run(*command, ok=True, **options):
+    if not isinstance(options.get("input"), bytes):
+        options["text"] = True
+    options.setdefault("stdout", subprocess.PIPE)
+    done = subprocess.run([*map(str, command)], stderr=subprocess.PIPE, timeout=300, **options)
+    assert not ok or done.returncode == 0, f"{done.stdout}\n{done.stderr}"
+    return done
+
+
+def command(*arguments, **options):
+    return run(sys.executable, "-m", "gnuradio.blindsnr", *arguments, **options)

@@ -1,0 +1,90 @@
+"""The two back ends against each other, and the binding's guards."""
+
+import os
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import blindsnr
+from gnuradio.blindsnr import kernels, theory
+from gnuradio.blindsnr.kernels import CONVERGE, Column, Method, numpy_backend
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support import bpsk, run
+
+SOLVERS = [(method, 10) for method in Method] + [(Method.ML, CONVERGE)]
+
+
+@pytest.fixture(scope="module")
+def native():
+    try:
+        return kernels.load_native()
+    except ImportError:
+        return (pytest.fail if os.environ.get("CI") else pytest.skip)("no SIMD kernels were built")
+
+
+def assert_agree(native, rows, method, iterations):
+    tables = np.empty((2, len(rows), len(Column)))
+    erased = [b.fit(rows, method, iterations, t) for b, t in zip((native, numpy_backend), tables, strict=True)]
+    assert erased[0] == erased[1]
+    np.testing.assert_allclose(*theory.to_db(tables[..., Column.GAMMA]), rtol=0, atol=0.01)
+    np.testing.assert_allclose(*tables[..., Column.POWER], rtol=1e-5)
+
+    outs = np.empty((2, *rows.shape), np.float32)
+    for backend, table, out in zip((native, numpy_backend), tables, outs, strict=True):
+        backend.scale(rows, table[:, Column.LLR_SCALE].copy(), 1e30, out)
+    np.testing.assert_allclose(*outs, rtol=2.5e-3, atol=1e-4)
+
+
+@pytest.mark.backend_free
+@pytest.mark.parametrize("n", [16, 17, 64, 1000, 1 << 16, 1 << 22])
+@pytest.mark.parametrize("snr_db", [-10, 0, 20, 50])
+def test_back_ends_agree(native, n, snr_db):
+    rows = bpsk((max(min(500, 200_000 // n), 1), n), snr_db)
+    for solver in SOLVERS:
+        assert_agree(native, rows, *solver)
+
+
+@pytest.mark.backend_free
+@given(
+    st.integers(16, 3000),
+    st.floats(-10, 50),
+    st.floats(-30, 30),
+    st.lists(st.tuples(st.integers(0, 2999), st.sampled_from([np.nan, np.inf, 0, 1e30])), max_size=3),
+    st.sampled_from(SOLVERS),
+)
+def test_back_ends_agree_at_any_gain_and_with_faults(native, n, snr_db, exponent, faults, solver):
+    rows = bpsk((2, n), snr_db, seed=n) * np.float32(10**exponent)
+    for position, value in faults:
+        rows[0, position % n] = value
+    assert_agree(native, rows, *solver)
+
+
+@pytest.mark.backend_free
+def test_the_binding_refuses_what_it_would_misread(native):
+    rows, table, scales = bpsk((4, 32)), np.empty((4, 6)), np.ones(4)
+    for call in (
+        lambda: native.fit(rows.astype(float), 0, 10, table),
+        lambda: native.fit(rows.astype(">f4"), 0, 10, table),
+        lambda: native.fit(rows[:, ::2], 0, 10, table),
+        lambda: native.fit(rows, 0, 10, table[:3]),
+        lambda: native.fit(rows, 6, 10, table),
+        lambda: native.scale(rows, scales[:3], 1, rows.copy()),
+        lambda: native.scale(rows, scales, 1, rows[:3].copy()),
+    ):
+        with pytest.raises(ValueError, match=r"must|contiguous"):
+            call()
+
+
+def test_the_environment_chooses_the_back_end():
+    if wanted := os.environ.get("BLINDSNR_BACKEND"):
+        assert (blindsnr.backend() == "numpy") == (wanted == "numpy")
+    environment = os.environ | {"BLINDSNR_BACKEND": "fast"}
+    done = run(sys.executable, "-c", "import gnuradio.blindsnr", env=environment, ok=False)
+    assert "one of auto, native, numpy, not 'fast'" in done.stderr
+
+
+def test_arrays_and_the_command_do_not_load_gnu_radio():
+    code = "import sys, gnuradio.blindsnr.cli; print('gnuradio.gr' in sys.modules)"
+    assert run(sys.executable, "-c", code).stdout == "False\n"
