@@ -14,13 +14,13 @@ using namespace gr::blindsnr;
 
 namespace {
 
-// A C-contiguous array of T, borrowed for the length of a call.
+// An array of T, borrowed for the length of a call.
 template <class T>
 class Array {
 public:
-    Array(const char* name, const py::buffer& source, int dimensions) {
+    Array(const char* name, const py::buffer& source, int dimensions, int layout = PyBUF_C_CONTIGUOUS) {
         const int writable = std::is_const_v<T> ? 0 : PyBUF_WRITABLE;
-        if (PyObject_GetBuffer(source.ptr(), &view_, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | writable)) {
+        if (PyObject_GetBuffer(source.ptr(), &view_, layout | PyBUF_FORMAT | writable)) {
             throw py::error_already_set();
         }
         const char type = sizeof(T) == sizeof(float) ? 'f' : 'd';
@@ -35,6 +35,7 @@ public:
     ~Array() { PyBuffer_Release(&view_); }
 
     T* data() const { return static_cast<T*>(view_.buf); }
+    std::ptrdiff_t stride() const { return view_.strides[0] / view_.itemsize; }
     std::size_t size(int axis) const { return static_cast<std::size_t>(view_.shape[axis]); }
 
 private:
@@ -60,15 +61,14 @@ std::size_t fit_rows(const py::buffer& rows, int method, int iterations, const p
 void scale_rows(const py::buffer& rows, const py::buffer& scales, float limit,
                 const py::buffer& out) {
     const Array<const float> in("rows", rows, 2);
-    const Array<const double> factors("scales", scales, 1);
-    const Array<float> result("out", out, 2);
+    const Array<const double> factors("scales", scales, 1, PyBUF_STRIDES);
+    const Array<float> result("out", out, 1);
     require(factors.size(0) == in.size(0), "scales must have an item for each window");
-    require(result.size(0) == in.size(0) && result.size(1) == in.size(1),
-            "out must have the shape of rows");
+    require(result.size(0) == in.size(0) * in.size(1), "out must have an item for each sample");
     require(limit >= 0, "limit must be 0 or more");
 
     const py::gil_scoped_release unlocked;
-    scale({in.data(), in.size(0), in.size(1)}, factors.data(), limit, result.data());
+    scale({in.data(), in.size(0), in.size(1)}, factors.data(), limit, result.data(), factors.stride());
 }
 
 }  // namespace

@@ -40,10 +40,12 @@ inline double p2(double ratio) {
     return std::pow(10, (-34.0516 / (ratio * ratio) + 65.9548 / ratio - 23.6184) / 10) / 2;
 }
 
-inline double am(double ratio) {
-    constexpr double h1 = 0.6153, h2 = 1.5296, h3 = -0.6575;
-    const double shortfall = std::clamp((1 - ratio) / (1 - noise_ratio), least_noise, 1.0);
-    return std::pow((std::pow(shortfall, 1 / h3) - 1) / h1, 1 / h2);
+// The powers are taken in `Real`: in double, they cost as much as the moments of 1024 samples.
+template <class Real>
+double am(double ratio) {
+    constexpr Real h1 = Real(0.6153), h2 = Real(1.5296), h3 = Real(-0.6575);
+    const Real shortfall = Real(std::clamp((1 - ratio) * (1 / (1 - noise_ratio)), least_noise, 1.0));
+    return std::pow((std::pow(shortfall, 1 / h3) - 1) * (1 / h1), 1 / h2);
 }
 
 // Halley's step Δx/x on ψ = (F − μ)/μ³ in x = μ⁴; NaN where ψ slopes the wrong way.
@@ -102,7 +104,7 @@ double ml_converged(TanhPass tanh_pass, double ratio) {
 template <class TanhPass>
 double automatic(TanhPass tanh_pass, double ratio, double n) {
     if (n <= 3) return 0;
-    const double share = ratio > 0.9 ? ratio : share_from_gamma(am(ratio));
+    const double share = ratio > 0.9 ? ratio : share_from_gamma(am<float>(ratio));
     double gamma = solve(tanh_pass, ratio, share * share, 0.4 / std::sqrt(n), 0.06);
     gamma *= (n - 3) / n;
     gamma -= 2.5 / (n * (1 + 2 * gamma));

@@ -8,6 +8,8 @@
 #include "estimators.h"
 #include "passes.h"
 
+#include <optional>
+
 namespace gr::blindsnr {
 namespace {
 
@@ -62,7 +64,7 @@ private:
             case Method::mm:
                 return estimators::mm(kurtosis());
             case Method::am:
-                return estimators::am(ratio);
+                return estimators::am<typename Passes::Real>(ratio);
             case Method::p2:
                 return estimators::p2(ratio);
             case Method::ml:
@@ -95,13 +97,11 @@ private:
     double per_sample_, d1_, d2_, power_;  // means of d, d² and (1 + d)²
 };
 
-Fit fit_window(const float* y, std::size_t n, Method method, int iterations) {
-    if (!(method == Method::ml && iterations == converge)) {
-        const Window<Simd> window(y, n, method);
-        if (window.well_conditioned()) {
-            const Fit found = window.fit(iterations);
-            if (found.gamma == 0 || found.gamma >= faint_gamma) return found;
-        }
+Fit fit_either_way(const Window<Simd>& window, const float* y, std::size_t n, Method method,
+                   int iterations) {
+    if (window.well_conditioned() && !(method == Method::ml && iterations == converge)) {
+        const Fit found = window.fit(iterations);
+        if (found.gamma == 0 || found.gamma >= faint_gamma) return found;
     }
     return Window<Plain>(y, n, method).fit(iterations);
 }
@@ -109,20 +109,30 @@ Fit fit_window(const float* y, std::size_t n, Method method, int iterations) {
 }  // namespace
 
 std::size_t fit(Windows windows, Method method, int iterations, Fit* fits) {
+    // The moments of a group, and then its formulas: that way the processor overlaps the
+    // divisions and powers of one window with those of the next.
+    constexpr std::size_t group_size = 16;
+    const std::size_t n = windows.length;
     std::size_t erased = 0;
-    for (std::size_t k = 0; k < windows.count; ++k) {
-        const float* y = windows.samples + k * windows.length;
-        fits[k] = fit_window(y, windows.length, method, iterations);
-        erased += windows.length - static_cast<std::size_t>(fits[k].count);
+    for (std::size_t first = 0; first < windows.count; first += group_size) {
+        const std::size_t count = std::min(group_size, windows.count - first);
+        const float* y = windows.samples + first * n;
+        std::optional<Window<Simd>> group[group_size];
+        for (std::size_t k = 0; k < count; ++k) group[k].emplace(y + k * n, n, method);
+        for (std::size_t k = 0; k < count; ++k) {
+            fits[first + k] = fit_either_way(*group[k], y + k * n, n, method, iterations);
+            erased += n - static_cast<std::size_t>(fits[first + k].count);
+        }
     }
     return erased;
 }
 
-void scale(Windows windows, const double* scales, float limit, float* out) {
+void scale(Windows windows, const double* scales, float limit, float* out, std::ptrdiff_t stride) {
     for (std::size_t k = 0; k < windows.count; ++k) {
         const std::size_t first = k * windows.length;
-        const auto pass = scales[k] == 0 || suits_float(scales[k]) ? Simd::scale : Plain::scale;
-        pass(windows.samples + first, windows.length, scales[k], limit, out + first);
+        const double factor = scales[static_cast<std::ptrdiff_t>(k) * stride];
+        const auto pass = factor == 0 || suits_float(factor) ? Simd::scale : Plain::scale;
+        pass(windows.samples + first, windows.length, factor, limit, out + first);
     }
 }
 

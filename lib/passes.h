@@ -29,6 +29,7 @@ struct TanhSums {
 
 // `unit` is 1/pivot. `Simd` needs it, and `factor`, to be a normal float.
 struct Plain {
+    using Real = double;
     static double unit(const float* y, std::size_t n);
     static MomentSums moments(const float* y, std::size_t n, double unit, bool higher);
     static TanhSums tanh(const float* y, std::size_t n, double unit, double theta);
@@ -36,6 +37,7 @@ struct Plain {
 };
 
 struct Simd {
+    using Real = float;
     static double unit(const float* y, std::size_t n);
     static MomentSums moments(const float* y, std::size_t n, double unit, bool higher);
     static TanhSums tanh(const float* y, std::size_t n, double unit, double theta);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
 // Highway compiles this file once for each instruction set, and picks one at run time.
-// Loads are unaligned and start at the window's first sample, so that a result never depends
+// Sums use unaligned loads from the window's first sample, so that a result never depends
 // on where the window lies in memory. What does not fill a vector goes to the plain pass.
 
 #include "passes.h"
@@ -10,13 +10,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <limits>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "passes_simd.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
-#include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::blindsnr::HWY_NAMESPACE {
@@ -39,7 +39,8 @@ MomentSums moments_of(const float* y, std::size_t n, double unit) {
     const Vector one = hn::Set(f, 1), four = hn::Set(f, 4);
     const Vector per_pivot = hn::Set(f, static_cast<float>(unit));
 
-    MomentSums sums = Plain::moments(y + whole, n - whole, unit, with_higher);
+    MomentSums sums;
+    if (whole < n) sums = Plain::moments(y + whole, n - whole, unit, with_higher);
     sums.count += static_cast<double>(whole);
     for (std::size_t first = 0; first < whole; first += stretch) {
         Vector sum_y = hn::Zero(f), sum_d = sum_y, sum_d2 = sum_y, sum_higher = sum_y;
@@ -69,48 +70,75 @@ MomentSums moments_pass(const float* y, std::size_t n, double unit, bool higher)
     return higher ? moments_of<true>(y, n, unit) : moments_of<false>(y, n, unit);
 }
 
+// 2^x for 0 ≤ x < 127, to 2e-7. Highway's Exp serves any x, and makes the pass twice as slow.
+HWY_INLINE Vector exp2(Vector x) {
+    const Floats f;
+    const hn::RebindToSigned<Floats> bits;
+    // Adding 1.5·2²³ rounds x, and leaves the integer in the low bits.
+    const Vector shifter = hn::Set(f, 12582912.0f), shifted = hn::Add(x, shifter);
+    const Vector fraction = hn::Sub(x, hn::Sub(shifted, shifter));
+    // The minimax polynomial for 2^fraction over ±½.
+    Vector power = hn::MulAdd(hn::Set(f, 0.00132647269f), fraction, hn::Set(f, 0.00967151266f));
+    power = hn::MulAdd(power, fraction, hn::Set(f, 0.0555073374f));
+    power = hn::MulAdd(power, fraction, hn::Set(f, 0.240222421f));
+    power = hn::MulAdd(power, fraction, hn::Set(f, 0.693146978f));
+    power = hn::MulAdd(power, fraction, hn::Set(f, 1));
+    const auto exponent = hn::ShiftLeft<23>(hn::BitCast(bits, shifted));
+    return hn::BitCast(f, hn::Add(hn::BitCast(bits, power), exponent));
+}
+
 TanhSums tanh_pass(const float* y, std::size_t n, double unit, double theta) {
     const Floats f;
     const std::size_t lanes = hn::Lanes(f), whole = n - n % lanes, stretch = run * lanes;
-    const Vector half = hn::Set(f, 0.5f), per_pivot = hn::Set(f, static_cast<float>(unit));
-    const Vector two_theta = hn::Set(f, static_cast<float>(2 * theta));
-    const Vector certain = hn::Set(f, 40);  // 1 − tanh is 1e-17 here, still far from denormal
+    const Vector one = hn::Set(f, 1), per_pivot = hn::Set(f, static_cast<float>(unit));
+    const Vector to_log_odds = hn::Set(f, static_cast<float>(2 * theta / std::log(2.0)));
+    const Vector certain = hn::Set(f, 60);  // odds of 1e18, and still far from any denormal
 
     TanhSums sums = Plain::tanh(y + whole, n - whole, unit, theta);
     for (std::size_t first = 0; first < whole; first += stretch) {
-        Vector sum_shortfall = hn::Zero(f), sum_slope = sum_shortfall, sum_bend = sum_shortfall;
-        for (std::size_t i = first; i < std::min(first + stretch, whole); i += lanes) {
-            const Vector r = hn::Mul(hn::Abs(hn::LoadU(f, y + i)), per_pivot);
-            // 1 − tanh θr = 2/(1 + exp 2θr)
-            const Vector odds = hn::Exp(f, hn::Min(hn::Mul(r, two_theta), certain));
-            const Vector shortfall = hn::Div(r, hn::MulAdd(odds, half, half));
-            const Vector soft = hn::Sub(r, shortfall);
-            const Vector slope = hn::Mul(shortfall, hn::Add(r, soft));
-            sum_shortfall = hn::Add(sum_shortfall, shortfall);
-            sum_slope = hn::Add(sum_slope, slope);
-            sum_bend = hn::MulAdd(slope, soft, sum_bend);
+        const std::size_t count = std::min(stretch, whole - first);
+        // Two short loops overlap their iterations far better than one long one.
+        HWY_ALIGN float odds[run * HWY_LANES(float)];
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const Vector r = hn::Mul(hn::Abs(hn::LoadU(f, y + first + i)), per_pivot);
+            hn::Store(exp2(hn::Min(hn::Mul(r, to_log_odds), certain)), f, odds + i);
         }
-        sums.shortfall += total(sum_shortfall);
-        sums.slope += total(sum_slope);
-        sums.bend += total(sum_bend);
+        Vector sum_wrong = hn::Zero(f), sum_both = sum_wrong, sum_bend = sum_wrong;
+        for (std::size_t i = 0; i < count; i += lanes) {
+            // r, split by the chances that its sign is wrong and right: (1 ∓ tanh θr)/2.
+            const Vector r = hn::Mul(hn::Abs(hn::LoadU(f, y + first + i)), per_pivot);
+            const Vector wrong = hn::Div(r, hn::Add(hn::Load(f, odds + i), one));
+            const Vector right = hn::Sub(r, wrong), both = hn::Mul(wrong, right);
+            sum_wrong = hn::Add(sum_wrong, wrong);
+            sum_both = hn::Add(sum_both, both);
+            sum_bend = hn::MulAdd(both, hn::Sub(right, wrong), sum_bend);
+        }
+        sums.shortfall += 2 * total(sum_wrong);
+        sums.slope += 4 * total(sum_both);
+        sums.bend += 4 * total(sum_bend);
     }
     return sums;
 }
 
 void scale_pass(const float* y, std::size_t n, double factor, float limit, float* out) {
     const Floats f;
-    const std::size_t lanes = hn::Lanes(f), whole = n - n % lanes;
-    const Vector by = hn::Set(f, static_cast<float>(factor));
-    const Vector high = hn::Set(f, limit), low = hn::Set(f, -limit);
-    const Vector largest = hn::Set(f, std::numeric_limits<float>::max());
+    const std::size_t lanes = hn::Lanes(f);
+    // With the same rounded factor, a sample's LLR is the same however the calls are cut.
+    const float rounded = static_cast<float>(factor);
+    if (n < lanes) return Plain::scale(y, n, rounded, limit, out);
 
-    for (std::size_t i = 0; i < whole; i += lanes) {
+    const Vector by = hn::Set(f, rounded), high = hn::Set(f, limit), low = hn::Set(f, -limit);
+    const Vector largest = hn::Set(f, std::numeric_limits<float>::max());
+    const auto scale_at = [&](std::size_t i) HWY_ATTR {
         const Vector sample = hn::LoadU(f, y + i);
         const Vector held = hn::Min(hn::Max(hn::Mul(sample, by), low), high);
         hn::StoreU(hn::IfThenElseZero(hn::Le(hn::Abs(sample), largest), held), f, out + i);
-    }
-    // With the same rounded factor, a sample's LLR is the same wherever the call ends.
-    Plain::scale(y + whole, n - whole, static_cast<float>(factor), limit, out + whole);
+    };
+    // Aligned stores, and one overlapping vector at each end.
+    const std::size_t misalignment = reinterpret_cast<std::uintptr_t>(out) / sizeof(float) % lanes;
+    scale_at(0);
+    for (std::size_t i = lanes - misalignment; i + lanes < n; i += lanes) scale_at(i);
+    scale_at(n - lanes);
 }
 
 const char* target_name() {

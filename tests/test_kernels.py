@@ -31,9 +31,9 @@ def assert_agree(native, rows, method, iterations):
     np.testing.assert_allclose(*theory.to_db(tables[..., Column.GAMMA]), rtol=0, atol=0.01)
     np.testing.assert_allclose(*tables[..., Column.POWER], rtol=1e-5)
 
-    outs = np.empty((2, *rows.shape), np.float32)
+    outs = np.empty((2, rows.size), np.float32)
     for backend, table, out in zip((native, numpy_backend), tables, outs, strict=True):
-        backend.scale(rows, table[:, Column.LLR_SCALE].copy(), 1e30, out)
+        backend.scale(rows, table[:, Column.LLR_SCALE], 1e30, out)
     np.testing.assert_allclose(*outs, rtol=2.5e-3, atol=1e-4)
 
 
@@ -70,8 +70,8 @@ def test_the_binding_refuses_what_it_would_misread(native):
         lambda: native.fit(rows[:, ::2], 0, 10, table),
         lambda: native.fit(rows, 0, 10, table[:3]),
         lambda: native.fit(rows, 6, 10, table),
-        lambda: native.scale(rows, scales[:3], 1, rows.copy()),
-        lambda: native.scale(rows, scales, 1, rows[:3].copy()),
+        lambda: native.scale(rows, scales[:3], 1, rows.flatten()),
+        lambda: native.scale(rows, scales, 1, rows[:3].flatten()),
     ):
         with pytest.raises(ValueError, match=r"must|contiguous"):
             call()

@@ -27,7 +27,7 @@ def assert_scaled(got, samples, source, method="auto"):
 
 
 def joined(batches):
-    return np.concatenate([np.empty(0, np.float32)] + [batch.llr().ravel() for batch in batches])
+    return np.concatenate([np.empty(0, np.float32)] + [batch.llr() for batch in batches])
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -46,7 +46,7 @@ class Estimate:
     def __repr__(self) -> str:
         return f"Estimate(n={self.n}, snr_db={np.round(self.snr_db, 2)})"
 
-    def column(self, column: Column) -> Floats:
+    def column(self, column: int) -> Floats:
         """A column of what the kernel found, for one rail."""
         return self._table[..., column]
 

@@ -21,6 +21,8 @@ _LARGEST, _SMALLEST = float(np.finfo(np.float32).max), float(np.finfo(np.float32
 def as_symbols(y: ArrayLike, modulation: str = "bpsk") -> Symbols:
     """`y` as Symbols, with no copy if it is already."""
     array = np.asarray(y)
+    if array.dtype is _FLOAT32 and array.flags.carray and array.ndim and modulation == "bpsk":
+        return array
     kind = array.dtype.kind
     if kind not in "fciu":
         raise ValueError(f"samples must be real or complex numbers, not {array.dtype.name} values")
@@ -51,7 +53,7 @@ def rails(symbols: Symbols, modulation: str) -> Rows:
     BPSK keeps I alone: timing error lands there, so Q would understate the noise.
     QPSK gives Q and then I, the bit order of `digital.constellation_qpsk`.
     """
-    if symbols.dtype == _FLOAT32:
+    if symbols.itemsize == 4:
         return symbols
     if not np.isfinite(symbols.view(np.float32)).all():
         symbols = np.where(np.isfinite(symbols), symbols, np.complex64(complex(np.nan, np.nan)))

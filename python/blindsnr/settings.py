@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from . import checks
@@ -68,12 +68,12 @@ class Settings:
     def _keep(self, **checked: object) -> None:
         self.__dict__.update(checked)
 
-    @property
+    @cached_property
     def span(self) -> int:
         """The symbols that must be in hand before a window can be settled."""
         return self.max_delay if isinstance(self.window, str) else self.window
 
-    @property
+    @cached_property
     def bits(self) -> int:
         """LLRs to a symbol."""
         return BITS_PER_SYMBOL[self.modulation]

@@ -15,6 +15,8 @@ from .kernels import Column, Rows
 from .samples import Symbols, as_symbols, rails
 from .settings import MIN_DELAY, MIN_WINDOW, Settings, checked
 
+_FLOAT32 = np.dtype(np.float32)
+_LLR_SCALE = int(Column.LLR_SCALE)
 _NO_LIMIT = float(np.finfo(np.float32).max)
 
 
@@ -38,17 +40,17 @@ class Batch:
         return self.rows.shape[1] // self.settings.bits
 
     def llr(self, out: Rows | None = None, unit: float = 1, limit: float | None = None) -> Rows:
-        """The scaled rows, in multiples of `unit`, within ±limit or else the settings' clip."""
+        """The scaled rows end to end, in multiples of `unit`, within ±limit or else the clip."""
         settings = self.settings
-        scales = self.estimate.llr_scale
+        scales = self.estimate.column(_LLR_SCALE)
         if settings.scaling == "viterbi":
             # LLR/4 has unit amplitude at 0 dB. Above that, stay there, clear of the decoder's clip.
             size = np.sqrt(self.estimate.column(Column.RATIO) * self.estimate.column(Column.POWER))
-            scales /= np.maximum(4, scales * size)
+            scales = scales / np.maximum(4, scales * size)
         if out is None:
-            out = np.empty(self.rows.shape, np.float32)
+            out = np.empty(self.rows.size, np.float32)
         if settings.invert or unit != 1:
-            scales /= -unit if settings.invert else unit
+            scales = scales / (-unit if settings.invert else unit)
         kernels.active.scale(self.rows, scales, limit or settings.clip or _NO_LIMIT, out)
         return out
 
@@ -82,24 +84,25 @@ class Windower:
         beyond = (self._held_count + count) % self.settings.span
         return count - beyond if beyond < count else count
 
-    def feed(self, symbols: Symbols) -> list[Batch]:
-        """Take more of the stream."""
+    def feed(self, symbols: Symbols, last: bool = False) -> list[Batch]:
+        """Take more of the stream; with `last`, the end of it."""
         settings = self.settings
-        if settings.lookahead:
-            return self._feed_ahead(symbols, settings)
-        return self._feed_behind(symbols, settings)
+        if not settings.lookahead:
+            return self._feed_behind(symbols, settings)
+        batches = self._feed_ahead(symbols, settings)
+        if not last:
+            if batches:  # the past is now a view of the caller's memory
+                self._past = [window.copy() for window in self._past]
+        elif self._held:
+            batches += self._tail(self._take_held(), settings)
+        return batches
 
     def cut(self, packet: int = 0) -> list[Batch]:
         """End the stream or the burst here: no window spans this point.
 
         With `packet`, that many symbols from here on make one window.
         """
-        settings = self.settings
-        batches = []
-        if self.waiting:
-            batches = self._feed_ahead(self._take_held(), settings)  # the window may have shrunk
-            if self._held:
-                batches += self._tail(self._take_held(), settings)
+        batches = self.feed(self._take_held(), last=True) if self.waiting else []
         self._held, self._held_count, self._past = [], 0, []
         self._packet, self._running = packet, None
         return batches
@@ -120,8 +123,9 @@ class Windower:
 
     def _own(self, windows: Symbols, settings: Settings) -> Batch:
         """Windows under their own estimates."""
-        self._past = [windows[-1].copy()]
-        return self._batch(*fit(windows, settings), settings)
+        self._past = [windows[-1]]
+        estimate, rows, erased = fit(windows, settings)
+        return self._batch(estimate, rows, erased, settings)
 
     def _borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings) -> Batch:
         """Windows under estimates from other samples."""
@@ -145,6 +149,8 @@ class Windower:
                 symbols = symbols[missing:]
             else:
                 symbols = self._settle(symbols, settings, batches)
+                if not len(symbols):
+                    return batches
 
     def _settle(self, symbols: Symbols, settings: Settings, batches: list[Batch]) -> Symbols:
         """Add the windows that `symbols` completes to `batches`, and return what is left."""
@@ -243,21 +249,22 @@ def llr(
     """
     chosen = checked(method, window, iterations, **settings)
     symbols = as_symbols(y, chosen.modulation)
-    windower = Windower(chosen)
-    parts, erased = [], 0
-    for stream in [symbols] if symbols.ndim == 1 else map(symbols.__getitem__, _rows_of(symbols)):
-        for batch in windower.feed(stream) + windower.cut():
-            parts.append(batch)
-            erased += batch.erased
+    out = np.empty(symbols.size * chosen.bits, _FLOAT32)
+    if symbols.ndim == 1:
+        erased = _scale_stream(symbols, chosen, out)
+    else:
+        out = out.reshape(*symbols.shape[:-1], symbols.shape[-1] * chosen.bits)
+        erased = sum(_scale_stream(symbols[k], chosen, out[k]) for k in np.ndindex(out.shape[:-1]))
     if erased:
         warnings.warn(erasure_notice(erased // chosen.bits), RuntimeWarning, stacklevel=2)
-
-    out = np.empty((*symbols.shape[:-1], symbols.shape[-1] * chosen.bits), np.float32)
-    for batch in parts:
-        first = batch.offset * chosen.bits
-        batch.llr(out.reshape(-1)[first : first + batch.rows.size].reshape(batch.rows.shape))
     return out
 
 
-def _rows_of(symbols: Symbols) -> Any:
-    return np.ndindex(symbols.shape[:-1])
+def _scale_stream(symbols: Symbols, settings: Settings, out: Rows) -> int:
+    """Fill `out`, and return how many samples were not finite."""
+    first = erased = 0
+    for batch in Windower(settings).feed(symbols, last=True):
+        end = first + batch.rows.size
+        batch.llr(out[first:end])
+        first, erased = end, erased + batch.erased
+    return erased

@@ -43,7 +43,6 @@ class State:
 
     def write_llr(self, batch: Batch, settings: BlockSettings, out: NDArray[Any]) -> Floats | None:
         """Fill `out`, float32 or int8. Where there is a limit, return each window's share at it."""
-        out = out.reshape(batch.rows.shape)
         if settings.step:
             limit = min(INT8_LIMIT, (settings.clip or np.inf) / settings.step)
             out[:] = np.rint(batch.llr(unit=settings.step, limit=limit))
@@ -53,9 +52,9 @@ class State:
         else:
             batch.llr(out)
             return None
-        counts = np.count_nonzero(at_limit, axis=1)
+        counts = np.count_nonzero(at_limit.reshape(batch.rows.shape), axis=1)
         self.saturation = (self.saturation[0] + int(counts.sum()), self.saturation[1] + out.size)
-        return counts / out.shape[1]
+        return counts / batch.rows.shape[1]
 
 
 def _setter(name: str) -> Callable[[Any, Any], None]:

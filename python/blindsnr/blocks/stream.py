@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..settings import MAX_WINDOW
 from ..windowing import Batch, Windower
+from .calls import QuickBlock
 from .ends import StreamEnds
 from .lifetime import KeptAlive
 from .report import Pmt
@@ -26,7 +27,7 @@ LEAST_ROOM = 1 << 15
 WORK_DONE = -1
 
 
-class StreamCore(gr.basic_block):
+class StreamCore(QuickBlock):
     """Takes whatever input there is, so no window size depends on a buffer, and none waits on one.
 
     A subclass says what a Batch becomes. Output that does not fit waits in a queue.
@@ -35,9 +36,7 @@ class StreamCore(gr.basic_block):
     ports: tuple[str, ...] = ("estimate",)
 
     def __init__(self, name: str, settings: BlockSettings, out_type: type) -> None:
-        self.in_type = np.dtype(np.complex64 if settings.complex_input else np.float32)
-        self.out_type = np.dtype(out_type)
-        gr.basic_block.__init__(self, name, [self.in_type], [self.out_type])
+        super().__init__(name, np.complex64 if settings.complex_input else np.float32, out_type)
         self.state = State(settings)
         self.log = gr.logger(name)
         self.ends = StreamEnds(self.in_type.itemsize, self.out_type.itemsize)
@@ -92,7 +91,7 @@ class StreamCore(gr.basic_block):
             for name, port in ports.items()
             if not pmt.is_null(self.message_subscribers(port))
         }
-        return True
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Asking for one item lets the thread sleep. Ask for none only with something to give."""
@@ -123,10 +122,8 @@ class StreamCore(gr.basic_block):
         for position, packet in self._cuts(count).items():
             batches += windower.feed(symbols[fed:position]) + windower.cut(packet)
             fed = position
-        batches += windower.feed(symbols[fed:count])
+        batches += windower.feed(symbols[fed:count], is_last)
         self._read += count
-        if is_last and windower.waiting:
-            batches += windower.cut()
 
         written = 0
         for batch in batches:

@@ -47,4 +47,4 @@ class Backend(Protocol):
         """Fill a row of `table` for each window, and return how many samples were not finite."""
 
     def scale(self, rows: Rows, scales: Floats, limit: float, out: Rows) -> None:
-        """out = scale·row, held within ±limit, and 0 for a sample that is not finite."""
+        """Fill flat `out` with scale·row, within ±limit, and 0 for a sample that is not finite."""

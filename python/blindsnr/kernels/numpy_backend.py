@@ -38,6 +38,7 @@ def fit(rows: Rows, method: int, iterations: int, table: Floats) -> int:
 
 
 def scale(rows: Rows, scales: Floats, limit: float, out: Rows) -> None:
+    out = out.reshape(rows.shape)
     with np.errstate(all="ignore"):
         for piece in _pieces(rows):
             part, factor, result = rows[piece], scales[piece, None], out[piece]
