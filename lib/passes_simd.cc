@@ -43,7 +43,8 @@ MomentSums moments_of(const float* y, std::size_t n, double unit) {
     if (whole < n) sums = Plain::moments(y + whole, n - whole, unit, with_higher);
     sums.count += static_cast<double>(whole);
     for (std::size_t first = 0; first < whole; first += stretch) {
-        Vector sum_y = hn::Zero(f), sum_d = sum_y, sum_d2 = sum_y, sum_higher = sum_y;
+        Vector sum_y = hn::Zero(f), sum_d = sum_y, sum_a2 = sum_y, sum_b2 = sum_y;
+        Vector sum_higher = sum_y;
         // Two vectors to a step, so that the sums do not wait on each other.
         for (std::size_t i = first; i < std::min(first + stretch, whole); i += 2 * lanes) {
             const Vector ya = hn::LoadU(f, y + i), yb = hn::LoadU(f, y + i + lanes);
@@ -51,7 +52,8 @@ MomentSums moments_of(const float* y, std::size_t n, double unit) {
             const Vector b = hn::MulSub(hn::Abs(yb), per_pivot, one);
             sum_y = hn::Add(sum_y, hn::Add(ya, yb));
             sum_d = hn::Add(sum_d, hn::Add(a, b));
-            sum_d2 = hn::Add(sum_d2, hn::MulAdd(a, a, hn::Mul(b, b)));
+            sum_a2 = hn::MulAdd(a, a, sum_a2);
+            sum_b2 = hn::MulAdd(b, b, sum_b2);
             if constexpr (with_higher) {
                 const Vector a3 = hn::Mul(hn::Mul(a, a), a), b3 = hn::Mul(hn::Mul(b, b), b);
                 const Vector both = hn::MulAdd(a3, hn::Add(a, four), hn::Mul(b3, hn::Add(b, four)));
@@ -60,7 +62,7 @@ MomentSums moments_of(const float* y, std::size_t n, double unit) {
         }
         sums.y += total(sum_y);
         sums.d += total(sum_d);
-        sums.d2 += total(sum_d2);
+        sums.d2 += total(hn::Add(sum_a2, sum_b2));
         if constexpr (with_higher) sums.higher += total(sum_higher);
     }
     return sums;

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import checks
@@ -28,11 +27,11 @@ class _LlrCore(StreamCore):
         report = Report(batch.estimate, settings, saturated)
         first = batch.offset * settings.bits - self.written_origin
         offsets = range(first, first + len(out), batch.rows.shape[1])
-        add_tag, tag = self.gateway.add_item_tag, gr.tag_t()
+        add_tag, no_source = self.gateway.add_item_tag, pmt.PMT_F  # the default is slower
         for name in settings.tags:
-            tag.key = KEYS[name]
-            for tag.offset, tag.value in zip(offsets, report.field(name), strict=True):
-                add_tag(0, tag)  # copies it; the quickest of the overloads
+            key = KEYS[name]
+            for offset, value in zip(offsets, report.field(name), strict=True):
+                add_tag(0, offset, key, value, no_source)
         if self.listened:
             self.publish("estimate", report.dicts(offsets))
 

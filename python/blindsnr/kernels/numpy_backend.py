@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,8 +15,10 @@ from .interface import CONVERGE, Column, Method, Rows
 
 #: Below this γ (−13 dB), float32 rounding would move an estimate by more than 0.01 dB.
 FAINT_GAMMA = 0.05
-#: Samples handled at once, so that the temporaries stay in cache.
-PIECE = 1 << 16
+#: Samples handled at once: enough to spread the cost of each NumPy call, and no more.
+PIECE = 1 << 17
+
+_per_thread = threading.local()
 
 
 def target() -> str:
@@ -55,6 +58,15 @@ def _pieces(rows: Rows) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, len(rows), step))
 
 
+def _workspace(like: NDArray[Any]) -> NDArray[Any]:
+    """Three arrays like this one. Fresh ones would cost more in page faults than the sums do."""
+    if like.dtype != np.float32 or like.size > PIECE:
+        return np.empty((3, *like.shape), like.dtype)
+    if not hasattr(_per_thread, "memory"):
+        _per_thread.memory = np.empty((3, PIECE), np.float32)
+    return _per_thread.memory[:, : like.size].reshape(3, *like.shape)
+
+
 def _fit_precisely(rows: Rows, method: int, iterations: int) -> Floats:
     usable = np.isfinite(rows)
     samples = np.where(usable, rows, 0).astype(float)
@@ -74,11 +86,13 @@ class _Windows:
     def __init__(self, samples: NDArray[Any], usable: NDArray[np.bool_] | None = None) -> None:
         count = np.full(len(samples), samples.shape[1]) if usable is None else usable.sum(axis=1)
         self.count = count.astype(float)
-        self.magnitudes = np.abs(samples)
+        self.magnitudes, self.deviations, self.spare = _workspace(samples)
+        np.abs(samples, out=self.magnitudes)
         pivot = self._mean(self.magnitudes).astype(samples.dtype)
         self.magnitudes /= pivot[:, None]
-        self.deviations = self.magnitudes - (1 if usable is None else usable)
-        self.d1, self.d2 = self._mean(self.deviations), self._mean(self.deviations**2)
+        np.subtract(self.magnitudes, 1 if usable is None else usable, out=self.deviations)
+        self.d1 = self._mean(self.deviations)
+        self.d2 = self._mean(np.square(self.deviations, out=self.spare))
         self.power = 1 + 2 * self.d1 + self.d2
         self.ratio = (1 + self.d1) ** 2 / self.power
         self.mean = self._mean(samples)
@@ -94,18 +108,16 @@ class _Windows:
     def _tanh_pass(self, which: NDArray[np.intp], theta: Floats) -> tuple[Floats, Floats, Floats]:
         r = self.magnitudes if len(which) == len(self.count) else self.magnitudes[which]
         unit = 1 / np.sqrt(self.power[which])
-        soft = r * (theta * unit).astype(r.dtype)[:, None]
-        np.tanh(soft, out=soft)
+        soft, term = self.deviations[: len(r)], self.spare[: len(r)]  # both are free by now
+        np.tanh(np.multiply(r, (theta * unit).astype(r.dtype)[:, None], out=soft), out=soft)
         soft *= r
-        shortfall = r - soft  # summed in place of r·tanh, to keep its digits at high SNR
-        slope = r + soft
-        slope *= shortfall
-        soft *= slope
-        return (
-            np.sqrt(self.ratio[which]) - unit * self._mean(shortfall, which),
-            unit**2 * self._mean(slope, which),
-            -2 * unit**3 * self._mean(soft, which),
-        )
+        # r(1 − tanh) is summed in place of r·tanh, to keep its digits at high SNR.
+        shortfall = self._mean(np.subtract(r, soft, out=term), which)
+        soft += r
+        slope = self._mean(np.multiply(term, soft, out=term), which)
+        soft -= r
+        bend = self._mean(np.multiply(term, soft, out=term), which)
+        return np.sqrt(self.ratio[which]) - unit * shortfall, unit**2 * slope, -2 * unit**3 * bend
 
     def _gamma(self, method: int, iterations: int) -> Floats:
         if method == Method.AUTO:
