@@ -1,4 +1,4 @@
-"""`auto`, its intervals, and window="auto": the figures in docs/accuracy.md and docs/choosing.md."""
+"""`auto`, its intervals, and window="auto": the tables in the manual."""
 
 from __future__ import annotations
 

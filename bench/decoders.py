@@ -31,7 +31,9 @@ def _ldpc_against_gain(frames: int = 1000) -> None:
     figure = new_figure(6.4, 4.2)
     axes = figure.subplots()
     error = 1.96 * np.sqrt(ideal * (1 - ideal) / frames)
-    axes.axhspan(max(ideal - error, 1e-3), ideal + error, color="0.85", label="true LLRs, 95% range")
+    axes.axhspan(
+        max(ideal - error, 1e-3), ideal + error, color="0.85", label="true LLRs, 95% range"
+    )
     axes.loglog(gains, raw, "C0s-", label="raw samples, default sigma")
     axes.loglog(gains, ours, "C3o-", label="llr_ff")
     axes.set(xlabel="receiver gain", ylabel="frame error rate", ylim=(1e-3, 1.5))
@@ -45,7 +47,10 @@ def main() -> None:
     table(
         "Frame error rates; ours at a gain of 100",
         ("Code", "Eb/N0, dB", "Frames", "True LLRs", '`scaling="llr"`', '`scaling="viterbi"`'),
-        (_row(*case) for case in (("ldpc", 2, 1000), ("tpc", 5, 3000), ("cc", 3, 5000), ("cc", 4, 5000))),
+        (
+            _row(*case)
+            for case in (("ldpc", 2, 1000), ("tpc", 5, 3000), ("cc", 3, 5000), ("cc", 4, 5000))
+        ),
     )
     _ldpc_against_gain()
 

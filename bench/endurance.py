@@ -75,7 +75,9 @@ def _nanoseconds(count: int, connected: bool) -> float:
 
 
 def _flatness(connected: bool) -> tuple[str, ...]:
-    runs = np.array([[_nanoseconds(count, connected) for count in (10**7, 10**8)] for _ in range(7)])
+    runs = np.array(
+        [[_nanoseconds(count, connected) for count in (10**7, 10**8)] for _ in range(7)]
+    )
     short, long = np.median(runs, axis=0)
 
     graph, block = _graph(11 * 10**8, connected)
@@ -88,14 +90,23 @@ def _flatness(connected: bool) -> tuple[str, ...]:
     graph.stop()
     graph.wait()
     ratio = np.median(runs[:, 1] / runs[:, 0])
-    return "connected" if connected else "open", f"{short:.1f}", f"{long:.1f}", f"{ratio:.2f}", *memory
+    return (
+        "connected" if connected else "open",
+        f"{short:.1f}",
+        f"{long:.1f}",
+        f"{ratio:.2f}",
+        *memory,
+    )
 
 
 def main() -> None:
     table(
         f"From a window's last symbol in to its last item out, at {BAUD} baud",
         ("Block", "Median, ms", "Worst, ms"),
-        (_delay("`llr_ff`", blindsnr.llr_ff()), _delay("`multiply_const_ff`", blocks.multiply_const_ff(2))),
+        (
+            _delay("`llr_ff`", blindsnr.llr_ff()),
+            _delay("`multiply_const_ff`", blocks.multiply_const_ff(2)),
+        ),
     )
     table(
         "`llr_ff` at its defaults",

@@ -15,7 +15,7 @@ ALIST = gr.prefix() + "/share/gnuradio/fec/ldpc/n_1800_k_0902_gap_28.alist"
 
 
 def ldpc_decoder(sigma: float = math.sqrt(0.5)) -> Any:
-    """At the default sigma, it takes true LLRs. From 3.10.8 there is no sigma, and it always does."""
+    """With sigma = √½ it takes true LLRs. From 3.10.8 there is no sigma, and it always does."""
     if "sigma" in fec.ldpc_decoder.make.__doc__:
         return fec.ldpc_decoder.make(ALIST, sigma, 50)
     return fec.ldpc_decoder.make(ALIST, 50)
@@ -62,7 +62,9 @@ class Link:
 
     def lost(self, gain: float, *front: Any, decoder: Any = None) -> NDArray[np.bool_]:
         """Which frames are wrong, with the `front` blocks between the gain and the decoder."""
-        decode = fec.extended_decoder(decoder or CODES[self.code][1](), threading=None, puncpat="11")
+        decode = fec.extended_decoder(
+            decoder or CODES[self.code][1](), threading=None, puncpat="11"
+        )
         decoded = _run(blocks.vector_source_f(gain * self.received), *front, decode)
         frames = decoded.reshape(-1, self.bits.shape[1])
         return (frames != self.bits[: len(frames)]).any(axis=1)

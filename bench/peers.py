@@ -13,19 +13,24 @@ from tables import save, table
 
 N, WINDOWS, SETTLING = 1024, 2000, 8
 SNRS = list(range(-6, 21, 2))
-PEERS = {"M2M4": "SNR_EST_M2M4", "SVR": "SNR_EST_SVR", "simple": "SNR_EST_SIMPLE", "skew": "SNR_EST_SKEW"}
+PEERS = {
+    "M2M4": "SNR_EST_M2M4",
+    "SVR": "SNR_EST_SVR",
+    "simple": "SNR_EST_SIMPLE",
+    "skew": "SNR_EST_SKEW",
+}
 NAMES = ("blindsnr", *PEERS)
 
 
 def _errors(snr_db: float, gain: float) -> list[tuple[float, float]]:
     """For each estimator: the RMS error of its finite `snr` tags, and the share not finite."""
     z = gain * simulate.complex_bpsk(np.random.default_rng(0), N * WINDOWS, snr_db).received
-    graph, source, sinks = gr.top_block(), blocks.vector_source_c(z), []
+    graph, source = gr.top_block(), blocks.vector_source_c(z)
+    sinks = [blocks.vector_sink_f(), *(blocks.vector_sink_c() for _ in PEERS)]
     estimators = [blindsnr.llr_cf(window=N, tags="snr")]
     estimators += [digital.mpsk_snr_est_cc(getattr(digital, t), N, 2 / N) for t in PEERS.values()]
-    for estimator in estimators:
-        sinks.append(blocks.vector_sink_c() if sinks else blocks.vector_sink_f())
-        graph.connect(source, estimator, sinks[-1])
+    for estimator, sink in zip(estimators, sinks, strict=True):
+        graph.connect(source, estimator, sink)
     graph.run()
 
     results = []
@@ -43,7 +48,9 @@ def main() -> None:
     for (top, bottom), gain in zip(axes.T, (1, 0.1), strict=True):
         results = np.array([_errors(snr_db, gain) for snr_db in SNRS])
         styles = ("C3o-", "C0s-", "C1^-", "C2v-", "C4x-")
-        for name, style, (rms, broken) in zip(NAMES, styles, results.transpose(1, 2, 0), strict=True):
+        for name, style, (rms, broken) in zip(
+            NAMES, styles, results.transpose(1, 2, 0), strict=True
+        ):
             top.semilogy(SNRS, rms, style, label=name, markersize=4)
             bottom.plot(SNRS, 100 * broken, style, markersize=4, zorder=2 + (name == NAMES[0]))
         top.set(title=f"Gain {gain}, N = {N}", ylabel="RMS error of finite outputs (dB)")

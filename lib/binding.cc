@@ -18,7 +18,8 @@ namespace {
 template <class T>
 class Array {
 public:
-    Array(const char* name, const py::buffer& source, int dimensions, int layout = PyBUF_C_CONTIGUOUS) {
+    Array(const char* name, const py::buffer& source, int dimensions,
+          int layout = PyBUF_C_CONTIGUOUS) {
         const int writable = std::is_const_v<T> ? 0 : PyBUF_WRITABLE;
         if (PyObject_GetBuffer(source.ptr(), &view_, layout | PyBUF_FORMAT | writable)) {
             throw py::error_already_set();
@@ -68,7 +69,8 @@ void scale_rows(const py::buffer& rows, const py::buffer& scales, float limit,
     require(limit >= 0, "limit must be 0 or more");
 
     const py::gil_scoped_release unlocked;
-    scale({in.data(), in.size(0), in.size(1)}, factors.data(), limit, result.data(), factors.stride());
+    scale({in.data(), in.size(0), in.size(1)}, factors.data(), limit, result.data(),
+          factors.stride());
 }
 
 }  // namespace

@@ -44,7 +44,8 @@ inline double p2(double ratio) {
 template <class Real>
 double am(double ratio) {
     constexpr Real h1 = Real(0.6153), h2 = Real(1.5296), h3 = Real(-0.6575);
-    const Real shortfall = Real(std::clamp((1 - ratio) * (1 / (1 - noise_ratio)), least_noise, 1.0));
+    const Real shortfall =
+        Real(std::clamp((1 - ratio) * (1 / (1 - noise_ratio)), least_noise, 1.0));
     return std::pow((std::pow(shortfall, 1 / h3) - 1) * (1 / h1), 1 / h2);
 }
 

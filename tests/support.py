@@ -64,3 +64,33 @@ def run(*command, ok=True, **options):
 
 def command(*arguments, **options):
     return run(sys.executable, "-m", "gnuradio.blindsnr", *arguments, **options)
+
+
+_GUI = """
+import os, time
+from PyQt5 import Qt
+from gnuradio import blocks
+application = Qt.QApplication([])
+import {name}
+top = {name}.{name}()
+
+def settle():
+    end = time.monotonic() + 2
+    while time.monotonic() < end:
+        application.processEvents()
+        time.sleep(0.02)
+
+{before}
+top.start()
+settle()
+{after}
+top.stop()
+top.wait()
+"""
+
+
+def run_gui(python, folder, name, before, after, env=os.environ):
+    """Run a compiled Qt flowgraph with no screen, with code before and after it starts."""
+    env = {**env, "QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(folder)}
+    code = _GUI.format(name=name, before=before, after=after)
+    return run(python, "-c", code, cwd=folder, env=env).stdout

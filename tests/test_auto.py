@@ -69,7 +69,9 @@ def test_interval_at_another_level_and_for_qpsk():
         estimate(bpsk(64)).snr_interval(95)
 
 
-@pytest.mark.parametrize(("n", "rate", "trials"), [(64, 1e-3, 300_000), (64, 0.05, 20_000), (1024, 0.01, 20_000)])
+@pytest.mark.parametrize(
+    ("n", "rate", "trials"), [(64, 1e-3, 300_000), (64, 0.05, 20_000), (1024, 0.01, 20_000)]
+)
 def test_false_alarm_rate(n, rate, trials):
     assert_rate(estimate(noise((trials, n)), "am", false_alarm=rate).present, rate)
 

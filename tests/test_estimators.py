@@ -67,7 +67,14 @@ def test_any_kind_of_array():
     frozen.flags.writeable = False
     unaligned = np.frombuffer(b"x" + frozen.tobytes(), np.float32, offset=1)
     strided = np.repeat(frozen, 2)[::2]
-    for y in (whole, whole.tolist(), strided, unaligned, frozen.astype(">f4"), frozen.astype(float)):
+    for y in (
+        whole,
+        whole.tolist(),
+        strided,
+        unaligned,
+        frozen.astype(">f4"),
+        frozen.astype(float),
+    ):
         assert estimate(y).gamma == estimate(frozen).gamma
         np.testing.assert_array_equal(blindsnr.llr(y, window=64), blindsnr.llr(frozen, window=64))
 

@@ -26,7 +26,10 @@ def native():
 
 def assert_agree(native, rows, method, iterations):
     tables = np.empty((2, len(rows), len(Column)))
-    erased = [b.fit(rows, method, iterations, t) for b, t in zip((native, numpy_backend), tables, strict=True)]
+    erased = [
+        b.fit(rows, method, iterations, t)
+        for b, t in zip((native, numpy_backend), tables, strict=True)
+    ]
     assert erased[0] == erased[1]
     np.testing.assert_allclose(*theory.to_db(tables[..., Column.GAMMA]), rtol=0, atol=0.01)
     np.testing.assert_allclose(*tables[..., Column.POWER], rtol=1e-5)
@@ -51,7 +54,9 @@ def test_back_ends_agree(native, n, snr_db):
     st.integers(16, 3000),
     st.floats(-10, 50),
     st.floats(-30, 30),
-    st.lists(st.tuples(st.integers(0, 2999), st.sampled_from([np.nan, np.inf, 0, 1e30])), max_size=3),
+    st.lists(
+        st.tuples(st.integers(0, 2999), st.sampled_from([np.nan, np.inf, 0, 1e30])), max_size=3
+    ),
     st.sampled_from(SOLVERS),
 )
 def test_back_ends_agree_at_any_gain_and_with_faults(native, n, snr_db, exponent, faults, solver):

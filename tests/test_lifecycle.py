@@ -10,12 +10,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from flowgraph import FlowgraphCase, source, tagged, wait_until
 from gnuradio import blindsnr, blocks, gr, zeromq
 from gnuradio.blindsnr import llr
 from gnuradio.blindsnr.blocks.stream import StreamCore
 from numpy.testing import assert_array_equal
 
-from flowgraph import FlowgraphCase, source, tagged, wait_until
 from support import bpsk, run
 
 
@@ -76,7 +76,9 @@ class Lifecycle(FlowgraphCase):
             block, done = blindsnr.llr_ff(lookahead=lookahead, tags="llr_scale"), threading.Event()
 
             def hammer(block=block, done=done, windows=windows):
-                changes = zip(itertools.cycle(windows), itertools.cycle(["am", "auto", "ml", "mm", "cm"]))
+                changes = zip(
+                    itertools.cycle(windows), itertools.cycle(["am", "auto", "ml", "mm", "cm"])
+                )
                 while not done.wait(1e-4):
                     window, method = next(changes)
                     block.set_window(window)
@@ -141,12 +143,16 @@ class Lifecycle(FlowgraphCase):
 
     def test_a_finished_reader_ends_the_run_without_filling_the_large_buffers(self):
         feed, throttle = source(bpsk(1000), repeat=True), blocks.throttle(4, 1e5)
-        self.graph.connect(feed, throttle, blindsnr.llr_ff(), blocks.head(4, 100), blocks.null_sink(4))
+        self.graph.connect(
+            feed, throttle, blindsnr.llr_ff(), blocks.head(4, 100), blocks.null_sink(4)
+        )
         self.graph.run(512)
         assert throttle.nitems_written(0) < 100_000
 
     def test_an_internal_error_ends_the_run(self):
-        self.graph.connect(source(bpsk(999), repeat=True), blindsnr.llr_ff(), sink := blocks.vector_sink_f())
+        self.graph.connect(
+            source(bpsk(999), repeat=True), blindsnr.llr_ff(), sink := blocks.vector_sink_f()
+        )
         with mock.patch("gnuradio.blindsnr.windowing.fit", side_effect=MemoryError):
             self.graph.run()
         assert sink.data() == []

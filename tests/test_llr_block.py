@@ -5,13 +5,13 @@ from itertools import pairwise
 import numpy as np
 import pmt
 import pytest
+from flowgraph import FlowgraphCase, source, tag, tagged
 from gnuradio import blindsnr, blocks, digital
 from gnuradio.blindsnr import estimate, llr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from flowgraph import FlowgraphCase, source, tag, tagged
 from support import bpsk, complex_bpsk, noise, qpsk, recorded, recording
 
 
@@ -70,7 +70,10 @@ class Streams(FlowgraphCase):
         assert_array_equal(got.out, llr(z, modulation="qpsk"))
         stock = [constellation.calc_soft_dec(complex(symbol), 1.0) for symbol in z]
         assert_array_equal(np.sign(got.out), np.sign(stock).ravel())
-        assert (list(tagged(got.sink, "mark")), list(tagged(got.sink, "snr"))) == ([1400], [0, 2048])
+        assert (list(tagged(got.sink, "mark")), list(tagged(got.sink, "snr"))) == (
+            [1400],
+            [0, 2048],
+        )
 
     def test_int8_rounds_and_saturates_evenly(self):
         for make, y in ((blindsnr.llr_fb, bpsk(3000, 6)), (blindsnr.llr_cb, complex_bpsk(3000, 6))):
@@ -95,11 +98,15 @@ class Streams(FlowgraphCase):
 class Reports(FlowgraphCase):
     def test_default_tags_and_upstream_tags(self):
         y = bpsk(2500)
-        got = self.through(blindsnr.llr_ff(window=1000), y, [tag(k, "up", k) for k in (0, 999, 2499)])
+        got = self.through(
+            blindsnr.llr_ff(window=1000), y, [tag(k, "up", k) for k in (0, 999, 2499)]
+        )
         wanted = estimate([y[:1000], y[1000:2000], y[1500:]])
         assert {str(t.key) for t in got.sink.tags()} == {"snr", "llr_scale", "up"}
         for key, values in (("snr", wanted.snr_db), ("llr_scale", wanted.llr_scale)):
-            assert tagged(got.sink, key) == pytest.approx(dict(zip((0, 1000, 2000), values, strict=True)))
+            assert tagged(got.sink, key) == pytest.approx(
+                dict(zip((0, 1000, 2000), values, strict=True))
+            )
         assert tagged(got.sink, "up") == {0: 0, 999: 999, 2499: 2499}
 
     def test_no_tags(self):
@@ -122,7 +129,11 @@ class Reports(FlowgraphCase):
         derived["snr_interval"] = e.snr_interval()
         _, message = got.messages["estimate"]
         assert message.pop("offset") == 1024
-        assert {"present", "locked", "ber", "mi", "q", "n"} < set(message) == set(block.settings().fields)
+        assert (
+            {"present", "locked", "ber", "mi", "q", "n"}
+            < set(message)
+            == set(block.settings().fields)
+        )
         for name, value in message.items():
             assert value == pytest.approx(derived[name] if name in derived else getattr(e, name))
             assert value == tagged(got.sink, name)[1024] == pytest.approx(getattr(block, name)())
@@ -144,9 +155,13 @@ class Packets(FlowgraphCase):
     def test_any_tag_placement(self, offsets, most_items, as_packets):
         """A packet's tag claims the whole rest of the stream, and the next one cuts it short."""
         y, starts = bpsk(3000), sorted({0, *offsets})
-        tags = [tag(start, "len", 5000) if as_packets else tag(start, "rx_freq") for start in starts]
+        tags = [
+            tag(start, "len", 5000) if as_packets else tag(start, "rx_freq") for start in starts
+        ]
         block = blindsnr.llr_ff(window=256, length_tag_key="len", reset_tag_key="rx_freq")
-        wanted = [llr(y[a:b], window=5000 if as_packets else 256) for a, b in pairwise([*starts, 3000])]
+        wanted = [
+            llr(y[a:b], window=5000 if as_packets else 256) for a, b in pairwise([*starts, 3000])
+        ]
         assert_array_equal(self.through(block, y, tags, most_items).out, np.concatenate(wanted))
 
     def test_qpsk_doubles_the_length_tag(self):

@@ -1,10 +1,10 @@
 import numpy as np
 import pmt
 import pytest
+from flowgraph import FlowgraphCase, source, stored, tag, wait_until
 from gnuradio import blindsnr, blocks, digital
 from gnuradio.blindsnr import estimate, llr
 
-from flowgraph import FlowgraphCase, source, stored, tag, wait_until
 from support import bpsk, complex_bpsk, qpsk
 
 

@@ -65,7 +65,12 @@ def test_symbol_measures_at_the_extremes():
 
 @pytest.mark.parametrize(
     ("arguments", "named"),
-    [(("snr", 1, 8), "llr_scale"), (("mu", -2, 8), "not dB"), (("mu", 0, 8), "above 0"), (("mu", 1, 0), "n must")],
+    [
+        (("snr", 1, 8), "llr_scale"),
+        (("mu", -2, 8), "not dB"),
+        (("mu", 0, 8), "above 0"),
+        (("mu", 1, 0), "n must"),
+    ],
 )
 def test_bad_arguments(arguments, named):
     with pytest.raises(ValueError, match=named):

@@ -74,14 +74,22 @@ def test_a_fault_stays_in_its_window(fault):
     assert (got[150] == 0) == (fault != 1e30)
 
 
-@given(methods, st.integers(16, 500), st.floats(3, 30), st.floats(-12, 12), st.sampled_from([1, -1]))
+@given(
+    methods, st.integers(16, 500), st.floats(3, 30), st.floats(-12, 12), st.sampled_from([1, -1])
+)
 def test_gain_and_sign_change_nothing_else(method, window, snr_db, exponent, sign):
     y = bpsk(700, snr_db, seed=window)
     scaled = llr(sign * 10**exponent * y.astype(float), method, window)
     np.testing.assert_allclose(scaled, sign * llr(y, method, window), rtol=1e-3)
 
 
-@given(arrays(np.uint32, st.integers(1, 200)), methods, MODES, st.sampled_from([10, None]), st.booleans())
+@given(
+    arrays(np.uint32, st.integers(1, 200)),
+    methods,
+    MODES,
+    st.sampled_from([10, None]),
+    st.booleans(),
+)
 def test_any_bit_pattern_gives_finite_output(bits, method, mode, iterations, as_qpsk):
     y = np.repeat(bits, 2).view(np.complex64) if as_qpsk else bits.view(np.float32)
     modulation = "qpsk" if as_qpsk else "bpsk"
@@ -92,7 +100,13 @@ def test_any_bit_pattern_gives_finite_output(bits, method, mode, iterations, as_
     assert e.locked in ((True, False) if as_qpsk else (None,))
 
 
-@given(MODES, methods, st.booleans(), st.lists(st.integers(0, 1500)), st.sets(st.integers(0, 1500), max_size=4))
+@given(
+    MODES,
+    methods,
+    st.booleans(),
+    st.lists(st.integers(0, 1500)),
+    st.sets(st.integers(0, 1500), max_size=4),
+)
 def test_any_chunking_and_any_cuts(mode, method, as_qpsk, chunk_ends, cuts):
     y = (qpsk if as_qpsk else bpsk)(1500) * np.float32(np.repeat([1, 5, 0.2], 500))
     mode |= {"method": method, "modulation": "qpsk" if as_qpsk else "bpsk"}

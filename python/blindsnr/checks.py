@@ -22,7 +22,8 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and -math.inf < value < math.inf
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and abs(value) < math.inf
 
 
 def whole(name: str, value: Any, low: int, high: int, otherwise: str = "") -> int:

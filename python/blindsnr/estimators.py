@@ -35,12 +35,12 @@ class Estimate:
         self, table: Floats, length: int, settings: Settings, symbols: Symbols | None = None
     ) -> None:
         """`table` has a kernel Column on its last axis. Complex `symbols` are kept for `locked`."""
-        self._table, self._length, self._settings, self._symbols = table, length, settings, symbols
+        self._table, self._length, self._settings, self.symbols = table, length, settings, symbols
 
     def __getitem__(self, index: Any) -> Estimate:
         """Some of the windows."""
         chosen = (*np.index_exp[index], slice(None))
-        symbols = None if self._symbols is None else self._symbols[chosen]
+        symbols = None if self.symbols is None else self.symbols[chosen]
         return Estimate(self._table[chosen], self._length, self._settings, symbols)
 
     def __repr__(self) -> str:
@@ -121,10 +121,10 @@ class Estimate:
     @cached_property
     def locked(self) -> Values:
         """Whether the carrier is phase-locked. None for real samples, which cannot tell."""
-        if self._symbols is None:
+        if self.symbols is None:
             return None
         ratio = self.column(Column.RATIO)
-        return _plain(carrier.locked(self._symbols, self._settings.modulation, ratio))
+        return _plain(carrier.locked(self.symbols, self._settings.modulation, ratio))
 
     def snr_interval(self, level: float = 0.95) -> tuple[Values, Values]:
         """(low, high) in dB, holding the true Es/N0 in `level` of windows, and `snr_db` always."""

@@ -36,7 +36,8 @@ std::size_t fit(Windows windows, Method method, int iterations, Fit* fits);
 
 // out = scales[window·stride]·sample, within ±limit, and 0 for a sample that is not finite.
 // `out` must not overlap the samples.
-void scale(Windows windows, const double* scales, float limit, float* out, std::ptrdiff_t stride = 1);
+void scale(Windows windows, const double* scales, float limit, float* out,
+           std::ptrdiff_t stride = 1);
 
 // The instruction set chosen for this processor, such as "AVX2" or "NEON".
 const char* simd_target();

@@ -1,4 +1,4 @@
-"""Cheaper calls from GNU Radio's scheduler into a Python block. Nothing depends on this but speed."""
+"""Cheaper calls from GNU Radio's scheduler into a Python block. This is for speed alone."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _leave_python = ctypes.PYFUNCTYPE(None, ctypes.c_int)(("PyGILState_Release", _ap
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", _api)
 )
-_Memory = ctypes.c_char * (2**31 - 1)
+_Memory: Any = ctypes.c_char * (2**31 - 1)
 
 
 def _array(capsule: object, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
@@ -27,7 +27,8 @@ class QuickBlock(gr.basic_block):
     """A general block of one input and one output."""
 
     def __init__(self, name: str, in_type: type, out_type: type) -> None:
-        self.in_type, self.out_type = np.dtype(in_type), np.dtype(out_type)
+        self.in_type: np.dtype[Any] = np.dtype(in_type)
+        self.out_type: np.dtype[Any] = np.dtype(out_type)
         self._entered: dict[int, int] = {}
         gr.basic_block.__init__(self, name, [self.in_type], [self.out_type])
 

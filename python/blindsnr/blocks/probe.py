@@ -29,7 +29,9 @@ class _ProbeCore(StreamCore):
         offsets = range(batch.offset, batch.offset + len(out) * batch.length, batch.length)
         for port in self.listened:
             is_dict = port == "estimate"
-            self.publish(port, report.dicts(offsets) if is_dict else report.field(_MPSK_PORTS[port]))
+            self.publish(
+                port, report.dicts(offsets) if is_dict else report.field(_MPSK_PORTS[port])
+            )
 
 
 class probe_f(StreamBlock):

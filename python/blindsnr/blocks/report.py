@@ -26,7 +26,9 @@ class Report:
     def field(self, name: str) -> Iterator[Pmt]:
         """Its value in each window."""
         if name == "snr_interval":
-            low, high = (map(pmt.from_double, end.tolist()) for end in self._estimate.snr_interval())
+            low, high = (
+                map(pmt.from_double, end.tolist()) for end in self._estimate.snr_interval()
+            )
             return map(pmt.make_tuple, low, high)
         values = self._values(name)
         return map(_CONVERTERS[values.dtype.kind], values.tolist())

@@ -37,7 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("estimation").add_argument
     add("--method", type=str.lower, choices=METHODS, default="auto", help="default: auto")
     add("--window", metavar="N", default="auto", help="symbols to an estimate (default: auto)")
-    add("--modulation", type=str.lower, choices=BITS_PER_SYMBOL, default="bpsk", help="default: bpsk")
+    add(
+        "--modulation",
+        type=str.lower,
+        choices=BITS_PER_SYMBOL,
+        default="bpsk",
+        help="default: bpsk",
+    )
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the report as JSON")
@@ -75,7 +81,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _survey(
     name: str, capture: readers.Capture, settings: Settings, takers: list[Callable[[Batch], None]]
 ) -> Summary:
-    windower, finder, diagnostics = Windower(settings), BurstFinder(settings), Diagnostics()
+    windower, finder = Windower(settings), BurstFinder(settings)
+    diagnostics = Diagnostics(settings.modulation)
     symbols, erased, is_complex = 0, 0, False
 
     def batches() -> Iterator[Batch]:

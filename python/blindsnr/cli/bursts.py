@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import confidence, theory
+from .. import carrier, confidence, theory
 from ..estimators import Estimate, fit
 from ..kernels import Column, formulas
 from ..settings import Settings
@@ -33,21 +33,22 @@ class Stretch(NamedTuple):
 
     start: float
     end: float
-    count: float  # samples
-    freedom: float  # count − 1 for each window, which takes the bias out of `shortfall`
-    shortfall: float  # Σ count·(1 − A²/M₂)
-    noise: float  # Σ count·σ²/M₂
-    position: float  # Σ count·u, on the scale of `confidence.position`
-    unlocked: float  # samples in windows that are not locked
+    n: float  # samples
+    freedom: float  # n − 1 for each window, which takes the bias out of `shortfall`
+    shortfall: float  # Σ n·(1 − A²/M₂)
+    noise: float  # Σ n·σ²/M₂
+    position: float  # Σ n·u, on the scale of `confidence.position`
+    locked: float  # samples in windows seen to be locked
+    unlocked: float  # and seen not to be
 
     @property
     def snr_db(self) -> float:
-        return 10 * math.log10(max(self.count / max(self.noise, 1e-9) - 1, 1e-9) / 2)
+        return 10 * math.log10(max(self.n / max(self.noise, 1e-9) - 1, 1e-9) / 2)
 
     @property
     def ratio(self) -> float:
         """The A²/M₂ of one window over all of it."""
-        return np.clip(1 - self.shortfall / self.freedom * (1 - 1 / self.count), 0, 1)
+        return np.clip(1 - self.shortfall / self.freedom * (1 - 1 / self.n), 0, 1)
 
     def joined(self, other: Stretch) -> Stretch:
         sums = (a + b for a, b in zip(self[2:], other[2:], strict=True))
@@ -55,7 +56,7 @@ class Stretch(NamedTuple):
 
     @property
     def is_unlocked(self) -> bool:
-        return 2 * self.unlocked > self.count
+        return 2 * self.unlocked > self.n
 
 
 @dataclass
@@ -63,7 +64,8 @@ class Bursts:
     start: NDArray[np.int64]
     end: NDArray[np.int64]
     estimate: Estimate  # of the SNR and what follows from it; amplitudes are not pooled
-    unlocked: NDArray[np.bool_]
+    locked: NDArray[np.bool_]
+    unlocked: NDArray[np.bool_]  # a real or faint burst may be neither
 
     def main(self) -> int | None:
         """The longest, among the locked ones if there are any."""
@@ -74,8 +76,8 @@ class Bursts:
 
 def _unlocked(batch: Batch) -> NDArray[Any]:
     """With I alone the best sign is the shape: a spinning carrier reads 3 dB by AM, 5 by MM."""
-    if batch.estimate.locked is not None:
-        return ~batch.estimate.locked
+    if batch.estimate.symbols is not None:
+        return carrier.unlocked(batch.estimate.symbols, batch.settings.modulation)
     by_am = theory.to_db(formulas.am(batch.estimate.column(Column.RATIO)))
     suspect = (by_am > 0) & (by_am < UNLOCKED_DB)
     if suspect.any():
@@ -104,6 +106,7 @@ class BurstFinder:
             weight * (1 - ratio),
             weight / (1 + 2 * gamma),
             weight * confidence.position(ratio),
+            weight * (False if batch.estimate.locked is None else batch.estimate.locked),
             weight * _unlocked(batch),
         )
         for values, has_signal in zip(np.transpose(sums).tolist(), signal.tolist(), strict=True):
@@ -117,14 +120,14 @@ class BurstFinder:
             self._open, self._signal_in_open = window, has_signal
 
     def _belongs(self, stretch: Stretch, window: Stretch, has_signal: bool) -> bool:
-        if not (stretch.count and window.count):
-            return stretch.count == window.count
+        if not (stretch.n and window.n):
+            return stretch.n == window.n
         if has_signal and self._signal_in_open:
             near = abs(window.snr_db - stretch.snr_db) < STEP_DB
             return near and window.is_unlocked == stretch.is_unlocked
         # Too faint to call window by window: pool for as long as they could be the same.
-        gap = abs(window.position / window.count - stretch.position / stretch.count)
-        return gap < 4 * math.sqrt(1 / window.count + 1 / stretch.count)
+        gap = abs(window.position / window.n - stretch.position / stretch.n)
+        return gap < 4 * math.sqrt(1 / window.n + 1 / stretch.n)
 
     def _close(self) -> None:
         if self._open and self._open.freedom > 0:
@@ -139,18 +142,19 @@ class BurstFinder:
         _absorb_transients(found, is_burst)
         bursts: Any = Stretch(*found[is_burst].T)
 
-        table = np.zeros((len(bursts.count), len(Column)))
-        table[:, Column.COUNT], table[:, Column.RATIO] = bursts.count, bursts.ratio
-        gamma = formulas.gamma_from_share(1 - bursts.noise / bursts.count)
+        table = np.zeros((len(bursts.n), len(Column)))
+        table[:, Column.COUNT], table[:, Column.RATIO] = bursts.n, bursts.ratio
+        gamma = formulas.gamma_from_share(1 - bursts.noise / bursts.n)
         table[:, Column.GAMMA] = np.clip(gamma, 0, theory.MAX_GAMMA)
         start, end = bursts.start.astype(np.int64), bursts.end.astype(np.int64)
-        return Bursts(start, end, Estimate(table, 0, self._settings), bursts.is_unlocked)
+        locked = 2 * bursts.locked > bursts.n
+        return Bursts(start, end, Estimate(table, 0, self._settings), locked, bursts.is_unlocked)
 
 
 def _more_than_noise(stretches: Any, total: int) -> NDArray[np.bool_]:
     """A short stretch had many places to turn up by chance, so it needs more evidence."""
     doublings = np.ceil(np.log2(total / (stretches.end - stretches.start)))
-    count = np.minimum(stretches.count, MOST_EVIDENCE)
+    count = np.minimum(stretches.n, MOST_EVIDENCE)
     present = np.zeros(len(count), bool)
     for k in np.unique(doublings):
         present |= (doublings == k) & confidence.present(stretches.ratio, count, FALSE_ALARM / 2**k)

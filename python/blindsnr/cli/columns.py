@@ -13,6 +13,13 @@ from .errors import CommandError
 _IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
 
+def iq_pair(names: Sequence[str]) -> list[int]:
+    """The two columns that are named as I and Q, or none."""
+    lowered = [name.lower() for name in names]
+    pair = next((pair for pair in _IQ_NAMES if set(pair) <= set(lowered)), ())
+    return [lowered.index(name) for name in pair]
+
+
 def choose(wanted: str | None, names: Sequence[str], candidates: Sequence[int]) -> list[int]:
     """One column, or two for I and Q. `wanted` is --column; `names` may be blank."""
     lowered = [name.lower() for name in names]
@@ -22,9 +29,8 @@ def choose(wanted: str | None, names: Sequence[str], candidates: Sequence[int]) 
     if wanted is None:
         if len(candidates) == 1:
             return list(candidates)
-        for pair in _IQ_NAMES:
-            if set(pair) <= set(lowered):
-                return [lowered.index(name) for name in pair]
+        if pair := iq_pair(names):
+            return pair
         raise CommandError(
             f"more than one of its columns ({listing}) could be the samples: "
             "choose one with --column N, or I and Q with --column N,M"
@@ -35,7 +41,9 @@ def choose(wanted: str | None, names: Sequence[str], candidates: Sequence[int]) 
     if len(parts) > 2 or not all(part and part in keys for part in parts):
         raise CommandError(f"--column {wanted} must be one or two of its columns: {listing}")
     # A number is a position, even where a header has numbers for names.
-    return [keys.index(part, len(names) * (part in keys[len(names) :])) % len(names) for part in parts]
+    return [
+        keys.index(part, len(names) * (part in keys[len(names) :])) % len(names) for part in parts
+    ]
 
 
 def combine(table: NDArray[Any], chosen: Sequence[int]) -> NDArray[Any]:

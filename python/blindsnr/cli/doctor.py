@@ -27,14 +27,19 @@ def run(arguments: argparse.Namespace) -> int:
     companion = grc.find_companion()
     found = [
         Check("ok", f"gr-blindsnr {__version__} in {grc.PACKAGE}"),
-        Check("ok", f"Python {platform.python_version()} at {sys.executable}, NumPy {np.__version__}"),
+        Check(
+            "ok", f"Python {platform.python_version()} at {sys.executable}, NumPy {np.__version__}"
+        ),
         _back_end(),
         _gnuradio(companion),
         *(_companion(companion) if companion else ()),
         *_libraries(),
     ]
     for check in found:
-        print(f"{check.status:6}{check.finding}" + f"\n      remedy: {check.remedy}" * bool(check.remedy))
+        print(
+            f"{check.status:6}{check.finding}"
+            + f"\n      remedy: {check.remedy}" * bool(check.remedy)
+        )
     return int(any(check.status == "fault" for check in found))
 
 

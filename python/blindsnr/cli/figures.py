@@ -107,7 +107,9 @@ def _sweep(axis: str, measure: str, results: Floats) -> Drawing:
     figure, axes = _axes()
     for method, (value, error) in zip(METHODS, results.transpose(1, 2, 0), strict=True):
         table |= {method: value, f"{method}_stderr": error}
-        axes.plot(x, value, STYLES[method], label=method, markersize=4, zorder=2 + (method == "auto"))
+        axes.plot(
+            x, value, STYLES[method], label=method, markersize=4, zorder=2 + (method == "auto")
+        )
     if measure == "nmse":
         for name, style, aided in (("ncrlb", "k-", False), ("ncrlb_data_aided", "k--", True)):
             table[name] = bound = theory.ncrlb("gamma", theory.from_db(snr_db), n, aided)

@@ -69,7 +69,9 @@ def find_companion() -> Companion | None:
         if asked.returncode == 0:
             version, paths, blocks, site, found = json.loads(asked.stdout.splitlines()[-1])
             package = Path(found).parent if found else None
-            return Companion(python, version, [*map(Path, paths)], Path(blocks), Path(site), package)
+            return Companion(
+                python, version, [*map(Path, paths)], Path(blocks), Path(site), package
+            )
     return None
 
 

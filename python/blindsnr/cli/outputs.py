@@ -63,7 +63,9 @@ class Outputs:
         if str(name) == "-":
             raise CommandError("an output must be a file: standard output carries the report")
         if name.exists() and any(name.samefile(path) for path in self._inputs):
-            raise CommandError(f"{name} is the input, and would be overwritten: choose another name")
+            raise CommandError(
+                f"{name} is the input, and would be overwritten: choose another name"
+            )
         if any(os.path.realpath(name) == str(output.target) for output in self._outputs):
             raise CommandError(f"{name} is named for two outputs: give each its own file")
         self._outputs.append(Output(name))

@@ -168,10 +168,14 @@ def _raw(file: IO[bytes], form: str, size: int | None) -> Source:
 
 
 def _npy(path: str, column: str | None) -> Source:
+    with Path(path).open("rb") as file:
+        if file.read(6) != b"\x93NUMPY":
+            raise CommandError("it is not a .npy file: name its type with --format")
+
     def table() -> NDArray[Any]:
         """Mapped anew for each chunk, so that pages already read leave memory."""
         with _parsing("a .npy array of numbers"):
-            array = np.lib.format.open_memmap(path, mode="r")
+            array = np.asarray(np.load(path, mmap_mode="r"))
         if np.squeeze(array).ndim > 2:
             raise CommandError(f"its shape is {array.shape}, and must have one or two axes")
         array = np.atleast_2d(np.squeeze(array))

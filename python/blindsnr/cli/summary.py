@@ -40,7 +40,7 @@ class Summary:
                     "snr_db": round(snr_db, 3),
                     "snr_interval": [round(float(low[k]), 3), round(float(high[k]), 3)],
                     "ber": float(f"{ber:.4g}"),
-                    "locked": False if unlocked else self.is_complex or None,
+                    "locked": False if unlocked else bool(self.bursts.locked[start + k]) or None,
                 }
 
     def _main(self) -> dict[str, Any] | None:
@@ -74,7 +74,9 @@ class Summary:
                 f"Es/N0 {main['snr_db']:.2f} dB (95% interval {_interval(main)}), "
                 f"predicted BER {_ber(main)}{where}"
             )
-            print(f"\n{'burst':>5}{'start':>12}{'end':>12}{'Es/N0 dB':>10}{'interval':>18}{'BER':>10}")
+            print(
+                f"\n{'burst':>5}{'start':>12}{'end':>12}{'Es/N0 dB':>10}{'interval':>18}{'BER':>10}"
+            )
         else:
             print("No signal found: all of it could be noise.")
         for number, row in enumerate(self._rows(0, min(count, MOST_ROWS)), 1):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import re
+import unicodedata
 from collections import Counter
 from typing import Any
 
@@ -24,7 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
+_TYPOGRAPHY = str.maketrans({"−": "-", "\u200b": "", "\ufeff": ""})
 _COMMENT = re.compile(r'\s*("?#(?![A-Z/0]+[!?]|N/A)|%|//|"?sep=.)')  # but not #DIV/0! or #N/A
 _OCTAVE_COMPLEX = re.compile(r"\(([^\s(),]+),([^\s(),]+)\)")
 _SPACED_COMPLEX = re.compile(r"(?<=\d) ([+-]) ([\d.]+(?:[eE][+-]?\d+)?[ij])\b")
@@ -32,6 +33,7 @@ _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 #: Neither two whole numbers nor thousands would be written like this.
 _SURELY_FRACTION = re.compile(r"-0,|,0\d|,\d+[eE]")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_SPOILED = re.compile(r"[+-]?\d+\.\d|^#[A-Z]|^n/?a$", re.IGNORECASE)
 _ROW_COUNTERS = re.compile(r"(time|t|index|idx|n|k|no\.?|#)?(\W.*)?", re.IGNORECASE)
 
 
@@ -45,8 +47,8 @@ def read(data: bytes, column: str | None, decimal: str | None) -> NDArray[Any]:
     _settle_commas(rows, decimal)
 
     numeric = _numeric_columns(rows)
-    first = next(k for k, (_, cells) in enumerate(rows) if _is_data(cells, numeric))
-    header, rows = rows[first - 1][1] if first else [], rows[first:]
+    first = _first_data_row(rows, numeric)
+    headers, rows = [cells for _, cells in reversed(rows[:first])], rows[first:]
     if len(rows) == 1 and len(numeric) > 2 and column is None:
         return _numbers([(rows[0][0], [rows[0][1][k]]) for k in numeric], 0)
 
@@ -54,9 +56,17 @@ def read(data: bytes, column: str | None, decimal: str | None) -> NDArray[Any]:
     for number, cells in rows:
         if any(cells[width:]):
             raise CommandError(f"line {number} has {len(cells)} columns, and the first has {width}")
-    names = header if len(header) == width else [""] * width
+    headers = [cells for cells in headers if len(cells) == width] + [[""] * width]
+    names = next(filter(columns.iq_pair, headers), headers[0])  # past any row of units
     samples = [k for k in numeric if not _counts_rows(rows, k, names[k])]
-    chosen = columns.choose(column, names, samples or numeric)
+    if not samples and column is None:
+        raise CommandError(
+            f"only column {numeric[0] + 1} is all numbers, and it only rises, like an index: "
+            "name the samples with --column"
+        )
+    for k in set(numeric) - set(samples):
+        _numbers(rows, k)  # a word in the index, such as "Total", marks a row that is no sample
+    chosen = columns.choose(column, names, samples)
     return columns.combine(np.column_stack([_numbers(rows, k) for k in chosen]), range(len(chosen)))
 
 
@@ -67,7 +77,7 @@ def _decode(data: bytes) -> str:
     text = data.decode(encoding, errors="replace")  # a legacy code page can only mar the header
     if re.search(r"[\x00-\x08\x0e-\x19]", text):
         raise CommandError("it is binary, not text: name its sample type with --format")
-    return text.translate(_TYPOGRAPHY).rstrip("\x1a")
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).rstrip("\x1a")
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
@@ -75,7 +85,9 @@ def _lines(text: str) -> list[tuple[int, str]]:
         text = _OCTAVE_COMPLEX.sub(lambda m: f"{m[1]}+{m[2]}j".replace("+-", "-"), text)
     text = _SPACED_COMPLEX.sub(r"\1\2", text)
     numbered = enumerate(text.splitlines(), 1)
-    return [(number, line) for number, line in numbered if line.strip() and not _COMMENT.match(line)]
+    return [
+        (number, line) for number, line in numbered if line.strip() and not _COMMENT.match(line)
+    ]
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
@@ -140,7 +152,7 @@ def _number(cell: str) -> float | complex | None:
     try:
         return float(cell)
     except ValueError:
-        if not re.search(r"\d|nan|inf", cell, re.IGNORECASE):  # to Python, the header "j" is 1j
+        if not re.search(r"[\d.nf][ij]\)?$", cell):  # Python would also take "j" and "(1.5)"
             return None
     try:
         return complex(re.sub(r"i(\)?)$", r"j\1", cell).replace("+-", "-"))
@@ -160,15 +172,28 @@ def _numeric_columns(rows: list[Row]) -> tuple[int, ...]:
     return max(patterns, key=lambda pattern: (patterns[pattern], len(pattern)))
 
 
-def _is_data(cells: list[str], numeric: tuple[int, ...]) -> bool:
-    return all(k < len(cells) and _number(cells[k]) is not None for k in numeric)
+def _first_data_row(rows: list[Row], numeric: tuple[int, ...]) -> int:
+    """A spoiled first row is data too, so that it is reported and not taken for a header."""
+
+    def cells_of(index: int) -> list[str]:
+        cells = rows[index][1]
+        return [cells[k] for k in numeric] if len(cells) > numeric[-1] else [""]
+
+    def is_spoiled(index: int) -> bool:
+        if index == 0:  # a title may mention a number, and pandas names columns by number
+            return any(map(_SPOILED.match, cells_of(0)))
+        return any(_SPOILED.search(cell) or _number(cell) is not None for cell in cells_of(index))
+
+    first = next(k for k in range(len(rows)) if None not in map(_number, cells_of(k)))
+    while first and is_spoiled(first - 1):
+        first -= 1
+    return first
 
 
 def _counts_rows(rows: list[Row], k: int, name: str) -> bool:
     """Whether a column is an index or a time: it only ever rises."""
-    values = [_number(cells[k]) for _, cells in rows[:1000] if k < len(cells)]
-    if not all(isinstance(value, float) for value in values):
-        return False
+    found = (_number(cells[k]) for _, cells in rows[:1000] if k < len(cells))
+    values = [value for value in found if isinstance(value, float)]
     enough = len(values) >= 12 or bool(name and _ROW_COUNTERS.fullmatch(name))
     return enough and bool((np.diff(np.array(values)) > 0).all())
 

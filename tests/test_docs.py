@@ -1,0 +1,43 @@
+"""The code samples in the manual and in docstrings run, and the manual's links lead somewhere."""
+
+import doctest
+import re
+import shlex
+import sys
+
+import pytest
+from gnuradio.blindsnr import confidence, estimators, theory, windowing
+
+from support import ROOT, command, recording, run
+
+pytestmark = pytest.mark.backend_free
+every_page = pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.stem
+)
+
+
+def samples(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("module", [confidence, estimators, theory, windowing])
+def test_docstrings(module):
+    failed, attempted = doctest.testmod(module)
+    assert (failed, attempted > 0) == (0, True)
+
+
+@every_page
+def test_page(page, tmp_path):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()
+
+    if code := "\n".join(samples(page, "python")):
+        printed = run(sys.executable, "-c", code, cwd=tmp_path).stdout
+        assert printed.splitlines() == re.findall(r"# prints: (.*)", code)
+
+    for session in samples(page, "console"):
+        typed, shown = session.split("\n", 1)
+        arguments = shlex.split(typed.removeprefix("$ blindsnr"))
+        (tmp_path / arguments[1]).symlink_to(recording(arguments[1]))
+        done = command(*arguments, cwd=tmp_path)
+        assert (done.stdout + done.stderr).split() == shown.split()
