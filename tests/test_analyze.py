@@ -67,6 +67,12 @@ def test_bursts_in_noise(analyze, window):
     assert report["snr_db"] == report["bursts"][1]["snr_db"] == pytest.approx(10, abs=4 * 0.045)
 
 
+def test_a_glitch_does_not_split_a_burst(analyze):
+    y = bpsk(20_000, 6)
+    y[9000:9024] = np.sign(y[9000:9024])
+    assert [(burst["start"], burst["end"]) for burst in analyze(y)["bursts"]] == [(0, 20_000)]
+
+
 def test_a_faint_signal_is_one_burst_and_long_noise_is_none(analyze):
     (burst,) = analyze(bpsk(400_000, -6))["bursts"]
     assert burst["end"] - burst["start"] == 400_000

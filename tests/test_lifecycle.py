@@ -158,7 +158,8 @@ class Lifecycle(FlowgraphCase):
         assert sink.data() == []
 
     def test_a_block_is_freed_with_its_flowgraph(self):
-        block = blindsnr.llr_ff()
+        gc.collect()
+        buffers, block = gr.buffer_ncurrently_allocated(), blindsnr.llr_ff()
         self.through(block, bpsk(100))
         core = weakref.ref(block._core)
         del block
@@ -167,6 +168,7 @@ class Lifecycle(FlowgraphCase):
         self.setUp()
         gc.collect()
         assert core() is None
+        assert gr.buffer_ncurrently_allocated() <= buffers
 
     def test_tags_cross_zeromq_whole(self):
         block = blindsnr.llr_ff(window=100)

@@ -15,7 +15,7 @@ from ..settings import MAX_WINDOW
 from ..windowing import Batch, Windower
 from .calls import QuickBlock
 from .ends import StreamEnds
-from .lifetime import KeptAlive
+from .lifetime import KeptAlive, release_with
 from .report import Pmt
 from .settings import BlockSettings
 from .state import State, WindowControls
@@ -186,3 +186,4 @@ class StreamBlock(KeptAlive, WindowControls, gr.hier_block2):
         for port in core.ports:
             self.message_port_register_hier_out(port)
             self.msg_connect(core, port, self, port)
+        release_with(self, core, core.ports)

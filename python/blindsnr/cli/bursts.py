@@ -24,6 +24,8 @@ MOST_EVIDENCE = 1 << 18
 STEP_DB = 6.0
 #: The symbols that a receiver may take to settle, at either end of a long burst.
 TRANSIENT = 768
+#: In a long capture, chance alone makes a window shorter than this stand out now and then.
+SHORT = 64
 #: An unlocked carrier reads no higher than this on the real rail.
 UNLOCKED_DB = 4.5
 
@@ -91,6 +93,7 @@ class BurstFinder:
         self._settings = replace(settings, false_alarm=FALSE_ALARM)
         self._open: Stretch | None = None
         self._signal_in_open = False
+        self._odd: tuple[Stretch, bool] | None = None
         self._closed = array("d")
 
     def add(self, batch: Batch) -> None:
@@ -113,11 +116,17 @@ class BurstFinder:
             self._take(Stretch(*values), has_signal)
 
     def _take(self, window: Stretch, has_signal: bool) -> None:
+        """A short odd window ends a stretch only if the next one does not carry it on."""
+        odd, self._odd = self._odd, None
         if self._open and self._belongs(self._open, window, has_signal):
-            self._open = self._open.joined(window)
+            self._open = (self._open.joined(odd[0]) if odd else self._open).joined(window)
+        elif odd:
+            self._begin(*odd)
+            self._take(window, has_signal)
+        elif self._open and window.end - window.start < SHORT:
+            self._odd = window, has_signal
         else:
-            self._close()
-            self._open, self._signal_in_open = window, has_signal
+            self._begin(window, has_signal)
 
     def _belongs(self, stretch: Stretch, window: Stretch, has_signal: bool) -> bool:
         if not (stretch.n and window.n):
@@ -129,14 +138,16 @@ class BurstFinder:
         gap = abs(window.position / window.n - stretch.position / stretch.n)
         return gap < 4 * math.sqrt(1 / window.n + 1 / stretch.n)
 
-    def _close(self) -> None:
+    def _begin(self, window: Stretch | None, has_signal: bool = False) -> None:
         if self._open and self._open.freedom > 0:
             self._closed.extend(self._open)
-        self._open = None
+        self._open, self._signal_in_open = window, has_signal
 
     def finish(self, total: int) -> Bursts:
         """The bursts in a capture of `total` symbols."""
-        self._close()
+        if self._odd:
+            self._begin(*self._odd)
+        self._begin(None)
         found = np.array(self._closed).reshape(-1, len(Stretch._fields))
         is_burst = _more_than_noise(Stretch(*found.T), total)
         _absorb_transients(found, is_burst)
@@ -172,7 +183,7 @@ def _absorb_transients(found: NDArray[Any], is_burst: NDArray[np.bool_]) -> None
             for near in side:
                 part = Stretch(*found[near])
                 covered += part.end - part.start
-                if covered > TRANSIENT or (part.end - part.start >= 64 and not is_burst[near]):
+                if covered > TRANSIENT or (part.end - part.start >= SHORT and not is_burst[near]):
                     break
                 strong = is_burst[near] and part.snr_db > UNLOCKED_DB and not part.is_unlocked
                 if touching := touching and strong:

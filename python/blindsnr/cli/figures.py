@@ -116,7 +116,7 @@ def _sweep(axis: str, measure: str, results: Floats) -> Drawing:
             axes.plot(x, bound, style, linewidth=1, label="bound, data-aided" if aided else "bound")
         axes.set(yscale="log", ylabel="normalised MSE of γ")
     else:
-        axes.set(ylim=(-0.2, 0.8), ylabel="normalised bias of γ")
+        axes.set(ylim=(-0.2, 1), ylabel="normalised bias of γ")
     if axis == "snr":
         axes.set(xlabel="Es/N0 (dB)", title=f"N = {n[0]}")
     else:
