@@ -47,6 +47,18 @@ class Stopwatch(gr.sync_block):
         return len(inputs[0])
 
 
+class Reader(gr.basic_block):
+    """Takes messages, and keeps none."""
+
+    def __init__(self) -> None:
+        gr.basic_block.__init__(self, "reader", None, None)
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self.drop)
+
+    def drop(self, message: Any) -> None:
+        pass
+
+
 def _delay(name: str, block: Any) -> tuple[str, ...]:
     graph, source, sink = gr.top_block(), Paced(), Stopwatch()
     graph.connect(source, block, sink)
@@ -62,8 +74,9 @@ def _resident_mb() -> float:
 def _graph(count: int, connected: bool) -> tuple[Any, Any]:
     block = blindsnr.llr_ff()
     graph = build(SAMPLES, [block], count)
-    if connected:  # to a reader that keeps only the latest
-        graph.msg_connect(block, "estimate", blocks.message_strobe(pmt.PMT_NIL, 10), "set_msg")
+    if connected:
+        graph.reader = Reader()
+        graph.msg_connect(block, "estimate", graph.reader, "in")
     return graph, block
 
 

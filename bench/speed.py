@@ -80,13 +80,21 @@ def _measure(case: Case) -> list[tuple[Any, ...]]:
     return results
 
 
+def _cpu_ticks() -> Any:
+    """The first eight counters of /proc/stat, which end with steal time."""
+    return np.array(Path("/proc/stat").read_text().split()[1:9], dtype=int)
+
+
 def main() -> None:
     gr.logging().set_default_level(gr.log_levels.warn)
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"CPU: {model[1] if model else 'unknown'}. SIMD target: {blindsnr.backend()}.")
     print(f"GNU Radio {gr.version()}, NumPy {np.__version__}.")
 
+    before = _cpu_ticks()
     results = {case: _measure(case) for case in CASES}
+    user, _, system, *_, stolen = _cpu_ticks() - before
+    print(f"A virtual machine's host withheld {stolen / (user + system + stolen):.0%} of the CPU.")
     headline = [*results[Case()][:-1], results[Case(numpy=True)][-1]]
     table(
         "Window 1024 at 0 dB; the last row is on the NumPy back end",

@@ -43,7 +43,9 @@ class Machine:
         return self.home / "venv" / "bin"
 
     def assert_block_runs(self, python, under, native=True, **variables):
-        count, is_native, where = self.use(python, "-c", BLOCK, **variables).stdout.split()
+        done = self.use(python, "-c", BLOCK, **variables)
+        assert ("running on NumPy" in done.stdout + done.stderr) != native
+        count, is_native, where = done.stdout.split()[-3:]
         assert (count, is_native) == ("100", str(native))
         assert Path(where).resolve().is_relative_to(under)
 

@@ -65,6 +65,7 @@ class Lifecycle(FlowgraphCase):
         block.set_tags(["ber"])
         with pytest.raises(ValueError, match="not 3"):
             block.set_window(3)
+        assert (block.method(), block.window(), block.iterations()) == ("ml", 200, 2)
         tap.chunks.append(y[100:])
         wait_for(sink, 500)
         assert_array_equal(sink.data(), [*llr(y[:100], "am"), *-llr(y[100:], "ml", 200, 2)])
@@ -148,6 +149,11 @@ class Lifecycle(FlowgraphCase):
         )
         self.graph.run(512)
         assert throttle.nitems_written(0) < 100_000
+
+    def test_where_gnu_radio_hides_the_end_only_the_tail_is_lost(self):
+        y, block = bpsk(250), blindsnr.llr_ff(window=100)
+        block._core.ends.visible = False
+        assert_array_equal(self.through(block, y).out, llr(y, window=100)[:200])
 
     def test_an_internal_error_ends_the_run(self):
         self.graph.connect(

@@ -73,6 +73,10 @@ def _getter(name: str) -> Callable[[Any], Any]:
     return getter
 
 
+def _setting(name: str) -> Callable[[Any], Any]:
+    return lambda self: getattr(self.settings(), name)
+
+
 class EstimateControls:
     """The setters and getters of every estimating block. All are safe while it runs."""
 
@@ -114,8 +118,8 @@ class EstimateControls:
     present = _getter("present")
     locked = _getter("locked")
 
-    set_method = _setter("method")
-    set_iterations = _setter("iterations")
+    method, set_method = _setting("method"), _setter("method")
+    iterations, set_iterations = _setting("iterations"), _setter("iterations")
     set_false_alarm = _setter("false_alarm")
     set_code_rate = _setter("code_rate")
     set_symbol_rate = _setter("symbol_rate")
@@ -124,14 +128,14 @@ class EstimateControls:
 class WindowControls(EstimateControls):
     """Those of blocks that take a stream."""
 
-    set_window = _setter("window")
+    window, set_window = _setting("window"), _setter("window")
     set_max_delay = _setter("max_delay")
 
 
 class LlrControls(EstimateControls):
     """Those of blocks that give LLRs."""
 
-    set_invert = _setter("invert")
+    invert, set_invert = _setting("invert"), _setter("invert")
     set_scaling = _setter("scaling")
     set_clip = _setter("clip")
 

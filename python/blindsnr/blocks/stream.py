@@ -11,6 +11,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from .. import kernels
 from ..settings import MAX_WINDOW
 from ..windowing import Batch, Windower
 from .calls import QuickBlock
@@ -40,6 +41,8 @@ class StreamCore(QuickBlock):
         self.state = State(settings)
         self.log = gr.logger(name)
         self.ends = StreamEnds(self.in_type.itemsize, self.out_type.itemsize)
+        if kernels.native_fault:  # pip hides what the build said
+            self.log.info(f"running on NumPy, since {kernels.native_fault}: see `blindsnr doctor`")
         if not self.ends.visible:
             self.log.warn("this GNU Radio hides a stream's end: a last partial window will be lost")
 

@@ -44,12 +44,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _back_end() -> Check:
-    if not kernels.why_numpy:
-        return Check("ok", f"back end: SIMD kernels on {kernels.backend()}")
-    remedy = "`sudo apt install g++ libhwy-dev pybind11-dev python3-dev`, then install again"
-    if "BLINDSNR_BACKEND" in kernels.why_numpy:
-        remedy = "unset it for full speed"
-    return Check("note", f"back end: numpy, since {kernels.why_numpy}", remedy)
+    if kernels.native_fault:
+        remedy = "`sudo apt install g++ libhwy-dev pybind11-dev python3-dev`, then install again"
+        return Check("note", f"back end: numpy, since {kernels.native_fault}", remedy)
+    if kernels.backend() == "numpy":
+        return Check("note", "back end: numpy, as BLINDSNR_BACKEND asks", "unset it for full speed")
+    return Check("ok", f"back end: SIMD kernels on {kernels.backend()}")
 
 
 def _gnuradio(companion: grc.Companion | None) -> Check:

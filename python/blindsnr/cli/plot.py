@@ -59,7 +59,7 @@ class CapturePlot:
         at = dict(zip(_FIELDS, points.T, strict=True))
         top, middle, bottom = self._figure.subplots(3)
         middle.sharex(top)
-        top.set_title(title, parse_math=False)
+        top.set_title(title.replace("$", r"\$"))
 
         top.plot(at["offset"], at["sample"], ".", markersize=1 if len(points) > 5000 else 3)
         reach = _reach(at["sample"])

@@ -9,7 +9,7 @@ from .. import checks
 from . import numpy_backend
 from .interface import CONVERGE, Backend, Column, Method, Rows
 
-__all__ = ["CONVERGE", "Column", "Method", "Rows", "active", "backend", "why_numpy"]
+__all__ = ["CONVERGE", "Column", "Method", "Rows", "active", "backend", "native_fault"]
 
 
 def load_native() -> Backend:
@@ -21,7 +21,7 @@ def _choose() -> tuple[Backend, str]:
     wanted = os.environ.get("BLINDSNR_BACKEND") or "auto"
     wanted = checks.choice("BLINDSNR_BACKEND", wanted, ("auto", "native", "numpy"))
     if wanted == "numpy":
-        return numpy_backend, "BLINDSNR_BACKEND=numpy is set"
+        return numpy_backend, ""
     try:
         return load_native(), ""
     except ImportError as error:
@@ -32,7 +32,8 @@ def _choose() -> tuple[Backend, str]:
         return numpy_backend, reason
 
 
-active, why_numpy = _choose()
+#: The back end in use, and why it is NumPy if nobody asked for that.
+active, native_fault = _choose()
 
 
 def backend() -> str:
