@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import argparse
+import multiprocessing
+import os
 import re
 import timeit
 from collections.abc import Callable, Iterator
@@ -85,7 +88,43 @@ def _cpu_ticks() -> Any:
     return np.array(Path("/proc/stat").read_text().split()[1:9], dtype=int)
 
 
+def _other_settings() -> Iterator[tuple[str, str, str]]:
+    z = simulate.qpsk(np.random.default_rng(0), SAMPLES, 3).received
+    y = z.real.copy()
+    default = _flowgraph(y, lambda: [blindsnr.llr_ff()])
+    for name, samples, options in (
+        ("llr_ff", y, {"tags": ()}),
+        ("llr_ff", y, {"lookahead": False}),
+        ("llr_ff", y, {"window": "auto"}),
+        ("llr_fb", y, {}),
+        ("llr_cf", z, {"modulation": "qpsk"}),
+    ):
+        ours = _flowgraph(samples, partial(_chain, name, options))
+        rates = np.array([(ours(), default()) for _ in range(5)])
+        call = f"`{name}({', '.join(f'{key}={value!r}' for key, value in options.items())})`"
+        yield call, f"{np.median(rates[:, 0]):.0f}", f"{np.median(rates[:, 0] / rates[:, 1]):.2f}"
+
+
+def _chain(name: str, options: dict[str, Any]) -> list[Any]:
+    return [getattr(blindsnr, name)(**options)]
+
+
+def _keep_awake(core: int) -> None:
+    """Spin at idle priority, so that the core never sleeps and any other thread displaces us."""
+    os.sched_setaffinity(0, {core})
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    parent = os.getppid()
+    while os.getppid() == parent:
+        pass
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keep-awake", action="store_true", help="for a busy virtual machine host")
+    if parser.parse_args().keep_awake:
+        for core in os.sched_getaffinity(0):
+            multiprocessing.Process(target=_keep_awake, args=(core,), daemon=True).start()
+
     gr.logging().set_default_level(gr.log_levels.warn)
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"CPU: {model[1] if model else 'unknown'}. SIMD target: {blindsnr.backend()}.")
@@ -110,6 +149,7 @@ def main() -> None:
         ("What", "Against", *CASES[1:]),
         ((*row[0][:2], *(f"{result[5]:.3g}" for result in row)) for row in others),
     )
+    table("Other settings", ("Block", "Msymbol/s", "Against `llr_ff()`"), _other_settings())
 
 
 if __name__ == "__main__":
