@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pmt
 from flowgraphs import build
-from gnuradio import blindsnr, blocks, gr
+from gnuradio import blindsnr, blocks, gr, zeromq
 from gnuradio.blindsnr import simulate
 from tables import table
 
@@ -47,18 +46,6 @@ class Stopwatch(gr.sync_block):
         return len(inputs[0])
 
 
-class Reader(gr.basic_block):
-    """Takes messages, and keeps none."""
-
-    def __init__(self) -> None:
-        gr.basic_block.__init__(self, "reader", None, None)
-        self.message_port_register_in(pmt.intern("in"))
-        self.set_msg_handler(pmt.intern("in"), self.drop)
-
-    def drop(self, message: Any) -> None:
-        pass
-
-
 def _delay(name: str, block: Any) -> tuple[str, ...]:
     graph, source, sink = gr.top_block(), Paced(), Stopwatch()
     graph.connect(source, block, sink)
@@ -74,9 +61,8 @@ def _resident_mb() -> float:
 def _graph(count: int, connected: bool) -> tuple[Any, Any]:
     block = blindsnr.llr_ff()
     graph = build(SAMPLES, [block], count)
-    if connected:
-        graph.reader = Reader()
-        graph.msg_connect(block, "estimate", graph.reader, "in")
+    if connected:  # to a publisher with no subscriber, which keeps nothing
+        graph.msg_connect(block, "estimate", zeromq.pub_msg_sink("inproc://estimates"), "in")
     return graph, block
 
 

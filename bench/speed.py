@@ -92,21 +92,18 @@ def _other_settings() -> Iterator[tuple[str, str, str]]:
     z = simulate.qpsk(np.random.default_rng(0), SAMPLES, 3).received
     y = z.real.copy()
     default = _flowgraph(y, lambda: [blindsnr.llr_ff()])
-    for name, samples, options in (
-        ("llr_ff", y, {"tags": ()}),
-        ("llr_ff", y, {"lookahead": False}),
-        ("llr_ff", y, {"window": "auto"}),
-        ("llr_fb", y, {}),
-        ("llr_cf", z, {"modulation": "qpsk"}),
-    ):
-        ours = _flowgraph(samples, partial(_chain, name, options))
-        rates = np.array([(ours(), default()) for _ in range(5)])
-        call = f"`{name}({', '.join(f'{key}={value!r}' for key, value in options.items())})`"
-        yield call, f"{np.median(rates[:, 0]):.0f}", f"{np.median(rates[:, 0] / rates[:, 1]):.2f}"
-
-
-def _chain(name: str, options: dict[str, Any]) -> list[Any]:
-    return [getattr(blindsnr, name)(**options)]
+    chains: dict[str, tuple[Any, Callable[[], list[Any]]]] = {
+        "multiply_const_ff(2)": (y, lambda: [blocks.multiply_const_ff(2)]),
+        "llr_ff(tags=())": (y, lambda: [blindsnr.llr_ff(tags=())]),
+        "llr_ff(lookahead=False)": (y, lambda: [blindsnr.llr_ff(lookahead=False)]),
+        'llr_ff(window="auto")': (y, lambda: [blindsnr.llr_ff(window="auto")]),
+        "llr_fb()": (y, lambda: [blindsnr.llr_fb()]),
+        'llr_cf(modulation="qpsk")': (z, lambda: [blindsnr.llr_cf(modulation="qpsk")]),
+    }
+    for name, (samples, make) in chains.items():
+        meter = _flowgraph(samples, make)
+        speed, reference = np.transpose([(meter(), default()) for _ in range(7)])
+        yield f"`{name}`", f"{np.median(speed):.0f}", f"{np.median(speed / reference):.2f}"
 
 
 def _keep_awake(core: int) -> None:
