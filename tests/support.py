@@ -66,6 +66,9 @@ def command(*arguments, **options):
     return run(sys.executable, "-m", "gnuradio.blindsnr", *arguments, **options)
 
 
+#: True once the simulated channel shows its first estimate.
+ESTIMATED = "top.estimate not in (0, -40)"
+
 _GUI = """
 import os, time
 from PyQt5 import Qt
@@ -74,23 +77,23 @@ application = Qt.QApplication([])
 import {name}
 top = {name}.{name}()
 
-def settle():
-    end = time.monotonic() + 2
-    while time.monotonic() < end:
+def until(condition):
+    end = time.monotonic() + 30
+    while not condition() and time.monotonic() < end:
         application.processEvents()
         time.sleep(0.02)
 
 {before}
 top.start()
-settle()
+until(lambda: {ready})
 {after}
 top.stop()
 top.wait()
 """
 
 
-def run_gui(python, folder, name, before, after, env=os.environ):
-    """Run a compiled Qt flowgraph with no screen, with code before and after it starts."""
+def run_gui(python, folder, name, before, ready, after, env=os.environ):
+    """Run a compiled Qt flowgraph with no screen, with code before it starts and once `ready`."""
     env = {**env, "QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(folder)}
-    code = _GUI.format(name=name, before=before, after=after)
+    code = _GUI.format(name=name, before=before, ready=ready, after=after)
     return run(python, "-c", code, cwd=folder, env=env).stdout

@@ -11,7 +11,7 @@ import yaml
 from gnuradio import blindsnr
 from gnuradio.filter import firdes
 
-from support import ROOT, bpsk, recording, run, run_gui
+from support import ESTIMATED, ROOT, bpsk, recording, run, run_gui
 
 pytestmark = [pytest.mark.backend_free, pytest.mark.xdist_group("examples")]
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
@@ -49,18 +49,19 @@ def test_the_three_front_ends_share_one_receiver():
 
 def test_the_simulated_channel_follows_its_controls(compiled):
     steps = "top.set_snr_db(8); top.set_gain_db(-50); top.set_method('mm')"
-    report = "print(top.estimate, top.llr.mu(), top.llr.settings().method)"
-    snr_db, mu, method = run_gui(
-        sys.executable, compiled, "simulated_channel", steps, report
-    ).split()
+    report = "print(top.estimate, top.llr.mu(), top.llr.method())"
+    shown = run_gui(sys.executable, compiled, "simulated_channel", steps, ESTIMATED, report)
+    snr_db, mu, method = shown.split()
     assert float(snr_db) == pytest.approx(8, abs=4 * 0.12)
     assert (float(mu), method) == (pytest.approx(10**-2.5, rel=0.03), "mm")
 
 
 def test_the_embedded_block_squelches(compiled):
     steps = "top.connect(top.samples, probe := blocks.probe_signal_f())"
-    report = "print(probe.level() != 0); top.set_snr_db(-5); settle(); print(probe.level())"
-    assert run_gui(sys.executable, compiled, "embedded_python", steps, report) == "True\n0.0\n"
+    report = "print(probe.level() != 0); top.set_snr_db(-5)"
+    report += "; until(lambda: not probe.level()); print(probe.level())"
+    shown = run_gui(sys.executable, compiled, "embedded_python", steps, "probe.level()", report)
+    assert shown == "True\n0.0\n"
 
 
 def test_ldpc(compiled):

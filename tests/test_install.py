@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import ROOT, bpsk, run, run_gui
+from support import ESTIMATED, ROOT, bpsk, run, run_gui
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(400)]
 SYSTEM_PYTHON = Path(sys.base_prefix) / "bin" / "python3"
@@ -76,6 +76,7 @@ def test_cmake_to_a_prefix_then_uninstall_then_a_deb(machine):
         machine.home,
         "simulated_channel",
         "",
+        ESTIMATED,
         "print(top.estimate)",
         machine.own | paths,
     )

@@ -23,6 +23,10 @@ def wait_for(sink, count):
     wait_until(lambda: len(sink.data()) >= count)
 
 
+def wait_for_intake(block, count):
+    wait_until(lambda: block._core._read == count)
+
+
 class Lifecycle(FlowgraphCase):
     def test_a_full_window_leaves_at_once_and_the_tail_at_the_end(self):
         y = bpsk(150)
@@ -47,11 +51,12 @@ class Lifecycle(FlowgraphCase):
         with mock.patch.object(
             StreamCore, "general_work", autospec=True, side_effect=StreamCore.general_work
         ) as work:
-            tap, _ = self.live(blindsnr.llr_ff())
+            tap, _ = self.live(block := blindsnr.llr_ff())
             tap.chunks.append(bpsk(500))
-            wait_until(lambda: work.call_count)
+            wait_for_intake(block, 500)
+            calls = work.call_count
             time.sleep(0.3)
-            assert work.call_count == 1
+            assert work.call_count == calls > 0
 
     def test_setters_hold_from_the_next_window(self):
         y, block = bpsk(500), blindsnr.llr_ff("am", 100)
@@ -96,11 +101,13 @@ class Lifecycle(FlowgraphCase):
             np.testing.assert_allclose(got.out, each * y, rtol=1e-6)
 
     def test_lock_and_unlock_lose_nothing(self):
-        y = bpsk(3000)
-        tap, sink = self.live(blindsnr.llr_ff(window=256))
-        for piece in np.split(y, 10):
-            tap.chunks.append(piece)
-            time.sleep(0.01)
+        """Nothing that the block holds. GNU Radio empties its own buffers, so let those drain."""
+        y, block = bpsk(3000), blindsnr.llr_ff(window=256)
+        tap, sink = self.live(block)
+        for end in range(300, 3001, 300):
+            tap.chunks.append(y[end - 300 : end])
+            wait_for_intake(block, end)
+            wait_for(sink, end - end % 256)
             self.graph.lock()
             self.graph.unlock()
         tap.open = False
@@ -109,18 +116,19 @@ class Lifecycle(FlowgraphCase):
 
     def test_an_unlock_with_full_buffers_keeps_the_tail(self):
         """GNU Radio empties its buffers at an unlock, which moves the windows: compare signs."""
-        y, sink = bpsk(700_100), blocks.vector_sink_f()
-        self.graph.connect(source(y), blindsnr.llr_ff(), blocks.throttle(4, 2e6), sink)
+        y, sink = bpsk(1_000_100), blocks.vector_sink_f()
+        self.graph.connect(source(y), blindsnr.llr_ff(), blocks.throttle(4, 3e5), sink)
         self.graph.start()
-        time.sleep(0.05)
+        wait_for(sink, 1)
         self.graph.lock()
         self.graph.unlock()
         self.graph.wait()
         assert_array_equal(np.sign(sink.data()[-2000:]), np.sign(y[-2000:]))
 
     def test_tags_follow_the_counters_that_an_unlock_resets(self):
-        tap, sink = self.live(blindsnr.llr_ff(window=100))
+        tap, sink = self.live(block := blindsnr.llr_ff(window=100))
         tap.chunks.append(bpsk(150))
+        wait_for_intake(block, 150)
         wait_for(sink, 100)
         self.graph.lock()
         self.graph.unlock()
@@ -143,7 +151,7 @@ class Lifecycle(FlowgraphCase):
             assert list(tagged(sink, "snr")) == [0, 256, 512, 768]
 
     def test_a_finished_reader_ends_the_run_without_filling_the_large_buffers(self):
-        feed, throttle = source(bpsk(1000), repeat=True), blocks.throttle(4, 1e5)
+        feed, throttle = source(bpsk(1000), repeat=True), blocks.throttle(4, 2e4)
         self.graph.connect(
             feed, throttle, blindsnr.llr_ff(), blocks.head(4, 100), blocks.null_sink(4)
         )

@@ -91,7 +91,7 @@ def _reach(samples: Floats) -> float:
 def _histogram(axes: Any, at: dict[str, Floats], subject: str) -> None:
     reach = _reach(at["sample"])
     bins = int(np.clip(2.5 * math.sqrt(len(at["sample"])), 20, 200))
-    axes.hist(at["sample"], bins, (-reach, reach), density=True, alpha=0.5, label=subject)
+    axes.hist(at["sample"], bins, range=(-reach, reach), density=True, alpha=0.5, label=subject)
 
     y = np.linspace(-reach, reach, 500)
     some = slice(None, None, len(at["mu"]) // 500 + 1)
