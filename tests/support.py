@@ -74,6 +74,7 @@ import os, time
 from PyQt5 import Qt
 from gnuradio import blocks
 application = Qt.QApplication([])
+{first}
 import {name}
 top = {name}.{name}()
 
@@ -92,8 +93,8 @@ top.wait()
 """
 
 
-def run_gui(python, folder, name, before, ready, after, env=os.environ):
+def run_gui(python, folder, name, before, ready, after, env=os.environ, first=""):
     """Run a compiled Qt flowgraph with no screen, with code before it starts and once `ready`."""
     env = {**env, "QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(folder)}
-    code = _GUI.format(name=name, before=before, ready=ready, after=after)
+    code = _GUI.format(name=name, first=first, before=before, ready=ready, after=after)
     return run(python, "-c", code, cwd=folder, env=env).stdout

@@ -85,14 +85,16 @@ def test_the_receiver_finds_a_real_burst(compiled):
     assert not blindsnr.estimate(symbols[40000:44000]).present
 
 
-def test_the_receiver_follows_frequency_and_clock_offset(compiled):
-    """300 Hz and 200 ppm off, at 8 dB."""
-    sent, fine = np.sign(bpsk(30_000, 30)), 40
+def shaped(sent, sps, fine=40):
     pulse = np.array(firdes.root_raised_cosine(fine, fine, 1, 0.35, 11 * fine))
     smooth = np.convolve(np.kron(sent, np.eye(1, fine)[0]), pulse)
-    baseband = np.interp(
-        np.arange(0, len(smooth), fine / 5 * 1.0002), np.arange(len(smooth)), smooth
-    )
+    return np.interp(np.arange(0, len(smooth), fine / sps), np.arange(len(smooth)), smooth)
+
+
+def test_the_receiver_follows_frequency_and_clock_offset(compiled):
+    """300 Hz and 200 ppm off, at 8 dB."""
+    sent = np.sign(bpsk(30_000, 30))
+    baseband = shaped(sent, 5 / 1.0002)
     signal = baseband * np.cos(2 * np.pi * 12_300 / 48_000 * np.arange(len(baseband)))
     sigma = np.sqrt(5 * np.mean(signal**2) / (2 * 10**0.8))
     audio = 0.05 * (signal + sigma * np.random.default_rng(1).standard_normal(len(signal)))
@@ -103,6 +105,27 @@ def test_the_receiver_follows_frequency_and_clock_offset(compiled):
     assert (settled.snr_db, settled.locked) == (pytest.approx(8, abs=0.5), True)
     agreement = np.correlate(np.sign(llr[10_000:29_000]), sent[9900:29_100]) / 19_000
     assert np.abs(agreement).max() > 0.998  # a BER under 1e-3, where 2e-4 is ideal
+
+
+FILE_FOR_RADIO = """
+from unittest import mock
+from gnuradio import blocks, soapy, uhd
+file = blocks.file_source(8, "radio.cf32")
+soapy.source = uhd.usrp_source = lambda *_: mock.Mock(to_basic_block=file.to_basic_block)
+"""
+
+
+@pytest.mark.parametrize("name", ["receiver_rtlsdr", "receiver_usrp"])
+def test_a_radio_flowgraph_with_a_file_in_place_of_the_radio(compiled, name):
+    baseband = shaped(np.sign(bpsk(12_000, 30)), 100)
+    signal = baseband * np.exp(2j * np.pi * 100_200 / 960_000 * np.arange(len(baseband)))
+    sigma = np.sqrt(100 * np.mean(baseband**2) / (2 * 10))  # 10 dB
+    noise = sigma * np.random.default_rng(1).standard_normal(2 * len(signal)).view(complex)
+    (0.02 * (signal + noise)).astype(np.complex64).tofile(compiled / "radio.cf32")
+    report = "top.wait(); print(top.probe.snr(), top.probe.locked(), top.llr.locked())"
+    shown = run_gui(sys.executable, compiled, name, "", "True", report, first=FILE_FOR_RADIO)
+    snr_db, *locked = shown.split()[-3:]
+    assert (float(snr_db), locked) == (pytest.approx(10, abs=1), ["True", "True"])
 
 
 def flowgraph(name, placed, connections):

@@ -32,8 +32,10 @@ def need(module: str) -> Any:
 
 @contextmanager
 def blaming(name: object) -> Iterator[None]:
-    """Name the file in a system error."""
+    """Name the file in any failure."""
     try:
         yield
     except OSError as error:
         raise CommandError(f"{name}: {error.strerror or error}") from error
+    except (CommandError, ValueError) as error:
+        raise CommandError(f"{name}: {error}") from error

@@ -21,7 +21,7 @@ class Output:
         self._draft = None
         with blaming(name):
             if name.is_file() and not os.access(name, os.W_OK):
-                raise CommandError(f"{name}: Permission denied")
+                raise CommandError("Permission denied")
             if name.is_file() or not name.exists():
                 self._draft = self.target.with_name(f".blindsnr-{secrets.token_hex(4)}.part")
             self._file = self._draft.open("xb") if self._draft else name.open("wb")

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..samples import Symbols, as_symbols
 from . import columns, text
-from .errors import CommandError, need
+from .errors import CommandError, blaming, need
 
 #: Samples read at a time.
 CHUNK = 1 << 18
@@ -69,7 +69,7 @@ def open_capture(
     """Open a file, or standard input for "-". Any fault in it is a CommandError that names it."""
     label = "standard input" if name == "-" else name
     with ExitStack() as stack:
-        with _faults_of(label):
+        with blaming(label):
             file = sys.stdin.buffer if name == "-" else stack.enter_context(Path(name).open("rb"))
             size = Path(name).stat().st_size if name != "-" and Path(name).is_file() else None
             if size == 0:
@@ -94,16 +94,6 @@ Source = tuple[int | None, Iterator[NDArray[Any]]]
 
 
 @contextmanager
-def _faults_of(label: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise CommandError(f"{label}: {error.strerror or error}") from error
-    except (CommandError, ValueError) as error:
-        raise CommandError(f"{label}: {error}") from error
-
-
-@contextmanager
 def _parsing(kind: str) -> Iterator[None]:
     """A library that is handed a broken file may raise anything."""
     try:
@@ -117,7 +107,7 @@ def _parsing(kind: str) -> Iterator[None]:
 
 def _checked(chunks: Iterator[NDArray[Any]], label: str) -> Iterator[Symbols]:
     count = 0
-    with _faults_of(label):
+    with blaming(label):
         for chunk in chunks:
             count += len(chunk)
             yield as_symbols(chunk)
