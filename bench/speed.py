@@ -6,6 +6,7 @@ import argparse
 import multiprocessing
 import os
 import re
+import time
 import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -121,6 +122,7 @@ def main() -> None:
     if parser.parse_args().keep_awake:
         for core in os.sched_getaffinity(0):
             multiprocessing.Process(target=_keep_awake, args=(core,), daemon=True).start()
+        time.sleep(2)  # until they have dropped their priority and settled
 
     gr.logging().set_default_level(gr.log_levels.warn)
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
