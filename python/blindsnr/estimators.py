@@ -35,12 +35,12 @@ class Estimate:
         self, table: Floats, length: int, settings: Settings, symbols: Symbols | None = None
     ) -> None:
         """`table` has a kernel Column on its last axis. Complex `symbols` are kept for `locked`."""
-        self._table, self._length, self._settings, self.symbols = table, length, settings, symbols
+        self._table, self._length, self._settings, self._symbols = table, length, settings, symbols
 
     def __getitem__(self, index: Any) -> Estimate:
         """Some of the windows."""
         chosen = (*np.index_exp[index], slice(None))
-        symbols = None if self.symbols is None else self.symbols[chosen]
+        symbols = None if self._symbols is None else self._symbols[chosen]
         return Estimate(self._table[chosen], self._length, self._settings, symbols)
 
     def __repr__(self) -> str:
@@ -119,12 +119,18 @@ class Estimate:
         return _plain(confidence.present(ratio, count, self._settings.false_alarm))
 
     @cached_property
+    def alignment(self) -> carrier.Alignment | None:
+        """How complex symbols lie against the constellation."""
+        if self._symbols is None:
+            return None
+        return carrier.Alignment(self._symbols, self._settings.modulation)
+
+    @property
     def locked(self) -> Values:
         """Whether the carrier is phase-locked. None for real samples, which cannot tell."""
-        if self.symbols is None:
+        if self.alignment is None:
             return None
-        ratio = self.column(Column.RATIO)
-        return _plain(carrier.locked(self.symbols, self._settings.modulation, ratio))
+        return _plain(self.alignment.locked(self.column(Column.RATIO)))
 
     def snr_interval(self, level: float = 0.95) -> tuple[Values, Values]:
         """(low, high) in dB, holding the true Es/N0 in `level` of windows, and `snr_db` always."""
@@ -145,13 +151,13 @@ class Estimate:
 
 
 def fit(symbols: Symbols, settings: Settings) -> tuple[Estimate, Rows, int]:
-    """Estimate each row of 2-D `symbols`. Also gives the rails, and how many were not finite."""
+    """Estimate each row of 2-D `symbols`. Also gives the rails, and the symbols erased."""
     rows = rails(symbols, settings.modulation)
     table = np.empty((len(rows), _COLUMNS))
     iterations = CONVERGE if settings.iterations is None else settings.iterations
     erased = kernels.active.fit(rows, _METHOD_CODES[settings.method], iterations, table)
     kept = None if rows is symbols else symbols.copy()
-    return Estimate(table, symbols.shape[1], settings, kept), rows, erased
+    return Estimate(table, symbols.shape[1], settings, kept), rows, erased // settings.bits
 
 
 def erasure_notice(count: int) -> str:
@@ -188,7 +194,7 @@ def estimate(
         raise ValueError(f"there are no samples to estimate from: the shape is {symbols.shape}")
     found, _, erased = fit(symbols.reshape(-1, length), settings)
     if erased:
-        warnings.warn(erasure_notice(erased // settings.bits), RuntimeWarning, stacklevel=2)
+        warnings.warn(erasure_notice(erased), RuntimeWarning, stacklevel=2)
     if len(batch) == 1:
         return found
     return found[np.arange(symbols.size // length).reshape(batch)]

@@ -30,7 +30,7 @@ class Batch:
     offset: int  # of the first symbol in the stream
     estimate: Estimate
     rows: Rows
-    erased: int  # samples of `rows` that are not finite
+    erased: int  # symbols that are not finite
     settings: Settings
     continued: bool = False  # more of a window that an earlier Batch began
 
@@ -38,6 +38,11 @@ class Batch:
     def length(self) -> int:
         """Symbols to a window."""
         return self.rows.shape[1] // self.settings.bits
+
+    @property
+    def starts(self) -> NDArray[np.int64]:
+        """The offset of each window's first symbol."""
+        return self.offset + self.length * np.arange(len(self.rows))
 
     def llr(self, out: Rows | None = None, unit: float = 1, limit: float | None = None) -> Rows:
         """The scaled rows end to end, in multiples of `unit`, within ±limit or else the clip."""
@@ -130,7 +135,7 @@ class Windower:
     def _borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings) -> Batch:
         """Windows under estimates from other samples."""
         rows = rails(windows, settings.modulation)
-        erased = rows.size - int(np.count_nonzero(np.isfinite(rows)))
+        erased = (rows.size - int(np.count_nonzero(np.isfinite(rows)))) // settings.bits
         return self._batch(estimate, rows, erased, settings)
 
     # With lookahead, a window waits until it is full.
@@ -256,12 +261,12 @@ def llr(
         out = out.reshape(*symbols.shape[:-1], symbols.shape[-1] * chosen.bits)
         erased = sum(_scale_stream(symbols[k], chosen, out[k]) for k in np.ndindex(out.shape[:-1]))
     if erased:
-        warnings.warn(erasure_notice(erased // chosen.bits), RuntimeWarning, stacklevel=2)
+        warnings.warn(erasure_notice(erased), RuntimeWarning, stacklevel=2)
     return out
 
 
 def _scale_stream(symbols: Symbols, settings: Settings, out: Rows) -> int:
-    """Fill `out`, and return how many samples were not finite."""
+    """Fill `out`, and return how many symbols were erased."""
     first = erased = 0
     for batch in Windower(settings).feed(symbols, last=True):
         end = first + batch.rows.size

@@ -26,7 +26,7 @@ class _ProbeCore(StreamCore):
     def emit(self, batch: Batch, settings: BlockSettings, out: NDArray[Any]) -> None:
         out[:] = batch.estimate.snr_db
         report = Report(batch.estimate, settings)
-        offsets = range(batch.offset, batch.offset + len(out) * batch.length, batch.length)
+        offsets = batch.starts.tolist()
         for port in self.listened:
             is_dict = port == "estimate"
             self.publish(

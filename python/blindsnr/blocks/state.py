@@ -36,10 +36,9 @@ class State:
     def note(self, batch: Batch, warn: Callable[[str], None]) -> None:
         self.latest = batch.estimate
         if batch.erased:
-            count = batch.erased // batch.settings.bits
             if not self.erased:
-                warn(erasure_notice(count) + ". Later ones are only counted.")
-            self.erased += count
+                warn(erasure_notice(batch.erased) + ". Later ones are only counted.")
+            self.erased += batch.erased
 
     def write_llr(self, batch: Batch, settings: BlockSettings, out: NDArray[Any]) -> Floats | None:
         """Fill `out`, float32 or int8. Where there is a limit, return each window's share at it."""

@@ -99,7 +99,7 @@ def _survey(
         yield from windower.cut()
 
     for batch in batches():
-        erased += batch.erased // settings.bits
+        erased += batch.erased
         for take in (finder.add, *takers):
             take(batch)
 
@@ -117,10 +117,9 @@ class _CsvWriter:
         output.write(",".join(header).encode() + b"\n")
 
     def add(self, batch: Batch) -> None:
-        e = batch.estimate
-        start = batch.offset + batch.length * np.arange(len(batch.rows))
+        e, start, locked = batch.estimate, batch.starts, batch.estimate.locked
         values = [getattr(e, name) for name in _CSV_FIELDS]
-        values += [*e.snr_interval(), *([] if e.locked is None else [e.locked])]
-        line = "%d,%d" + ",%.7g" * len(values) + (",\n" if e.locked is None else "\n")
+        values += [*e.snr_interval(), *([] if locked is None else [locked])]
+        line = "%d,%d" + ",%.7g" * len(values) + (",\n" if locked is None else "\n")
         rows = np.transpose([start, start + batch.length, *values]).tolist()
         self._output.write("".join(line % tuple(row) for row in rows).encode())

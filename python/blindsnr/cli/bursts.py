@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import carrier, confidence, theory
+from .. import confidence, theory
 from ..estimators import Estimate, fit
 from ..kernels import Column, formulas
 from ..settings import Settings
@@ -78,8 +78,8 @@ class Bursts:
 
 def _unlocked(batch: Batch) -> NDArray[Any]:
     """With I alone the best sign is the shape: a spinning carrier reads 3 dB by AM, 5 by MM."""
-    if batch.estimate.symbols is not None:
-        return carrier.unlocked(batch.estimate.symbols, batch.settings.modulation)
+    if batch.estimate.alignment is not None:
+        return batch.estimate.alignment.unlocked()
     by_am = theory.to_db(formulas.am(batch.estimate.column(Column.RATIO)))
     suspect = (by_am > 0) & (by_am < UNLOCKED_DB)
     if suspect.any():
@@ -90,7 +90,7 @@ def _unlocked(batch: Batch) -> NDArray[Any]:
 
 class BurstFinder:
     def __init__(self, settings: Settings) -> None:
-        self._settings = replace(settings, false_alarm=FALSE_ALARM)
+        self._settings = settings
         self._open: Stretch | None = None
         self._signal_in_open = False
         self._odd: tuple[Stretch, bool] | None = None
@@ -98,7 +98,7 @@ class BurstFinder:
 
     def add(self, batch: Batch) -> None:
         count, ratio, gamma = map(batch.estimate.column, (Column.COUNT, Column.RATIO, Column.GAMMA))
-        start = batch.offset + batch.length * np.arange(len(count))
+        start, locked = batch.starts, batch.estimate.locked
         signal = confidence.present(ratio, count, FALSE_ALARM)
         weight = np.minimum(count, batch.rows.shape[1]) * (ratio > 0)  # a tail borrows its count
         sums = (
@@ -109,7 +109,7 @@ class BurstFinder:
             weight * (1 - ratio),
             weight / (1 + 2 * gamma),
             weight * confidence.position(ratio),
-            weight * (False if batch.estimate.locked is None else batch.estimate.locked),
+            weight * (False if locked is None else locked),
             weight * _unlocked(batch),
         )
         for values, has_signal in zip(np.transpose(sums).tolist(), signal.tolist(), strict=True):

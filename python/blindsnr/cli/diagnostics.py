@@ -109,7 +109,7 @@ class Diagnostics:
             "complex_as_real": not is_complex and _interleaved(z, *lags),
             "dc_offset": any(_offset(rail, power) for rail in rails),
             "clipping": any(map(_clipped, rails)),
-            "unlocked": is_complex and carrier.unlocked(z, self._modulation),
+            "unlocked": is_complex and carrier.Alignment(z, self._modulation).unlocked(),
         }
         for sign in filter(signs.__getitem__, signs):
             self._blocks[sign] += 1
