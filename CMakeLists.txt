@@ -27,6 +27,12 @@ endif()
 # The package as it will be installed, made of links, to run without installing.
 set(staged_package ${PROJECT_BINARY_DIR}/python/gnuradio/blindsnr)
 file(MAKE_DIRECTORY ${staged_package})
+file(GLOB links ${staged_package}/*)
+foreach(link IN LISTS links)
+    if(NOT EXISTS ${link})  # its source has moved
+        file(REMOVE ${link})
+    endif()
+endforeach()
 file(GLOB entries CONFIGURE_DEPENDS python/blindsnr/[a-z]* python/blindsnr/__*.py)
 foreach(entry IN LISTS entries ITEMS ${PROJECT_SOURCE_DIR}/grc)
     get_filename_component(name ${entry} NAME)

@@ -6,7 +6,8 @@ import shlex
 import sys
 
 import pytest
-from gnuradio.blindsnr import confidence, estimators, theory, windowing
+from gnuradio.blindsnr import confidence, estimators, theory
+from gnuradio.blindsnr.windowing import arrays
 
 from support import ROOT, command, recording, run
 
@@ -20,7 +21,7 @@ def samples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("module", [confidence, estimators, theory, windowing])
+@pytest.mark.parametrize("module", [confidence, estimators, theory, arrays])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)

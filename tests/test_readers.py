@@ -3,8 +3,9 @@ import io
 import numpy as np
 import pytest
 import soundfile
-from gnuradio.blindsnr.cli import readers, text
-from gnuradio.blindsnr.cli.errors import CommandError
+from gnuradio.blindsnr import recordings
+from gnuradio.blindsnr.errors import UserError
+from gnuradio.blindsnr.recordings import source, text
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -19,11 +20,11 @@ Z = [0.5 - 1.25j, 1.0625 + 0.75j]
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(readers, "CHUNK", 7)
+    monkeypatch.setattr(source, "CHUNK", 7)
 
 
 def read(path, *options):
-    with readers.open_capture(str(path), *options) as capture:
+    with recordings.open_capture(str(path), *options) as capture:
         samples = np.concatenate(list(capture.chunks))
         assert capture.count == len(samples)
         return samples
@@ -51,10 +52,10 @@ def test_npy(tmp_path):
     ):
         np.save(path, array)
         assert_array_equal(read(path, None, column), z)
-    with pytest.raises(CommandError, match="--column"):
+    with pytest.raises(UserError, match="--column"):
         read(path)
     path.write_bytes(path.read_bytes()[:-8])
-    with pytest.raises(CommandError, match="truncated"):
+    with pytest.raises(UserError, match="truncated"):
         read(path)
 
 
@@ -66,7 +67,7 @@ def test_wav(tmp_path):
         assert_array_equal(read(path), pairs @ [1, 1j])
         assert_array_equal(read(path, None, "2"), pairs[:, 1])
     path.write_bytes(path.read_bytes()[:-16])
-    with pytest.raises(CommandError, match="truncated"):
+    with pytest.raises(UserError, match="truncated"):
         read(path)
 
 
@@ -81,10 +82,10 @@ def test_sigmf(tmp_path):
     for path in (data, meta, tmp_path / "whole.sigmf"):
         assert_array_equal(read(path), z)
     data.write_bytes(data.read_bytes()[:-3])
-    with pytest.raises(CommandError, match="truncated"):
+    with pytest.raises(UserError, match="truncated"):
         read(meta)
     data.unlink()
-    with pytest.raises(CommandError, match="sigmf-data, is missing"):
+    with pytest.raises(UserError, match="sigmf-data, is missing"):
         read(meta)
 
 
@@ -128,7 +129,7 @@ def test_text(content, wanted, encoding):
     ],
 )
 def test_ambiguous_text_names_the_flag_that_settles_it(content, named, column, decimal, wanted):
-    with pytest.raises(CommandError, match=named):
+    with pytest.raises(UserError, match=named):
         text.read(content.encode(), None, None)
     assert_array_equal(text.read(content.encode(), column, decimal), wanted)
 
@@ -148,7 +149,7 @@ def test_ambiguous_text_names_the_flag_that_settles_it(content, named, column, d
     ],
 )
 def test_broken_text(content, named):
-    with pytest.raises(CommandError, match=named):
+    with pytest.raises(UserError, match=named):
         text.read(content, None, None)
 
 
@@ -172,11 +173,11 @@ def test_any_saved_table_reads_back(y, delimiter, newline, encoding, title, deci
 
 @given(
     st.one_of(st.binary(), st.text('0123456789,;.-e"() \t\nij#').map(str.encode)),
-    st.sampled_from(readers.FORMATS),
+    st.sampled_from(recordings.FORMATS),
 )
 def test_any_bytes_give_samples_or_a_clear_error(tmp_path_factory, content, form):
     (path := tmp_path_factory.getbasetemp() / "any").write_bytes(content)
     try:
         assert read(path, form).dtype in (np.float32, np.complex64)
-    except CommandError as error:
+    except UserError as error:
         assert str(error).startswith(f"{path}: ")

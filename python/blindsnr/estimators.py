@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,14 @@ def _plain(values: Any) -> Values:
     return values if values.ndim else values.item()
 
 
+class RailFit(NamedTuple):
+    """The part of a fit that does not depend on the gain, for one rail."""
+
+    count: Floats  # type: ignore[assignment]  # samples
+    ratio: Floats  # A²/M₂
+    gamma: Floats
+
+
 class Estimate:
     """What one window, or an array of them, says about the channel.
 
@@ -37,6 +45,13 @@ class Estimate:
         """`table` has a kernel Column on its last axis. Complex `symbols` are kept for `locked`."""
         self._table, self._length, self._settings, self._symbols = table, length, settings, symbols
 
+    @classmethod
+    def pooled(cls, rails: RailFit, settings: Settings) -> Estimate:
+        """Of the SNR and what follows from it, for stretches whose gain is not one number."""
+        table = np.zeros((len(rails.count), _COLUMNS))
+        table[:, Column.COUNT], table[:, Column.RATIO], table[:, Column.GAMMA] = rails
+        return cls(table, 0, settings)
+
     def __getitem__(self, index: Any) -> Estimate:
         """Some of the windows."""
         chosen = (*np.index_exp[index], slice(None))
@@ -49,6 +64,16 @@ class Estimate:
     def column(self, column: int) -> Floats:
         """A column of what the kernel found, for one rail."""
         return self._table[..., column]
+
+    @property
+    def rails(self) -> RailFit:
+        """What it takes to pool windows."""
+        return RailFit(*map(self.column, (Column.COUNT, Column.RATIO, Column.GAMMA)))
+
+    @property
+    def mean_size(self) -> Values:
+        """A = E|y|, on one rail."""
+        return _plain(np.sqrt(self.column(Column.RATIO) * self.column(Column.POWER)))
 
     @property
     def n(self) -> Values:

@@ -9,7 +9,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import checks, theory
-from .lifetime import KeptAlive
+from .scheduler.lifetime import KeptAlive
 
 
 class symbol_metrics(KeptAlive, gr.sync_block):

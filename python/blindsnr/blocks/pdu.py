@@ -11,8 +11,8 @@ from gnuradio import gr
 
 from ..samples import Symbols, as_symbols
 from ..windowing import Windower
-from .lifetime import KeptAlive
 from .report import Pmt, Report
+from .scheduler.lifetime import KeptAlive
 from .settings import BlockSettings
 from .state import LlrControls, State
 

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from .. import kernels
 from ..settings import MAX_WINDOW
 from ..windowing import Batch, Windower
-from .calls import QuickBlock
-from .ends import StreamEnds
-from .lifetime import KeptAlive, release_with
 from .report import Pmt
+from .scheduler.calls import QuickBlock
+from .scheduler.ends import StreamEnds
+from .scheduler.lifetime import KeptAlive, release_with
 from .settings import BlockSettings
 from .state import State, WindowControls
 

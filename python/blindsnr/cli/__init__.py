@@ -9,8 +9,9 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import analyze, doctor, figures, grc
-from .errors import CommandError
+from ..errors import UserError
+from . import analyze, figures
+from .install import doctor, grc
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `blindsnr ... | head`
         _silence_stdout()
         return 141
-    except (CommandError, ValueError) as error:
+    except (UserError, ValueError) as error:
         message = str(error)
     except OSError as error:
         message = f"{error.filename or 'standard output'}: {error.strerror or error}"

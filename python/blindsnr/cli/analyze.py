@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from ..estimators import erasure_notice
+from .. import recordings
+from ..analysis import Survey
+from ..errors import UserError
 from ..samples import BITS_PER_SYMBOL
 from ..settings import METHODS, Settings
-from ..windowing import Batch, Windower
-from . import readers
-from .bursts import BurstFinder
-from .diagnostics import Diagnostics, Finding
-from .errors import CommandError
+from ..windowing import Batch
 from .outputs import Output, Outputs
 from .plot import CapturePlot
 from .progress import progress
@@ -30,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="one sample a symbol, carrier locked; - for standard input")
 
     add = parser.add_argument_group("input").add_argument
-    add("--format", type=str.lower, choices=readers.FORMATS, help="default: by the extension")
+    add("--format", type=str.lower, choices=recordings.FORMATS, help="default: by the extension")
     add("--column", metavar="N[,M]", help="the column or channel, or I,Q; by name, or from 1")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if text is ambiguous")
 
@@ -57,7 +55,10 @@ def run(arguments: argparse.Namespace) -> int:
     window = int(arguments.window) if arguments.window.isdecimal() else arguments.window
     settings = Settings(arguments.method, window, modulation=arguments.modulation)
     source = (arguments.file, arguments.format, arguments.column, arguments.decimal)
-    with readers.open_capture(*source) as capture, Outputs(readers.files_of(source[0])) as outputs:
+    with (
+        recordings.open_capture(*source) as capture,
+        Outputs(recordings.files_of(source[0])) as outputs,
+    ):
         takers: list[Callable[[Batch], None]] = []
         if arguments.llr:
             llr_file = outputs.open(arguments.llr)
@@ -79,35 +80,22 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _survey(
-    name: str, capture: readers.Capture, settings: Settings, takers: list[Callable[[Batch], None]]
+    name: str,
+    capture: recordings.Capture,
+    settings: Settings,
+    takers: list[Callable[[Batch], None]],
 ) -> Summary:
-    windower, finder = Windower(settings), BurstFinder(settings)
-    diagnostics = Diagnostics(settings.modulation)
-    symbols, erased, is_complex = 0, 0, False
-
-    def batches() -> Iterator[Batch]:
-        nonlocal symbols, is_complex
-        with progress(capture.count) as advance:
-            for chunk in capture.chunks:
-                is_complex = chunk.dtype.kind == "c"
-                if settings.modulation == "qpsk" and not is_complex:
-                    raise CommandError(f"{name}: QPSK needs complex samples, and these are real")
-                symbols += len(chunk)
-                diagnostics.add(chunk)
-                yield from windower.feed(chunk)
-                advance(len(chunk))
-        yield from windower.cut()
-
-    for batch in batches():
-        erased += batch.erased
-        for take in (finder.add, *takers):
-            take(batch)
-
-    bursts = finder.finish(symbols)
-    findings = list(diagnostics.findings(bursts))
-    if erased:
-        findings.append(Finding("erasures", erasure_notice(erased) + "."))
-    return Summary(name, capture.format, is_complex, symbols, erased, settings, bursts, findings)
+    survey = Survey(settings, takers)
+    with progress(capture.count) as advance:
+        for chunk in capture.chunks:
+            if settings.modulation == "qpsk" and chunk.dtype.kind != "c":
+                raise UserError(f"{name}: QPSK needs complex samples, and these are real")
+            survey.add(chunk)
+            advance(len(chunk))
+    found = survey.finish()
+    return Summary(
+        name, capture.format, survey.is_complex, survey.symbols, survey.erased, settings, *found
+    )
 
 
 class _CsvWriter:

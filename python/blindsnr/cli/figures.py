@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from .. import checks, simulate, theory
+from ..errors import need
 from ..estimators import estimate
 from ..kernels import formulas
 from ..settings import METHODS
 from ..theory import Floats
-from .errors import need
 from .outputs import Outputs
 from .plot import new_figure, png
 from .progress import progress

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from .errors import CommandError, blaming
+from ..errors import UserError, blaming
 
 
 class Output:
@@ -21,7 +21,7 @@ class Output:
         self._draft = None
         with blaming(name):
             if name.is_file() and not os.access(name, os.W_OK):
-                raise CommandError("Permission denied")
+                raise UserError("Permission denied")
             if name.is_file() or not name.exists():
                 self._draft = self.target.with_name(f".blindsnr-{secrets.token_hex(4)}.part")
             self._file = self._draft.open("xb") if self._draft else name.open("wb")
@@ -61,13 +61,11 @@ class Outputs:
 
     def open(self, name: Path) -> Output:
         if str(name) == "-":
-            raise CommandError("an output must be a file: standard output carries the report")
+            raise UserError("an output must be a file: standard output carries the report")
         if name.exists() and any(name.samefile(path) for path in self._inputs):
-            raise CommandError(
-                f"{name} is the input, and would be overwritten: choose another name"
-            )
+            raise UserError(f"{name} is the input, and would be overwritten: choose another name")
         if any(os.path.realpath(name) == str(output.target) for output in self._outputs):
-            raise CommandError(f"{name} is named for two outputs: give each its own file")
+            raise UserError(f"{name} is named for two outputs: give each its own file")
         self._outputs.append(Output(name))
         return self._outputs[-1]
 

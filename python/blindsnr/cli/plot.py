@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis import Bursts
+from ..errors import need
 from ..theory import Floats
 from ..windowing import Batch
-from .bursts import Bursts
-from .errors import need
 
 MOST_POINTS = 1 << 16
 _FIELDS = ("offset", "sample", "mu", "sigma", "q", "snr_db", "low", "high")

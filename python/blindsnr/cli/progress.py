@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .errors import CommandError, need
+from ..errors import UserError, need
 
 
 @contextmanager
@@ -14,7 +14,7 @@ def progress(total: int | None) -> Iterator[Callable[[int], object]]:
     """Gives a function to call with each further count of samples done."""
     try:
         tqdm = need("tqdm").tqdm if sys.stderr.isatty() else None
-    except CommandError:
+    except UserError:
         tqdm = None
     if tqdm is None:
         yield lambda count: None

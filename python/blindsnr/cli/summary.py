@@ -8,9 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from ..analysis import Bursts, Finding
 from ..settings import Settings
-from .bursts import Bursts
-from .diagnostics import Finding
 
 #: The most bursts listed for a person. JSON has them all.
 MOST_ROWS = 50

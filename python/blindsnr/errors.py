@@ -16,7 +16,7 @@ LIBRARIES = {
 }
 
 
-class CommandError(Exception):
+class UserError(Exception):
     pass
 
 
@@ -27,7 +27,7 @@ def need(module: str) -> Any:
     except (ImportError, OSError) as error:
         library = module.partition(".")[0]
         purpose, remedy = LIBRARIES[library]
-        raise CommandError(f"{purpose} need {library} ({error}): {remedy}") from error
+        raise UserError(f"{purpose} need {library} ({error}): {remedy}") from error
 
 
 @contextmanager
@@ -36,6 +36,6 @@ def blaming(name: object) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise CommandError(f"{name}: {error.strerror or error}") from error
-    except (CommandError, ValueError) as error:
-        raise CommandError(f"{name}: {error}") from error
+        raise UserError(f"{name}: {error.strerror or error}") from error
+    except (UserError, ValueError) as error:
+        raise UserError(f"{name}: {error}") from error

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import confidence, theory
-from ..estimators import Estimate, fit
-from ..kernels import Column, formulas
+from ..estimators import Estimate, RailFit, fit
+from ..kernels import formulas
 from ..settings import Settings
 from ..windowing import Batch
 
@@ -80,7 +80,7 @@ def _unlocked(batch: Batch) -> NDArray[Any]:
     """With I alone the best sign is the shape: a spinning carrier reads 3 dB by AM, 5 by MM."""
     if batch.estimate.alignment is not None:
         return batch.estimate.alignment.unlocked()
-    by_am = theory.to_db(formulas.am(batch.estimate.column(Column.RATIO)))
+    by_am = theory.to_db(formulas.am(batch.estimate.rails.ratio))
     suspect = (by_am > 0) & (by_am < UNLOCKED_DB)
     if suspect.any():
         by_mm = fit(batch.rows, replace(batch.settings, method="mm"))[0].snr_db
@@ -97,7 +97,7 @@ class BurstFinder:
         self._closed = array("d")
 
     def add(self, batch: Batch) -> None:
-        count, ratio, gamma = map(batch.estimate.column, (Column.COUNT, Column.RATIO, Column.GAMMA))
+        count, ratio, gamma = batch.estimate.rails
         start, locked = batch.starts, batch.estimate.locked
         signal = confidence.present(ratio, count, FALSE_ALARM)
         weight = np.minimum(count, batch.rows.shape[1]) * (ratio > 0)  # a tail borrows its count
@@ -153,13 +153,13 @@ class BurstFinder:
         _absorb_transients(found, is_burst)
         bursts: Any = Stretch(*found[is_burst].T)
 
-        table = np.zeros((len(bursts.n), len(Column)))
-        table[:, Column.COUNT], table[:, Column.RATIO] = bursts.n, bursts.ratio
         gamma = formulas.gamma_from_share(1 - bursts.noise / bursts.n)
-        table[:, Column.GAMMA] = np.clip(gamma, 0, theory.MAX_GAMMA)
+        rails = RailFit(bursts.n, bursts.ratio, np.clip(gamma, 0, theory.MAX_GAMMA))
         start, end = bursts.start.astype(np.int64), bursts.end.astype(np.int64)
         locked = 2 * bursts.locked > bursts.n
-        return Bursts(start, end, Estimate(table, 0, self._settings), locked, bursts.is_unlocked)
+        return Bursts(
+            start, end, Estimate.pooled(rails, self._settings), locked, bursts.is_unlocked
+        )
 
 
 def _more_than_noise(stretches: Any, total: int) -> NDArray[np.bool_]:

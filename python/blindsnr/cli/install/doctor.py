@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import __version__, kernels
+from ... import __version__, kernels
+from ...errors import LIBRARIES, UserError, need
 from . import grc
-from .errors import LIBRARIES, CommandError, need
 
 
 class Check(NamedTuple):
@@ -96,5 +96,5 @@ def _libraries() -> Iterator[Check]:
     for library, (purpose, remedy) in LIBRARIES.items():
         try:
             need(library)
-        except CommandError:
+        except UserError:
             yield Check("note", f"no {library}, so no {purpose}", remedy)

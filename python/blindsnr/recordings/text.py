@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import UserError
 from . import columns
-from .errors import CommandError
 
 #: A row's line number and its cells.
 Row = tuple[int, list[str]]
@@ -43,7 +43,7 @@ def read(data: bytes, column: str | None, decimal: str | None) -> NDArray[Any]:
     delimiter = _delimiter([line for _, line in lines[-200:]], decimal)
     rows = [(number, cells) for number, line in lines if any(cells := _split(line, delimiter))]
     if not rows:
-        raise CommandError("it holds no numbers")
+        raise UserError("it holds no numbers")
     _settle_commas(rows, decimal)
 
     numeric = _numeric_columns(rows)
@@ -55,12 +55,12 @@ def read(data: bytes, column: str | None, decimal: str | None) -> NDArray[Any]:
     width = len(rows[0][1])
     for number, cells in rows:
         if any(cells[width:]):
-            raise CommandError(f"line {number} has {len(cells)} columns, and the first has {width}")
+            raise UserError(f"line {number} has {len(cells)} columns, and the first has {width}")
     headers = [cells for cells in headers if len(cells) == width] + [[""] * width]
     names = next(filter(columns.iq_pair, headers), headers[0])  # past any row of units
     samples = [k for k in numeric if not _counts_rows(rows, k, names[k])]
     if not samples and column is None:
-        raise CommandError(
+        raise UserError(
             f"only column {numeric[0] + 1} is all numbers, and it only rises, like an index: "
             "name the samples with --column"
         )
@@ -76,7 +76,7 @@ def _decode(data: bytes) -> str:
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
     text = data.decode(encoding, errors="replace")  # a legacy code page can only mar the header
     if re.search(r"[\x00-\x08\x0e-\x19]", text):
-        raise CommandError("it is binary, not text: name its sample type with --format")
+        raise UserError("it is binary, not text: name its sample type with --format")
     return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).rstrip("\x1a")
 
 
@@ -107,7 +107,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
         return " "
     if "," in lines[0] and not _COMMA_NUMBER.fullmatch(lines[0].strip()):
         return ","  # a header with two names
-    raise CommandError(
+    raise UserError(
         f"{words[-1]!r} could be one number or two columns: "
         "say which with --decimal comma or --decimal point"
     )
@@ -119,7 +119,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     try:
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
-        raise CommandError(f"it is not a table of numbers ({error})") from error
+        raise UserError(f"it is not a table of numbers ({error})") from error
     return [cell.strip() for cell in cells]
 
 
@@ -136,7 +136,7 @@ def _settle_commas(rows: list[Row], decimal: str | None) -> None:
     if decimal is None and all(_THOUSANDS.fullmatch(cells[k]) for _, cells, k in places):
         if not any("." in cells[k] for _, cells, k in places):
             number, cells, k = places[0]
-            raise CommandError(
+            raise UserError(
                 f"the comma in {cells[k]!r} on line {number} could mark decimals or thousands: "
                 "say which with --decimal comma or --decimal point"
             )
@@ -168,7 +168,7 @@ def _numeric_columns(rows: list[Row]) -> tuple[int, ...]:
     )
     del patterns[()]
     if not patterns:
-        raise CommandError(f"it holds no numbers: line {rows[-1][0]} is {rows[-1][1][0][:40]!r}")
+        raise UserError(f"it holds no numbers: line {rows[-1][0]} is {rows[-1][1][0][:40]!r}")
     return max(patterns, key=lambda pattern: (patterns[pattern], len(pattern)))
 
 
@@ -203,9 +203,9 @@ def _numbers(rows: list[Row], k: int) -> NDArray[Any]:
     values = []
     for number, cells in rows:
         if k >= len(cells):
-            raise CommandError(f"line {number} has no column {k + 1}: is the file cut short?")
+            raise UserError(f"line {number} has no column {k + 1}: is the file cut short?")
         value = _number(cells[k] or "nan")
         if value is None:
-            raise CommandError(f"line {number} has {cells[k][:40]!r} where a number should be")
+            raise UserError(f"line {number} has {cells[k][:40]!r} where a number should be")
         values.append(value)
     return np.array(values)

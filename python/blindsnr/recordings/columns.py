@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import CommandError
+from ..errors import UserError
 
 _IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
@@ -31,7 +31,7 @@ def choose(wanted: str | None, names: Sequence[str], candidates: Sequence[int]) 
             return list(candidates)
         if pair := iq_pair(names):
             return pair
-        raise CommandError(
+        raise UserError(
             f"more than one of its columns ({listing}) could be the samples: "
             "choose one with --column N, or I and Q with --column N,M"
         )
@@ -39,7 +39,7 @@ def choose(wanted: str | None, names: Sequence[str], candidates: Sequence[int]) 
     keys = lowered + [str(number + 1) for number in range(len(names))]
     parts = [part.strip().lower() for part in wanted.split(",")]
     if len(parts) > 2 or not all(part and part in keys for part in parts):
-        raise CommandError(f"--column {wanted} must be one or two of its columns: {listing}")
+        raise UserError(f"--column {wanted} must be one or two of its columns: {listing}")
     # A number is a position, even where a header has numbers for names.
     return [
         keys.index(part, len(names) * (part in keys[len(names) :])) % len(names) for part in parts
@@ -51,6 +51,6 @@ def combine(table: NDArray[Any], chosen: Sequence[int]) -> NDArray[Any]:
     if len(chosen) == 1:
         return table[:, chosen[0]]
     if table.dtype.kind == "c":
-        raise CommandError("its columns are complex already: choose just one with --column")
+        raise UserError("its columns are complex already: choose just one with --column")
     pair = np.ascontiguousarray(table[:, chosen], np.result_type(table.dtype, np.float32))
     return pair.view(np.result_type(pair.dtype, np.complex64))[:, 0]

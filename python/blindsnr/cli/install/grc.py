@@ -14,9 +14,9 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import CommandError
+from ...errors import UserError
 
-PACKAGE = Path(__file__).absolute().parents[1]
+PACKAGE = Path(__file__).absolute().parents[2]
 
 _QUESTIONS = """
 import json, site
@@ -83,7 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Register the blocks with GNU Radio Companion, after a venv or --user install."""
     companion = find_companion()
     if companion is None:
-        raise CommandError("GNU Radio Companion is not installed: `sudo apt install gnuradio`")
+        raise UserError("GNU Radio Companion is not installed: `sudo apt install gnuradio`")
     # A link to this package alone: the venv's NumPy must stay out of GNU Radio's way.
     link = companion.user_site / "gnuradio" / "blindsnr"
     if arguments.remove:
@@ -96,7 +96,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     if not companion.imports_us():
         if link.exists() and not link.is_symlink():
-            raise CommandError(f"another copy is installed in {link}: uninstall that one first")
+            raise UserError(f"another copy is installed in {link}: uninstall that one first")
         link.parent.mkdir(parents=True, exist_ok=True)
         link.unlink(missing_ok=True)
         link.symlink_to(PACKAGE)

@@ -1,0 +1,1 @@
+"""All that works round GNU Radio's scheduler. docs/contributing.md lists what it rests on."""

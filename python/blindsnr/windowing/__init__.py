@@ -1,0 +1,7 @@
+"""Cutting a stream into windows. The array function, every block and the command share this."""
+
+from .arrays import llr
+from .batch import Batch
+from .windower import Windower
+
+__all__ = ["Batch", "Windower", "llr"]

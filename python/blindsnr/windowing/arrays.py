@@ -1,0 +1,60 @@
+"""LLRs for whole arrays.
+
+>>> rng = np.random.default_rng(1)
+>>> x = rng.choice([-1, 1], 100_000)
+>>> y = x + np.sqrt(0.5) * rng.standard_normal(100_000)  # 0 dB, so the true LLR is 4y
+>>> round(float(np.mean(x * llr(1e-6 * y))), 1)
+4.0
+"""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..estimators import erasure_notice
+from ..kernels import Rows
+from ..samples import Symbols, as_symbols
+from ..settings import Settings, checked
+from .windower import Windower
+
+_FLOAT32 = np.dtype(np.float32)
+
+
+# GRC shows this docstring beside the Blind LLR block's own, so the example stands above.
+def llr(
+    y: ArrayLike,
+    method: str = "auto",
+    window: int | str = 1024,
+    iterations: int | None = 10,
+    **settings: Any,
+) -> NDArray[np.float32]:
+    """What the LLR block emits for the stream `y`: λy, with λ = 2μ/σ² estimated for each window.
+
+    A positive sample gives a positive LLR. Each row of a batch is a stream of its own.
+    The other keywords are those of `Settings`.
+    """
+    chosen = checked(method, window, iterations, **settings)
+    symbols = as_symbols(y, chosen.modulation)
+    out = np.empty(symbols.size * chosen.bits, _FLOAT32)
+    if symbols.ndim == 1:
+        erased = _scale_stream(symbols, chosen, out)
+    else:
+        out = out.reshape(*symbols.shape[:-1], symbols.shape[-1] * chosen.bits)
+        erased = sum(_scale_stream(symbols[k], chosen, out[k]) for k in np.ndindex(out.shape[:-1]))
+    if erased:
+        warnings.warn(erasure_notice(erased), RuntimeWarning, stacklevel=2)
+    return out
+
+
+def _scale_stream(symbols: Symbols, settings: Settings, out: Rows) -> int:
+    """Fill `out`, and return how many symbols were erased."""
+    first = erased = 0
+    for batch in Windower(settings).feed(symbols, last=True):
+        end = first + batch.rows.size
+        batch.llr(out[first:end])
+        first, erased = end, erased + batch.erased
+    return erased

@@ -1,0 +1,31 @@
+"""Windows of one length, each of which waits until it is full."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..estimators import fit
+from ..samples import Symbols
+from ..settings import Settings
+from .batch import Batch
+from .ledger import Ledger
+
+
+class Fixed:
+    """Also the shape of the other ways that look ahead."""
+
+    def __init__(self, ledger: Ledger, settings: Settings) -> None:
+        self.ledger, self.settings = ledger, settings
+        #: The symbols that must be in hand to settle a window.
+        self.span = settings.span
+
+    def settle(self, symbols: Symbols) -> list[Batch]:
+        """Windows from the start of `span` symbols or more."""
+        whole = symbols[: len(symbols) - len(symbols) % self.span]
+        return [self.ledger.own(whole.reshape(-1, self.span), self.settings)]
+
+    def tail(self, symbols: Symbols) -> list[Batch]:
+        """A last partial window, under the estimate over the last whole window's worth."""
+        recent = np.concatenate([*self.ledger.past, symbols])[-self.span :]
+        estimate = fit(recent[None], self.settings)[0]
+        return [self.ledger.borrowed(symbols[None], estimate, self.settings)]

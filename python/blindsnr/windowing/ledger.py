@@ -1,0 +1,47 @@
+"""What every way of cutting shares: the place in the stream, and the symbols kept."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..estimators import Estimate, fit
+from ..kernels import Rows
+from ..samples import Symbols, rails
+from ..settings import Settings
+from .batch import Batch
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self._offset = 0
+        self._held: list[Symbols] = []
+        self.held = 0  # symbols of the window being filled
+        self.past: list[Symbols] = []  # the window before it, unless a cut lies between
+
+    def hold(self, symbols: Symbols) -> None:
+        if len(symbols):
+            self._held.append(symbols.copy())
+            self.held += len(symbols)
+
+    def take_held(self) -> Symbols:
+        held, self._held, self.held = self._held, [], 0
+        return np.concatenate(held)
+
+    def forget(self) -> None:
+        self._held, self.held, self.past = [], 0, []
+
+    def own(self, windows: Symbols, settings: Settings) -> Batch:
+        """The next windows, under their own estimates."""
+        self.past = [windows[-1]]
+        return self._batch(*fit(windows, settings), settings)
+
+    def borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings) -> Batch:
+        """The next windows, under estimates from other samples."""
+        rows = rails(windows, settings.modulation)
+        erased = (rows.size - int(np.count_nonzero(np.isfinite(rows)))) // settings.bits
+        return self._batch(estimate, rows, erased, settings)
+
+    def _batch(self, estimate: Estimate, rows: Rows, erased: int, settings: Settings) -> Batch:
+        batch = Batch(self._offset, estimate, rows, erased, settings)
+        self._offset += rows.size // settings.bits
+        return batch
