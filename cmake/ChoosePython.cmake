@@ -19,10 +19,21 @@ if(NOT SKBUILD AND NOT Python_EXECUTABLE)
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter)
 
+# Under conda, neither Python nor GRC looks in /usr/local.
+execute_process(COMMAND ${Python_EXECUTABLE} -c "import sys; print(sys.prefix, end='')"
+                OUTPUT_VARIABLE python_prefix)
+if(CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT AND IS_DIRECTORY ${python_prefix}/conda-meta)
+    set(CMAKE_INSTALL_PREFIX ${python_prefix} CACHE PATH "Where to install" FORCE)
+    message(STATUS "gr-blindsnr will install into the conda environment ${python_prefix}")
+endif()
+
 set(BLINDSNR_PYTHON_DIR "" CACHE STRING "Package folder, relative to the prefix (default: found)")
-set(python_dir ${BLINDSNR_PYTHON_DIR})
-if(NOT python_dir)
-    execute_process(
-        COMMAND ${Python_EXECUTABLE} ${CMAKE_CURRENT_LIST_DIR}/site_dir.py ${CMAKE_INSTALL_PREFIX}
-        OUTPUT_VARIABLE python_dir OUTPUT_STRIP_TRAILING_WHITESPACE)
+execute_process(
+    COMMAND ${Python_EXECUTABLE} ${CMAKE_CURRENT_LIST_DIR}/site_dir.py
+            ${CMAKE_INSTALL_PREFIX} ${BLINDSNR_PYTHON_DIR}
+    OUTPUT_VARIABLE python_dir OUTPUT_STRIP_TRAILING_WHITESPACE RESULT_VARIABLE unsearched)
+if(unsearched AND NOT SKBUILD)
+    message(WARNING "${Python_EXECUTABLE} does not search ${python_dir} under "
+                    "${CMAKE_INSTALL_PREFIX}. After installing, run "
+                    "`${CMAKE_INSTALL_PREFIX}/bin/blindsnr install-grc`, or add it to PYTHONPATH.")
 endif()

@@ -17,7 +17,7 @@ set(CPACK_DEBIAN_PACKAGE_RECOMMENDS
 
 # The kernels are built for one minor version of Python.
 math(EXPR next_minor "${Python_VERSION_MINOR} + 1")
-string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio (>= 3.10)" python3-numpy
+string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio (>= 3.10)" python3-numpy python3-scipy
        "python3 (>= 3.${Python_VERSION_MINOR})" "python3 (<< 3.${next_minor})")
 
 include(CPack)

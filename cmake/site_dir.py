@@ -1,16 +1,22 @@
-"""Print the folder, relative to the prefix given, that this Python takes packages from."""
+"""site_dir.py PREFIX [FOLDER]: print the package folder, and fail if this Python ignores it."""
 
 import site
 import sys
 from pathlib import Path
 
+SITES = [*map(Path, [*site.getsitepackages(), site.getusersitepackages()])]
+
 
 def site_dir(prefix: Path) -> Path:
-    for folder in map(Path, [*site.getsitepackages(), site.getusersitepackages()]):
+    for folder in SITES:
         if folder.is_relative_to(prefix) and folder.relative_to(prefix).parts[0].startswith("lib"):
             return folder.relative_to(prefix)
     return Path("lib", f"python3.{sys.version_info.minor}", "site-packages")
 
 
 if __name__ == "__main__":
-    print(site_dir(Path(sys.argv[1])))
+    prefix = Path(sys.argv[1])
+    chosen = Path(sys.argv[2]) if sys.argv[2:] else site_dir(prefix)
+    print(chosen)
+    searched = {Path(folder).resolve() for folder in [*map(str, SITES), *sys.path]}
+    sys.exit((prefix / chosen).resolve() not in searched)

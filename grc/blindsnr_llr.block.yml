@@ -128,20 +128,63 @@ outputs:
     optional: true
 
 asserts:
-- ${ method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2') }
-- ${ str(window).lower() == 'auto' or (16 <= window <= 2**22 and window % 1 == 0) }
-- ${ 64 <= max_delay <= 2**22 }
-- ${ iterations is None or 0 <= iterations <= 100000 }
-- ${ lookahead or not (length_tag_key or str(window).lower() == 'auto') }
-- ${ scaling.lower() in ('llr', 'viterbi') }
-- ${ step > 0 }
-- ${ clip >= 0 }
-- ${ 0 < false_alarm < 1 }
-- ${ 0 <= code_rate <= 1 }
-- ${ symbol_rate >= 0 }
+- >-
+    ${ 'Method must be one of auto, ml, am, mm, cm and p2.'
+    and (method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2')) }
+- >-
+    ${ 'Window must be a whole number from 16 to 4194304, or auto.'
+    and (str(window).lower() == 'auto' or (16 <= window <= 2**22 and window % 1 == 0)) }
+- >-
+    ${ 'Max Delay must be from 64 to 4194304 symbols.'
+    and (64 <= max_delay <= 2**22) }
+- >-
+    ${ 'ML Iterations must be a whole number from 0 to 100000, or None.'
+    and (iterations is None or (0 <= iterations <= 100000 and iterations % 1 == 0)) }
+- >-
+    ${ 'Lookahead must be Yes with a Length Tag Key, or with Window auto.'
+    and (lookahead or not (length_tag_key or str(window).lower() == 'auto')) }
+- >-
+    ${ 'Scaling must be llr or viterbi.'
+    and (scaling.lower() in ('llr', 'viterbi')) }
+- >-
+    ${ 'Step must be above 0.'
+    and (step > 0) }
+- >-
+    ${ 'Clip must be above 0, or 0 for none.'
+    and (clip >= 0) }
+- >-
+    ${ 'False-Alarm Rate must be between 0 and 1.'
+    and (0 < false_alarm < 1) }
+- >-
+    ${ 'Code Rate must be at most 1, or 0 to leave it unset.'
+    and (0 <= code_rate <= 1) }
+- >-
+    ${ 'Symbol Rate must be above 0, or 0 to leave it unset.'
+    and (symbol_rate >= 0) }
+- >-
+    ${ 'Each tag must be a field that the Documentation tab lists.'
+    and (set(tags.lower().replace(',', ' ').split()) <= set('''none snr snr_db snr_interval present gamma
+    llr_scale mu sigma ber mi q n erased signal_db noise_db locked ebn0_db cn0_dbhz
+    saturated'''.split())) }
+- >-
+    ${ 'The tag locked needs complex input.'
+    and ('locked' not in tags.lower() or in_type == 'complex') }
+- >-
+    ${ 'The tag ebn0_db needs a Code Rate.'
+    and ('ebn0_db' not in tags.lower() or code_rate) }
+- >-
+    ${ 'The tag cn0_dbhz needs a Symbol Rate.'
+    and ('cn0_dbhz' not in tags.lower() or symbol_rate) }
+- >-
+    ${ 'The tag saturated needs Lookahead, and Int8 output or a Clip.'
+    and ('saturated' not in tags.lower() or lookahead and (clip or out_type == 'byte')) }
 
 templates:
-    imports: from gnuradio import blindsnr
+    imports: |-
+        from gnuradio import blindsnr
+        % if str(window).strip().lower() == 'auto':
+        import builtins; builtins.${str(window).strip()} = 'auto'  # unless a variable has that name
+        % endif
     make: |-
         blindsnr.llr_${in_type.letter}${out_type.letter}(
         % if in_type == 'complex':
@@ -166,32 +209,41 @@ templates:
             symbol_rate=(${symbol_rate}) or None,
         )
     callbacks:
-    - set_method(${method})
-    - set_window(${window})
-    - set_max_delay(${max_delay})
-    - set_iterations(${iterations})
-    - set_invert(${invert})
-    - set_tags(${tags})
-    - set_scaling(${scaling})
-    - ${ 'set_step(%s)' % step if out_type == 'byte' else '' }
-    - set_clip((${clip}) or None)
-    - set_false_alarm(${false_alarm})
-    - set_code_rate((${code_rate}) or None)
-    - set_symbol_rate((${symbol_rate}) or None)
+    - try_set('method', ${method})
+    - try_set('window', ${window})
+    - try_set('max_delay', ${max_delay})
+    - try_set('iterations', ${iterations})
+    - try_set('invert', ${invert})
+    - try_set('tags', ${tags})
+    - try_set('scaling', ${scaling})
+    - ${ 'try_set("step", %s)' % step if out_type == 'byte' else '' }
+    - try_set('clip', (${clip}) or None)
+    - try_set('false_alarm', ${false_alarm})
+    - try_set('code_rate', (${code_rate}) or None)
+    - try_set('symbol_rate', (${symbol_rate}) or None)
 
 documentation: |-
     Estimates Es/N0 with no pilots, at any gain, and scales the symbols into LLRs. Give it one sample a symbol, after the matched filter, symbol sync and carrier lock. A positive LLR is bit 1 to gr-fec's decoders. QPSK gives two LLRs a symbol, in the order of the QPSK constellation object.
 
+    Input Type: Complex also gives locked, and allows QPSK.
+    Output Type: Int8 gives round(LLR / Step).
+    Modulation: QPSK needs complex symbols.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
-    Window: symbols to an estimate, 16 to 4194304, and so the delay. Auto follows bursts and fades, and holds back at most Max Delay symbols.
+    Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
+    Max Delay: with Window auto, the longest window, and so the most symbols held back.
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
+    Invert: Yes makes a positive sample a negative LLR.
     Lookahead: No removes the delay, by scaling each window from the one before it. The first 16 LLRs are then 0.
-    Tags: fields to put on each window's first item, or empty. Choose from snr, snr_interval, present, gamma, llr_scale, mu, sigma, ber, mi, q, n, erased, signal_db, noise_db, and where they apply locked, ebn0_db, cn0_dbhz, saturated. The estimate port carries them all.
+    Tags: fields to put on each window's first item, or empty. Choose from snr, snr_db, snr_interval, present, gamma, llr_scale, mu, sigma, ber, mi, q, n, erased, signal_db, noise_db, and where they apply locked, ebn0_db, cn0_dbhz, saturated. The estimate port carries them all.
     Scaling: True LLR for LDPC, TPC and polar decoders; Viterbi for the CC decoder, which clips true LLRs.
     Step: the LLR that one count of Int8 output stands for. It saturates at ±127.
+    Clip: holds the output within this size.
     Length Tag Key: each tagged packet gets one estimate, from its own symbols alone.
     Reset Tag Key: no window spans this tag, such as rx_freq or a burst's start.
     False-Alarm Rate: how often present is true on noise alone.
-    Code Rate, Symbol Rate: add Eb/N0 and C/N0 to the fields.
+    Code Rate: information bits to a coded bit. It adds Eb/N0 to the fields, as ebn0_db.
+    Symbol Rate: it adds C/N0 to the fields, as cn0_dbhz.
+
+    A bad value from a running GUI is logged, and the old one kept.
 
 file_format: 1

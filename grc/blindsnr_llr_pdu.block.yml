@@ -72,13 +72,27 @@ outputs:
     optional: true
 
 asserts:
-- ${ method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2') }
-- ${ iterations is None or 0 <= iterations <= 100000 }
-- ${ scaling.lower() in ('llr', 'viterbi') }
-- ${ clip >= 0 }
-- ${ 0 < false_alarm < 1 }
-- ${ 0 <= code_rate <= 1 }
-- ${ symbol_rate >= 0 }
+- >-
+    ${ 'Method must be one of auto, ml, am, mm, cm and p2.'
+    and (method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2')) }
+- >-
+    ${ 'ML Iterations must be a whole number from 0 to 100000, or None.'
+    and (iterations is None or (0 <= iterations <= 100000 and iterations % 1 == 0)) }
+- >-
+    ${ 'Scaling must be llr or viterbi.'
+    and (scaling.lower() in ('llr', 'viterbi')) }
+- >-
+    ${ 'Clip must be above 0, or 0 for none.'
+    and (clip >= 0) }
+- >-
+    ${ 'False-Alarm Rate must be between 0 and 1.'
+    and (0 < false_alarm < 1) }
+- >-
+    ${ 'Code Rate must be at most 1, or 0 to leave it unset.'
+    and (0 <= code_rate <= 1) }
+- >-
+    ${ 'Symbol Rate must be above 0, or 0 to leave it unset.'
+    and (symbol_rate >= 0) }
 
 templates:
     imports: from gnuradio import blindsnr
@@ -95,19 +109,30 @@ templates:
             symbol_rate=(${symbol_rate}) or None,
         )
     callbacks:
-    - set_method(${method})
-    - set_iterations(${iterations})
-    - set_invert(${invert})
-    - set_scaling(${scaling})
-    - set_clip((${clip}) or None)
-    - set_false_alarm(${false_alarm})
-    - set_code_rate((${code_rate}) or None)
-    - set_symbol_rate((${symbol_rate}) or None)
+    - try_set('method', ${method})
+    - try_set('iterations', ${iterations})
+    - try_set('invert', ${invert})
+    - try_set('scaling', ${scaling})
+    - try_set('clip', (${clip}) or None)
+    - try_set('false_alarm', ${false_alarm})
+    - try_set('code_rate', (${code_rate}) or None)
+    - try_set('symbol_rate', (${symbol_rate}) or None)
 
 documentation: |-
     Turns a PDU of float or complex soft symbols into a PDU of float LLRs, scaled from that packet alone. The estimate (snr, llr_scale, ber, present and the rest) joins the metadata. QPSK needs complex symbols.
 
     A malformed PDU is logged and dropped. One of fewer than 4 bits reads -40 dB and keeps its signs, at a cautious scale.
-    The settings are those of Blind LLR.
+
+    Modulation: QPSK needs complex symbols.
+    Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
+    ML Iterations: for Maximum Likelihood only. None solves it to convergence.
+    Invert: Yes makes a positive sample a negative LLR.
+    Scaling: True LLR for LDPC, TPC and polar decoders; Viterbi for the CC decoder, which clips true LLRs.
+    Clip: holds the output within this size.
+    False-Alarm Rate: how often present is true on noise alone.
+    Code Rate: information bits to a coded bit. It adds Eb/N0 to the fields, as ebn0_db.
+    Symbol Rate: it adds C/N0 to the fields, as cn0_dbhz.
+
+    A bad value from a running GUI is logged, and the old one kept.
 
 file_format: 1

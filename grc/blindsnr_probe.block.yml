@@ -100,18 +100,39 @@ outputs:
 -   domain: message
     id: noise
     optional: true
+-   domain: message
+    id: gauge
+    optional: true
 
 asserts:
-- ${ method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2') }
-- ${ str(window).lower() == 'auto' or (16 <= window <= 2**22 and window % 1 == 0) }
-- ${ 64 <= max_delay <= 2**22 }
-- ${ iterations is None or 0 <= iterations <= 100000 }
-- ${ 0 < false_alarm < 1 }
-- ${ 0 <= code_rate <= 1 }
-- ${ symbol_rate >= 0 }
+- >-
+    ${ 'Method must be one of auto, ml, am, mm, cm and p2.'
+    and (method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2')) }
+- >-
+    ${ 'Window must be a whole number from 16 to 4194304, or auto.'
+    and (str(window).lower() == 'auto' or (16 <= window <= 2**22 and window % 1 == 0)) }
+- >-
+    ${ 'Max Delay must be from 64 to 4194304 symbols.'
+    and (64 <= max_delay <= 2**22) }
+- >-
+    ${ 'ML Iterations must be a whole number from 0 to 100000, or None.'
+    and (iterations is None or (0 <= iterations <= 100000 and iterations % 1 == 0)) }
+- >-
+    ${ 'False-Alarm Rate must be between 0 and 1.'
+    and (0 < false_alarm < 1) }
+- >-
+    ${ 'Code Rate must be at most 1, or 0 to leave it unset.'
+    and (0 <= code_rate <= 1) }
+- >-
+    ${ 'Symbol Rate must be above 0, or 0 to leave it unset.'
+    and (symbol_rate >= 0) }
 
 templates:
-    imports: from gnuradio import blindsnr
+    imports: |-
+        from gnuradio import blindsnr
+        % if str(window).strip().lower() == 'auto':
+        import builtins; builtins.${str(window).strip()} = 'auto'  # unless a variable has that name
+        % endif
     make: |-
         blindsnr.probe_${in_type.letter}(
         % if in_type == 'complex':
@@ -129,21 +150,32 @@ templates:
             symbol_rate=(${symbol_rate}) or None,
         )
     callbacks:
-    - set_method(${method})
-    - set_window(${window})
-    - set_max_delay(${max_delay})
-    - set_iterations(${iterations})
-    - set_false_alarm(${false_alarm})
-    - set_code_rate((${code_rate}) or None)
-    - set_symbol_rate((${symbol_rate}) or None)
+    - try_set('method', ${method})
+    - try_set('window', ${window})
+    - try_set('max_delay', ${max_delay})
+    - try_set('iterations', ${iterations})
+    - try_set('false_alarm', ${false_alarm})
+    - try_set('code_rate', (${code_rate}) or None)
+    - try_set('symbol_rate', (${symbol_rate}) or None)
 
 documentation: |-
     Estimates Es/N0 with no pilots, at any gain. Give it one sample a symbol, after the matched filter, symbol sync and carrier lock.
 
-    The snr, signal and noise ports give a number in dB for each window, as the MPSK SNR Estimator Probe's do. The estimate port gives every field in a dict. A Function Probe can call snr, signal, noise, ber, mi, present, locked, ebn0_db or cn0_dbhz.
+    The snr, signal and noise ports give a number in dB for each window, as the MPSK SNR Estimator Probe's do. The gauge port gives the SNR as a pair, for a Level Gauge, a Dial or Message Pair to Var. The estimate port gives every field in a dict. A Function Probe can call snr, mean_snr, peak_snr, signal, noise, ber, mi, present, locked, ebn0_db or cn0_dbhz.
 
-    Window: symbols to an estimate, 16 to 4194304. Auto follows bursts and fades.
+    Input Type: Complex also gives locked, and allows QPSK.
+    Modulation: QPSK needs complex symbols.
+    Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
+    Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
+    Max Delay: with Window auto, the longest window, and so the most symbols held back.
+    ML Iterations: for Maximum Likelihood only. None solves it to convergence.
     SNR Output: adds a stream of the SNR in dB, one item a window, for a Qt number or time sink.
-    The other settings are those of Blind LLR.
+    Length Tag Key: each tagged packet gets one estimate, from its own symbols alone.
+    Reset Tag Key: no window spans this tag, such as rx_freq or a burst's start.
+    False-Alarm Rate: how often present is true on noise alone.
+    Code Rate: information bits to a coded bit. It adds Eb/N0 to the fields, as ebn0_db.
+    Symbol Rate: it adds C/N0 to the fields, as cn0_dbhz.
+
+    A bad value from a running GUI is logged, and the old one kept.
 
 file_format: 1

@@ -74,7 +74,7 @@ class FlowgraphCase(gr_unittest.TestCase):
         """Run to the end. Gives .out, .sink, and .messages by port."""
         self.graph = gr.top_block()
         signature = block.output_signature()
-        is_int8 = signature.sizeof_stream_item(0) == 1
+        is_int8 = signature.max_streams() and signature.sizeof_stream_item(0) == 1
         sink = blocks.vector_sink_b() if is_int8 else blocks.vector_sink_f()
         self.graph.connect(source(samples, tags), block, *[sink] * bool(signature.max_streams()))
         stores = {port: blocks.message_debug() for port in ports}

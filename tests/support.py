@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -62,6 +63,11 @@ def run(*command, ok=True, **options):
     return done
 
 
+def printed(done):
+    """Standard output, less GNU Radio's log lines."""
+    return re.sub(r"(?m)^.* :(info|debug): .*\n", "", done.stdout)
+
+
 def command(*arguments, **options):
     return run(sys.executable, "-m", "gnuradio.blindsnr", *arguments, **options)
 
@@ -86,6 +92,8 @@ def until(condition):
 
 {before}
 top.start()
+if hasattr(top, "flowgraph_started"):  # from 3.10.12, function probes wait for this
+    top.flowgraph_started.set()
 until(lambda: {ready})
 {after}
 top.stop()
@@ -97,4 +105,4 @@ def run_gui(python, folder, name, before, ready, after, env=os.environ, first=""
     """Run a compiled Qt flowgraph with no screen, with code before it starts and once `ready`."""
     env = {**env, "QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(folder)}
     code = _GUI.format(name=name, first=first, before=before, ready=ready, after=after)
-    return run(python, "-c", code, cwd=folder, env=env).stdout
+    return printed(run(python, "-c", code, cwd=folder, env=env))

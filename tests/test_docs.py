@@ -9,7 +9,7 @@ import pytest
 from gnuradio.blindsnr import confidence, estimators, theory
 from gnuradio.blindsnr.windowing import arrays
 
-from support import ROOT, command, recording, run
+from support import ROOT, command, printed, recording, run
 
 pytestmark = pytest.mark.backend_free
 every_page = pytest.mark.parametrize(
@@ -33,8 +33,8 @@ def test_page(page, tmp_path):
         assert (page.parent / target).exists()
 
     if code := "\n".join(samples(page, "python")):
-        printed = run(sys.executable, "-c", code, cwd=tmp_path).stdout
-        assert printed.splitlines() == re.findall(r"# prints: (.*)", code)
+        output = printed(run(sys.executable, "-c", code, cwd=tmp_path))
+        assert output.splitlines() == re.findall(r"# prints: (.*)", code)
 
     for session in samples(page, "console"):
         typed, shown = session.split("\n", 1)

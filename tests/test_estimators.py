@@ -56,7 +56,7 @@ def test_a_batch_is_its_rows(method):
     batch, one = estimate(y, method), estimate(y[1, 2], method)
     for name in FIELDS:
         assert getattr(batch, name).shape == (2, 3)
-        assert getattr(batch, name)[1, 2] == pytest.approx(getattr(one, name), rel=1e-12)
+        assert getattr(batch, name)[1, 2].item() == pytest.approx(getattr(one, name), rel=1e-12)
     assert batch[1][2].gamma == batch[..., 2][1].gamma == one.gamma
 
 

@@ -1,25 +1,19 @@
-"""The block definitions and the example flowgraphs, through grcc. No radio is opened."""
+"""The example flowgraphs, through grcc. No radio is opened."""
 
-import itertools
-import os
 import sys
 
 import numpy as np
 import pytest
 import soundfile
 import yaml
+from companion import grcc
 from gnuradio import blindsnr
-from gnuradio.filter import firdes
+from radio import assert_receives_in_place_of_a_radio, shaped
 
-from support import ESTIMATED, ROOT, bpsk, recording, run, run_gui
+from support import ESTIMATED, ROOT, bpsk, printed, recording, run, run_gui
 
 pytestmark = [pytest.mark.backend_free, pytest.mark.xdist_group("examples")]
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-
-
-def grcc(folder, *files, **options):
-    environment = os.environ | {"HOME": str(folder), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
-    return run("grcc", "-o", folder, *files, env=environment, **options)
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +60,7 @@ def test_the_embedded_block_squelches(compiled):
 
 def test_ldpc(compiled):
     done = run(sys.executable, compiled / "ldpc_unknown_gain.py", "--gain", "0.01", "--frames", 100)
-    lost, _, frames, *_ = done.stdout.split()
+    lost, _, frames, *_ = printed(done).split()
     assert (int(lost) <= 4, frames) == (True, "100")  # 0.6 are expected
 
 
@@ -85,12 +79,6 @@ def test_the_receiver_finds_a_real_burst(compiled):
     assert not blindsnr.estimate(symbols[40000:44000]).present
 
 
-def shaped(sent, sps, fine=40):
-    pulse = np.array(firdes.root_raised_cosine(fine, fine, 1, 0.35, 11 * fine))
-    smooth = np.convolve(np.kron(sent, np.eye(1, fine)[0]), pulse)
-    return np.interp(np.arange(0, len(smooth), fine / sps), np.arange(len(smooth)), smooth)
-
-
 def test_the_receiver_follows_frequency_and_clock_offset(compiled):
     """300 Hz and 200 ppm off, at 8 dB."""
     sent = np.sign(bpsk(30_000, 30))
@@ -107,101 +95,6 @@ def test_the_receiver_follows_frequency_and_clock_offset(compiled):
     assert np.abs(agreement).max() > 0.998  # a BER under 1e-3, where 2e-4 is ideal
 
 
-FILE_FOR_RADIO = """
-from unittest import mock
-from gnuradio import blocks, soapy, uhd
-file = blocks.file_source(8, "radio.cf32")
-soapy.source = uhd.usrp_source = lambda *_: mock.Mock(to_basic_block=file.to_basic_block)
-"""
-
-
 @pytest.mark.parametrize("name", ["receiver_rtlsdr", "receiver_usrp"])
 def test_a_radio_flowgraph_with_a_file_in_place_of_the_radio(compiled, name):
-    baseband = shaped(np.sign(bpsk(12_000, 30)), 100)
-    signal = baseband * np.exp(2j * np.pi * 100_200 / 960_000 * np.arange(len(baseband)))
-    sigma = np.sqrt(100 * np.mean(baseband**2) / (2 * 10))  # 10 dB
-    noise = sigma * np.random.default_rng(1).standard_normal(2 * len(signal)).view(complex)
-    (0.02 * (signal + noise)).astype(np.complex64).tofile(compiled / "radio.cf32")
-    report = "top.wait(); print(top.probe.snr(), top.probe.locked(), top.llr.locked())"
-    shown = run_gui(sys.executable, compiled, name, "", "True", report, first=FILE_FOR_RADIO)
-    snr_db, *locked = shown.split()[-3:]
-    assert (float(snr_db), locked) == (pytest.approx(10, abs=1), ["True", "True"])
-
-
-def flowgraph(name, placed, connections):
-    def block(label, kind, parameters):
-        states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
-        return {"name": label, "id": kind, "parameters": parameters, "states": states}
-
-    options = block(name, "options", {"id": name, "generate_options": "no_gui"})
-    del options["name"], options["id"]
-    blocks = [block(*each) for each in placed]
-    whole = {"options": options, "blocks": blocks, "connections": connections}
-    return yaml.safe_dump(whole | {"metadata": {"file_format": 1}})
-
-
-def test_every_block_type_and_callback(tmp_path):
-    live = {
-        "method": "'am'",
-        "window": "64",
-        "max_delay": "128",
-        "iterations": "3",
-        "invert": "True",
-    }
-    live |= {
-        "tags": "'ber'",
-        "scaling": "'viterbi'",
-        "step": "0.5",
-        "clip": "4",
-        "code_rate": "0.5",
-    }
-    live |= {"symbol_rate": "1200", "false_alarm": "0.01"}
-    placed = [(f"v_{key}", "variable", {"value": value}) for key, value in live.items()]
-    driven, connections = {key: f"v_{key}" for key in live}, []
-    placed += [
-        (kind + "_in", "blocks_null_source", {"type": kind}) for kind in ("float", "complex")
-    ]
-    for kind, out in itertools.product(("float", "complex"), ("float", "byte", "True", "False")):
-        name, is_probe = f"b_{kind}_{out}", out in ("True", "False")
-        parameters = {"in_type": kind, "out_type": out, "stream": out, "modulation": "qpsk"}
-        placed.append((name, "blindsnr_probe" if is_probe else "blindsnr_llr", driven | parameters))
-        connections.append([kind + "_in", "0", name, "0"])
-        if out != "False":
-            placed.append(
-                (name + "_out", "blocks_null_sink", {"type": "float" if is_probe else out})
-            )
-            connections.append([name, "0", name + "_out", "0"])
-    placed += [("b_pdu", "blindsnr_llr_pdu", driven), ("strobe", "blocks_message_strobe", {})]
-    placed += [
-        ("metrics", "blindsnr_symbol_metrics", {}),
-        ("ber", "blocks_null_sink", {"type": "float"}),
-    ]
-    connections += [["strobe", "strobe", "b_pdu", "pdus"], ["b_float_float", "0", "metrics", "0"]]
-    connections += [["metrics", "0", "ber", "0"]]
-    (tmp_path / "every.grc").write_text(flowgraph("every", placed, connections))
-    grcc(tmp_path, tmp_path / "every.grc")
-
-    code = f"""
-import every
-top = every.every()
-for key in {list(live)}:
-    getattr(top, "set_v_" + key)(getattr(top, "v_" + key))
-top.set_v_method("mm"), top.set_v_step(2), top.set_v_clip(0), top.set_v_window("auto")
-top.start(), top.stop(), top.wait()
-ours = [block for name, block in vars(top).items() if hasattr(block, "settings")]
-print(*sorted({{type(block).__name__ + ":" + block.settings().method for block in ours}}))
-chosen = top.b_complex_byte.settings()
-print(chosen.step, chosen.clip, chosen.window, chosen.modulation, chosen.tags)
-"""
-    kinds, settings = run(sys.executable, "-c", code, cwd=tmp_path).stdout.splitlines()
-    assert kinds == "llr_cb:mm llr_cf:mm llr_fb:mm llr_ff:mm llr_pdu:mm probe_c:mm probe_f:mm"
-    assert settings == "2.0 None auto qpsk ('ber',)"
-
-
-def test_grc_refuses_a_bad_window(tmp_path):
-    placed = [
-        ("feed", "blocks_null_source", {"type": "float"}),
-        ("probe", "blindsnr_probe", {"window": "8"}),
-    ]
-    (tmp_path / "bad.grc").write_text(flowgraph("bad", placed, [["feed", "0", "probe", "0"]]))
-    assert "16 <= window" in grcc(tmp_path, tmp_path / "bad.grc", ok=False).stdout
+    assert_receives_in_place_of_a_radio(compiled, name)

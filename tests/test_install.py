@@ -1,6 +1,7 @@
 """Each way to install, used from outside the checkout. Only a temporary folder changes."""
 
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -169,3 +170,49 @@ def test_a_wheel_in_a_plain_venv_with_numpy_2(machine):
     plot = machine.use(tools / "blindsnr", "analyze", "capture.f32", "--plot", "p.png", ok=False)
     assert "pip install matplotlib" in plot.stderr
     assert "--system-site-packages" in machine.use(tools / "blindsnr", "doctor", ok=False).stdout
+
+
+def test_under_conda_cmake_installs_into_the_environment(machine):
+    """A venv with conda's marker stands in for an environment."""
+    tools = machine.venv("--system-site-packages", "--without-pip")
+    (tools.parent / "conda-meta").mkdir()
+    path = f"{tools}:{os.environ['PATH']}"
+    said = machine.build("cmake", "-S", ROOT, "-B", "b", "-DBLINDSNR_NATIVE=OFF", PATH=path)
+    assert (
+        f"CMAKE_INSTALL_PREFIX:PATH={tools.parent}\n"
+        in (machine.home / "b/CMakeCache.txt").read_text()
+    )
+    assert "does not search" not in said.stderr
+    machine.build("cmake", "--install", "b")
+    machine.assert_block_runs(tools / "python", tools.parent, native=False)
+    assert (tools.parent / "share/gnuradio/grc/blocks/blindsnr_llr.block.yml").exists()
+
+
+@pytest.mark.parametrize(
+    "flag", ["-DCMAKE_INSTALL_PREFIX=/opt/sdr", "-DBLINDSNR_PYTHON_DIR=lib/py"]
+)
+def test_a_package_folder_that_python_does_not_search_gets_a_warning(machine, flag):
+    said = machine.build("cmake", "-S", ROOT, "-B", "b", "-DBLINDSNR_NATIVE=OFF", flag).stderr
+    assert "does not search" in " ".join(said.split())
+
+
+def test_doctor_s_remedy_for_an_old_highway(machine):
+    (old := machine.home / "old/usr/lib/cmake/hwy").mkdir(parents=True)
+    (old / "hwy-config.cmake").touch()
+    (old / "hwy-config-version.cmake").write_text("set(PACKAGE_VERSION 0.16.0)")
+    only_there = (
+        f"-DCMAKE_FIND_ROOT_PATH={machine.home}/old",
+        "-DCMAKE_FIND_ROOT_PATH_MODE_PACKAGE=ONLY",
+    )
+    machine.build("cmake", "-S", ROOT, "-B", "b", *only_there)
+    said = machine.use(SYSTEM_PYTHON, "b/bin/blindsnr", "doctor", ok=False).stdout
+    assert "Highway is older than 1.0: stay on NumPy" in said
+    assert "libhwy-dev" not in said
+
+
+def test_the_newest_scipy_that_we_allow_takes_gnu_radio_s_numpy(machine):
+    """As pip would resolve it on a system with no SciPy of its own."""
+    listed = re.findall(r'^    "(scipy.*?)",', (ROOT / "pyproject.toml").read_text(), re.MULTILINE)
+    pip = (machine.venv() / "pip", "install", "--dry-run", "--only-binary", ":all:", *listed)
+    newest = re.search(r"Would install .*scipy-(\S+)", machine.build(*pip).stdout)[1]
+    machine.build(*pip, f"scipy=={newest}", f"numpy=={np.__version__}")

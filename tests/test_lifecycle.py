@@ -13,10 +13,10 @@ import pytest
 from flowgraph import FlowgraphCase, source, tagged, wait_until
 from gnuradio import blindsnr, blocks, gr, zeromq
 from gnuradio.blindsnr import llr
-from gnuradio.blindsnr.blocks.stream import StreamCore
+from gnuradio.blindsnr.blocks.scheduler.core import StreamCore
 from numpy.testing import assert_array_equal
 
-from support import bpsk, run
+from support import bpsk, printed, run
 
 
 def wait_for(sink, count):
@@ -158,11 +158,6 @@ class Lifecycle(FlowgraphCase):
         self.graph.run(512)
         assert throttle.nitems_written(0) < 100_000
 
-    def test_where_gnu_radio_hides_the_end_only_the_tail_is_lost(self):
-        y, block = bpsk(250), blindsnr.llr_ff(window=100)
-        block._core.ends.visible = False
-        assert_array_equal(self.through(block, y).out, llr(y, window=100)[:200])
-
     def test_an_internal_error_ends_the_run(self):
         self.graph.connect(
             source(bpsk(999), repeat=True), blindsnr.llr_ff(), sink := blocks.vector_sink_f()
@@ -226,7 +221,7 @@ print(len(sink.data()))
 
 
 def test_blocks_dropped_by_python_still_run():
-    assert run(sys.executable, "-c", DROPPED).stdout == "100\n"
+    assert printed(run(sys.executable, "-c", DROPPED)) == "100\n"
 
 
 def test_erasures_are_warned_of_once(capfd):

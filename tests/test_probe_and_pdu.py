@@ -5,7 +5,7 @@ from flowgraph import FlowgraphCase, source, stored, tag, wait_until
 from gnuradio import blindsnr, blocks, digital
 from gnuradio.blindsnr import estimate, llr
 
-from support import bpsk, complex_bpsk, qpsk
+from support import bpsk, complex_bpsk, noise, qpsk
 
 
 class Probes(FlowgraphCase):
@@ -27,6 +27,16 @@ class Probes(FlowgraphCase):
             assert got.messages[port] == pytest.approx(values)
         seen = [(message["offset"], message["locked"]) for message in got.messages["estimate"]]
         assert seen == [(0, True), (1000, True), (2000, True)]
+
+    def test_mean_and_peak_leave_out_idle_windows_and_reset(self):
+        y = np.stack([noise(1024), bpsk(1024, 6), noise(1024, 2), bpsk(1024, 12)])
+        self.through(probe := blindsnr.probe_f(), y.ravel())
+        low, high = estimate(y[1::2]).snr_db
+        assert (probe.mean_snr(), probe.peak_snr()) == pytest.approx(((low + high) / 2, high))
+        probe.reset()
+        assert (probe.mean_snr(), probe.peak_snr()) == (-40, -40)
+        self.through(probe, y[1])
+        assert (probe.mean_snr(), probe.peak_snr()) == pytest.approx((low, low))
 
     def test_units_are_those_of_the_mpsk_probe(self):
         z = 5 * complex_bpsk(200_000, 8)

@@ -1,7 +1,7 @@
 """Blind SNR estimation and calibrated LLRs for BPSK and QPSK.
 
 The channel is y = μx + σw, the SNR is γ = Es/N0 = μ²/(2σ²), and LLR = λy with λ = 2μ/σ².
-The array functions need only NumPy. The blocks load GNU Radio when they are first named.
+The array functions need only NumPy and SciPy. The blocks load GNU Radio when they are first named.
 """
 
 from __future__ import annotations

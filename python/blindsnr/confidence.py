@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 from functools import cache
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from . import checks, theory
 from .settings import MIN_WINDOW
@@ -20,8 +20,6 @@ from .theory import Floats, Values
 
 #: With fewer samples than this, noise cannot be told from a signal.
 FEWEST_SAMPLES = 8
-
-_quantile = NormalDist().inv_cdf
 
 
 class _Ruler(NamedTuple):
@@ -50,7 +48,7 @@ def _noise_threshold(n: Floats, false_alarm: float) -> Floats:
     mean = math.sqrt(theory.NOISE_RATIO) * (1 + 1 / (4 * n) + 1 / (32 * n**2))
     deviation = np.sqrt((1 - 3 / math.pi - 1 / (4 * math.pi * n)) / n)
     skew = -1.7618 / np.sqrt(n) * (1 - 2.3681 / n)
-    z = -_quantile(false_alarm)
+    z = -special.ndtri(false_alarm)
     return mean + deviation * 2 / skew * ((1 + skew * z / 6 - skew**2 / 36) ** 3 - 1)
 
 
@@ -68,7 +66,7 @@ def gamma_interval(ratio: Floats, n: Floats, level: float) -> tuple[Floats, Floa
     """A confidence interval for γ from n samples with this A²/M₂."""
     level = checks.probability("level", level)
     ruler = _ruler()
-    two_sided, one_sided = -_quantile((1 - level) / 2), max(_quantile(level), 0)
+    two_sided, one_sided = -special.ndtri((1 - level) / 2), max(special.ndtri(level), 0)
     root_n = np.sqrt(np.maximum(n - 2, 1))
     bias = 1.2 / root_n  # from 0.94/√n on noise to 1.41/√n at high SNR
     seen = np.maximum(position(ratio) * root_n - bias, 0)
@@ -86,7 +84,7 @@ def window_needed(snr_db: ArrayLike, within_db: float = 1.0, level: float = 0.95
     645
     """
     within_db = checks.positive("within_db", within_db)
-    z = -_quantile((1 - checks.probability("level", level)) / 2)
+    z = -special.ndtri((1 - checks.probability("level", level)) / 2)
     truth = np.asarray(snr_db, dtype=float)
     if not ((truth >= -30) & (truth <= 60)).all():
         checks.reject("snr_db", snr_db, "from -30 to 60")
@@ -107,7 +105,7 @@ def weakest_detectable(n: int, false_alarm: float = 1e-3, detection: float = 0.9
     """
     count = np.array(checks.whole("n", n, MIN_WINDOW, 1 << 40), dtype=float)
     threshold = _noise_threshold(count, checks.probability("false_alarm", false_alarm))
-    z = _quantile(checks.probability("detection", detection))
+    z = special.ndtri(checks.probability("detection", detection))
     ruler = _ruler()
     reached = ruler.a - z * ruler.spread / np.sqrt(count)
     return float(theory.to_db(np.interp(threshold, reached, ruler.gamma)))

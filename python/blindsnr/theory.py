@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from . import checks
 
@@ -24,18 +25,6 @@ MIN_SNR_DB = -40.0
 #: A²/M₂ of noise alone, h(0).
 NOISE_RATIO = 2 / math.pi
 BOUNDS = ("mu", "sigma", "gamma", "llr_scale", "ber", "mi")
-
-# SciPy has these, but pip would upgrade NumPy to install it, and that breaks GNU Radio.
-_erf = np.vectorize(math.erf, otypes=[float])
-_erfc = np.vectorize(math.erfc, otypes=[float])
-
-
-def _erfcx(x: Floats) -> Floats:
-    """exp(x²)·erfc(x), by its asymptotic series where erfc underflows."""
-    near, far = np.minimum(x, 25.0), np.maximum(x, 25.0)
-    t = 0.5 / far**2
-    series = (1 - t * (1 - 3 * t * (1 - 5 * t * (1 - 7 * t)))) / (far * math.sqrt(math.pi))
-    return np.where(x < 25, np.exp(near**2) * _erfc(near), series)
 
 
 def _non_negative(name: str, values: ArrayLike) -> Floats:
@@ -79,7 +68,7 @@ def h(gamma: ArrayLike) -> Values:
     0.7354
     """
     g = _non_negative("gamma", gamma)
-    mean = math.sqrt(NOISE_RATIO) * np.exp(-g) + np.sqrt(2 * g) * _erf(np.sqrt(g))
+    mean = math.sqrt(NOISE_RATIO) * np.exp(-g) + np.sqrt(2 * g) * special.erf(np.sqrt(g))
     return mean**2 / (1 + 2 * g)
 
 
@@ -104,7 +93,7 @@ def ratio_spread(gamma: ArrayLike) -> Values:
     noise = 1 / (1 + 2 * g)
     signal = 1 - noise
     first = np.sqrt(h(g))
-    third = (signal + 2 * noise) * first + noise * np.sqrt(signal) * _erf(np.sqrt(g))
+    third = (signal + 2 * noise) * first + noise * np.sqrt(signal) * special.erf(np.sqrt(g))
     fourth = 3 - 2 * signal**2
     return np.sqrt(1 - first * third + first**2 * (fourth - 1) / 4)
 
@@ -116,7 +105,7 @@ def f(gamma: ArrayLike) -> Values:
 
 def ber(gamma: ArrayLike) -> Values:
     """The error rate of hard decisions, Q(√(2γ))."""
-    return _erfc(np.sqrt(_non_negative("gamma", gamma))) / 2
+    return special.erfc(np.sqrt(_non_negative("gamma", gamma))) / 2
 
 
 def mi(gamma: ArrayLike) -> Values:
@@ -172,7 +161,7 @@ def ncrlb(parameter: str, gamma: ArrayLike, n: ArrayLike, data_aided: bool = Fal
 def _elasticity(parameter: str, gamma: Floats) -> Values:
     """|d ln(parameter) / d ln γ|, which carries the bound on γ over to a function of γ."""
     if parameter == "ber":
-        return np.sqrt(gamma / math.pi) / _erfcx(np.sqrt(gamma))
+        return np.sqrt(gamma / math.pi) / special.erfcx(np.sqrt(gamma))
     if parameter == "mi":
         mmse = _damped_mean(lambda _, u: 1 / np.cosh(u), gamma)  # dI/dγ, in nats
         return gamma * mmse / (math.log(2) * mi(gamma))
@@ -196,8 +185,7 @@ def symbol_ber(llr: ArrayLike) -> Values:
     >>> symbol_ber([0, -4, 4]).round(3).tolist()
     [0.5, 0.018, 0.018]
     """
-    odds = np.exp(-np.abs(_finite_llr(llr)))
-    return odds / (1 + odds)
+    return special.expit(-np.abs(_finite_llr(llr)))
 
 
 def symbol_mi(llr: ArrayLike, printed: bool = False) -> Values:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from .. import checks
 from ..windowing import Batch
 from .report import KEYS, Report
+from .scheduler.core import StreamCore
 from .settings import DEFAULT_STEP, DEFAULT_TAGS, BlockSettings
 from .state import LlrControls
-from .stream import StreamBlock, StreamCore
+from .stream import StreamBlock
 
 
 class _LlrCore(StreamCore):
@@ -27,7 +28,7 @@ class _LlrCore(StreamCore):
         report = Report(batch.estimate, settings, saturated)
         first = batch.offset * settings.bits - self.written_origin
         offsets = range(first, first + len(out), batch.rows.shape[1])
-        add_tag, no_source = self.gateway.add_item_tag, pmt.PMT_F  # the default is slower
+        add_tag, no_source = self.add_tag, pmt.PMT_F  # the default is slower
         for name in settings.tags:
             key = KEYS[name]
             for offset, value in zip(offsets, report.field(name), strict=True):
@@ -40,7 +41,7 @@ class _LlrCore(StreamCore):
         tag.offset = symbol * bits - self.written_origin
         if packet and bits > 1:
             tag.value = pmt.from_long(packet * bits)
-        self.gateway.add_item_tag(0, tag)
+        self.add_tag(0, tag)
 
 
 class _LlrBlock(StreamBlock, LlrControls):

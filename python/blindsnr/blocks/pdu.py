@@ -78,8 +78,8 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
             complex_input=True,
         )
         gr.basic_block.__init__(self, "llr_pdu", None, None)
-        self._state = State(settings)
         self._log = gr.logger("llr_pdu")
+        self._state = State(settings, self._log)
         self.message_port_register_in(_PDUS)
         self.message_port_register_out(_PDUS)
         self.message_port_register_out(_ESTIMATE)
@@ -101,7 +101,7 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         windower.cut(packet=len(symbols))
         (batch,) = windower.feed(symbols)
 
-        self._state.note(batch, self._log.warn)
+        self._state.note(batch)
         llr = np.empty(batch.rows.size, np.float32)
         saturated = self._state.write_llr(batch, settings, llr)
         (fields,) = Report(batch.estimate, settings, saturated).dicts()

@@ -2,42 +2,102 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pmt
 from numpy.typing import NDArray
 
-from .. import checks
+from .. import checks, theory
 from ..windowing import Batch
-from .report import Report
+from .report import KEYS, Pmt, Report
+from .scheduler.core import StreamCore
 from .settings import BlockSettings
-from .stream import StreamBlock, StreamCore
+from .stream import StreamBlock
 
 #: The ports of GNU Radio's MPSK SNR probe, each a double in dB, and the field that each carries.
 _MPSK_PORTS = {"snr": "snr_db", "signal": "signal_db", "noise": "noise_db"}
 
 
+#: Qt's Level Gauge aborts the process on a fraction unless it has a Scale Factor. While the block
+#: runs, each one that listens to `gauge` is moved to this port, which sends whole dB.
+_WHOLE_GAUGE = "whole_gauge"
+
+
+class _Tally:
+    """The mean and the peak SNR in dB of the windows that held a signal."""
+
+    def __init__(self) -> None:
+        self._changing = threading.Lock()
+        self.reset()
+
+    def reset(self) -> None:
+        with self._changing:
+            self._symbols, self.mean, self.peak = 0, theory.MIN_SNR_DB, theory.MIN_SNR_DB
+
+    def add(self, batch: Batch) -> None:
+        snr_db = batch.estimate.snr_db[batch.estimate.present]
+        if len(snr_db):
+            with self._changing:
+                self._symbols += batch.length * len(snr_db)
+                self.mean += batch.length * float((snr_db - self.mean).sum()) / self._symbols
+                self.peak = max(self.peak, float(snr_db.max()))
+
+
 class _ProbeCore(StreamCore):
-    ports = ("estimate", *_MPSK_PORTS)
+    ports = ("estimate", *_MPSK_PORTS, "gauge")
+
+    def __init__(self, name: str, settings: BlockSettings) -> None:
+        super().__init__(name, settings, np.float32)
+        self.tally = _Tally()
+        self.message_port_register_out(pmt.intern(_WHOLE_GAUGE))
+
+    def start(self) -> bool:
+        started = super().start()
+        if self._move_level_gauges("gauge", _WHOLE_GAUGE):
+            self.listened[_WHOLE_GAUGE] = pmt.intern(_WHOLE_GAUGE)
+        return started
+
+    def stop(self) -> bool:
+        self._move_level_gauges(_WHOLE_GAUGE, "gauge")
+        return super().stop()
+
+    def _move_level_gauges(self, old: str, new: str) -> int:
+        listed = self.message_subscribers(pmt.intern(old))
+        listeners = [pmt.nth(k, listed) for k in range(pmt.length(listed))]
+        gauges = [each for each in listeners if str(pmt.car(each)).startswith("LevelGauge")]
+        for gauge in gauges:
+            self.message_port_unsub(pmt.intern(old), gauge)
+            self.message_port_sub(pmt.intern(new), gauge)
+        return len(gauges)
 
     def size(self, batch: Batch) -> int:
         return len(batch.rows)
 
     def emit(self, batch: Batch, settings: BlockSettings, out: NDArray[Any]) -> None:
         out[:] = batch.estimate.snr_db
-        report = Report(batch.estimate, settings)
-        offsets = batch.starts.tolist()
+        self.tally.add(batch)
         for port in self.listened:
-            is_dict = port == "estimate"
-            self.publish(
-                port, report.dicts(offsets) if is_dict else report.field(_MPSK_PORTS[port])
-            )
+            self.publish(port, self._messages(port, batch, Report(batch.estimate, settings)))
+
+    @staticmethod
+    def _messages(port: str, batch: Batch, report: Report) -> Iterator[Pmt]:
+        if port == "estimate":
+            return report.dicts(batch.starts.tolist())
+        if port == "gauge":
+            return (pmt.cons(KEYS["snr"], value) for value in report.field("snr"))
+        if port == _WHOLE_GAUGE:
+            whole = (pmt.from_long(round(value)) for value in batch.estimate.snr_db.tolist())
+            return (pmt.cons(KEYS["snr"], value) for value in whole)
+        return report.field(_MPSK_PORTS[port])
 
 
 class probe_f(StreamBlock):
     """A sink that estimates each window of real BPSK samples.
 
-    Read it through the getters, or the `estimate`, `snr`, `signal` and `noise` ports.
+    Read it through the getters, or the `estimate`, `snr`, `signal`, `noise` and `gauge` ports.
     With `stream=True` it also has an output: the SNR in dB, one item a window.
     """
 
@@ -72,7 +132,21 @@ class probe_f(StreamBlock):
             complex_input=self._complex_input,
         )
         has_output = checks.flag("stream", stream)
-        super().__init__(_ProbeCore(type(self).__name__, settings, np.float32), has_output)
+        core = _ProbeCore(type(self).__name__, settings)
+        super().__init__(core, has_output)
+        self._tally = core.tally
+
+    def mean_snr(self) -> float:
+        """The mean in dB over the windows that held a signal, each by its length; −40 if none."""
+        return self._tally.mean
+
+    def peak_snr(self) -> float:
+        """The highest in dB of the windows that held a signal; −40 if none."""
+        return self._tally.peak
+
+    def reset(self) -> None:
+        """Start `mean_snr` and `peak_snr` afresh."""
+        self._tally.reset()
 
 
 class probe_c(probe_f):

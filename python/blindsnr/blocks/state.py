@@ -21,8 +21,8 @@ INT8_LIMIT = 127
 class State:
     """Each attribute is replaced whole, so a reader in another thread needs no lock."""
 
-    def __init__(self, settings: BlockSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: BlockSettings, log: Any) -> None:
+        self.settings, self.log = settings, log
         self.erased = 0
         self.saturation = (0, 0)  # outputs at the limit, and all outputs that had a limit
         nothing = np.empty((1, 0), np.complex64 if settings.complex_input else np.float32)
@@ -33,11 +33,11 @@ class State:
         with self._changing:
             self.settings = replace(self.settings, **changes)
 
-    def note(self, batch: Batch, warn: Callable[[str], None]) -> None:
+    def note(self, batch: Batch) -> None:
         self.latest = batch.estimate
         if batch.erased:
             if not self.erased:
-                warn(erasure_notice(batch.erased) + ". Later ones are only counted.")
+                self.log.warn(erasure_notice(batch.erased) + ". Later ones are only counted.")
             self.erased += batch.erased
 
     def write_llr(self, batch: Batch, settings: BlockSettings, out: NDArray[Any]) -> Floats | None:
@@ -83,6 +83,18 @@ class EstimateControls:
 
     def settings(self) -> BlockSettings:
         return self._state.settings
+
+    def try_set(self, name: str, value: Any) -> bool:
+        """As `set_NAME(value)`, but a bad value is logged, and the old one kept.
+
+        GRC's callbacks use this, since an exception in a Qt slot aborts the process.
+        """
+        try:
+            getattr(self, f"set_{name}")(value)
+        except ValueError as error:
+            self._state.log.warn(f"{name} stays {getattr(self.settings(), name)!r}: {error}")
+            return False
+        return True
 
     def estimate(self) -> Estimate:
         """The latest window's. Before the first one, it has n = 0 and reads −40 dB."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ FAINT_GAMMA = 0.05
 #: Samples handled at once: enough to spread the cost of each NumPy call, and no more.
 PIECE = 1 << 17
 
-_per_thread = threading.local()
+#: Not a `threading.local`: an array freed with a GNU Radio thread's state crashes Python 3.13.
+_idle_workspaces: list[Rows] = []
 
 
 def target() -> str:
@@ -26,12 +27,12 @@ def target() -> str:
 
 
 def fit(rows: Rows, method: int, iterations: int, table: Floats) -> int:
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), _workspace() as memory:
         for piece in _pieces(rows):
             part, found = rows[piece], table[piece]
             awkward = np.ones(len(part), bool)
             if not (method == Method.ML and iterations == CONVERGE):
-                found[:] = _Windows(part).fit(method, iterations)
+                found[:] = _Windows(part, memory=memory).fit(method, iterations)
                 gamma, power = found[:, Column.GAMMA], found[:, Column.POWER]
                 ordinary = (power > 1e-60) & (power < 1e60)
                 awkward = ~ordinary | ((gamma > 0) & (gamma < FAINT_GAMMA))
@@ -58,13 +59,15 @@ def _pieces(rows: Rows) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, len(rows), step))
 
 
-def _workspace(like: NDArray[Any]) -> NDArray[Any]:
-    """Three arrays like this one. Fresh ones would cost more in page faults than the sums do."""
-    if like.dtype != np.float32 or like.size > PIECE:
-        return np.empty((3, *like.shape), like.dtype)
-    if not hasattr(_per_thread, "memory"):
-        _per_thread.memory = np.empty((3, PIECE), np.float32)
-    return _per_thread.memory[:, : like.size].reshape(3, *like.shape)
+@contextmanager
+def _workspace() -> Iterator[Rows]:
+    """Room for three pieces. Fresh arrays would cost more in page faults than the sums do."""
+    try:
+        memory = _idle_workspaces.pop()
+    except IndexError:
+        memory = np.empty((3, PIECE), np.float32)
+    yield memory
+    _idle_workspaces.append(memory)
 
 
 def _fit_precisely(rows: Rows, method: int, iterations: int) -> Floats:
@@ -83,10 +86,18 @@ class _Windows:
     At 50 dB the noise is 5e-6 of the power, and M₂ − A² would lose it to rounding.
     """
 
-    def __init__(self, samples: NDArray[Any], usable: NDArray[np.bool_] | None = None) -> None:
+    def __init__(
+        self,
+        samples: NDArray[Any],
+        usable: NDArray[np.bool_] | None = None,
+        memory: Rows | None = None,
+    ) -> None:
         count = np.full(len(samples), samples.shape[1]) if usable is None else usable.sum(axis=1)
         self.count = count.astype(float)
-        self.magnitudes, self.deviations, self.spare = _workspace(samples)
+        if memory is None or samples.size > PIECE:
+            memory = np.empty((3, samples.size), samples.dtype)
+        three = memory[:, : samples.size].reshape(3, *samples.shape)
+        self.magnitudes, self.deviations, self.spare = three
         np.abs(samples, out=self.magnitudes)
         pivot = self._mean(self.magnitudes).astype(samples.dtype)
         self.magnitudes /= pivot[:, None]

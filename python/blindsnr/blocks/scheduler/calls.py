@@ -1,8 +1,12 @@
-"""Cheaper calls from GNU Radio's scheduler into a Python block. This is for speed alone."""
+"""Cheaper calls from GNU Radio's scheduler into a Python block.
+
+This is for speed alone. Each short cut is taken only where what it rests on is seen to be there.
+"""
 
 from __future__ import annotations
 
 import ctypes
+import inspect
 import threading
 from typing import Any
 
@@ -10,17 +14,33 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-_api = ctypes.pythonapi
-_enter_python = ctypes.PYFUNCTYPE(ctypes.c_int)(("PyGILState_Ensure", _api))
-_leave_python = ctypes.PYFUNCTYPE(None, ctypes.c_int)(("PyGILState_Release", _api))
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", _api)
+
+def _from_cpython(name: str, *signature: Any) -> Any:
+    """A function of CPython's stable C API, or None."""
+    try:
+        return ctypes.PYFUNCTYPE(*signature)((name, ctypes.pythonapi))
+    except AttributeError:
+        return None
+
+
+_enter_python = _from_cpython("PyGILState_Ensure", ctypes.c_int)
+_leave_python = _from_cpython("PyGILState_Release", None, ctypes.c_int)
+_address_in = _from_cpython(
+    "PyCapsule_GetPointer", ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p
 )
 _Memory: Any = ctypes.c_char * (2**31 - 1)
+_KNOWN_HANDLER = ("self", "noutput_items", "ninput_items", "input_items", "output_items")
 
 
 def _array(capsule: object, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
     return np.frombuffer(_Memory.from_address(_address_in(capsule, None)), dtype, count)
+
+
+def _knows_the_handler() -> bool:
+    handler = getattr(gr.basic_block, "handle_general_work", None)
+    return (
+        inspect.isfunction(handler) and (*inspect.signature(handler).parameters,) == _KNOWN_HANDLER
+    )
 
 
 class QuickBlock(gr.basic_block):
@@ -31,13 +51,16 @@ class QuickBlock(gr.basic_block):
         self.out_type: np.dtype[Any] = np.dtype(out_type)
         self._entered: dict[int, int] = {}
         gr.basic_block.__init__(self, name, [self.in_type], [self.out_type])
+        if _address_in and _knows_the_handler():
+            self.handle_general_work = self._handle_quickly
 
     def start(self) -> bool:
         """Keep the scheduler thread's Python state until `stop`, which runs on the same thread.
 
         Otherwise each call builds one and tears it down, with an mmap and an munmap.
         """
-        self._entered[threading.get_ident()] = _enter_python()
+        if _enter_python and _leave_python:
+            self._entered[threading.get_ident()] = _enter_python()
         return True
 
     def stop(self) -> bool:
@@ -45,8 +68,12 @@ class QuickBlock(gr.basic_block):
             _leave_python(state)
         return True
 
-    def handle_general_work(self, room: int, counts: list[int], inputs: Any, outputs: Any) -> int:
-        """As the base class's, which defines a new class for every buffer on every call."""
-        return self.general_work(
-            [_array(inputs[0], self.in_type, counts[0])], [_array(outputs[0], self.out_type, room)]
-        )
+    def _handle_quickly(self, room: int, counts: list[int], inputs: Any, outputs: Any) -> int:
+        """As the base class's handler, which defines a new class for every buffer on every call."""
+        try:
+            taken = _array(inputs[0], self.in_type, counts[0])
+            given = _array(outputs[0], self.out_type, room)
+        except ValueError:  # the buffers do not come as plain capsules
+            del self.handle_general_work
+            return self.handle_general_work(room, counts, inputs, outputs)
+        return self.general_work([taken], [given])

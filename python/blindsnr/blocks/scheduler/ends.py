@@ -3,14 +3,14 @@
 It is never told that its input has ended, so a last partial window would be lost. And it hears
 that its reader has finished only once its buffer is full, which at 1200 baud takes minutes.
 A stock block on each side stands watch, and `detail().done()` says when one has finished.
-That call is bound throughout GNU Radio 3.10; this is the only file that uses it.
+This is the only file that uses that call, which is bound throughout GNU Radio 3.10.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-from gnuradio import blocks
+from gnuradio import blocks, gr
 
 _ENDLESS = 2**64 - 1
 
@@ -21,12 +21,17 @@ class StreamEnds:
     def __init__(self, in_size: int, out_size: int) -> None:
         self.inlet = blocks.head(in_size, _ENDLESS)
         self.outlet = blocks.null_sink(out_size)
-        self.visible = hasattr(self.inlet, "detail")
+        # `detail` can be bound while the class that it returns is not, and then the call raises.
+        returned = getattr(gr, "block_detail", None)
+        self.visible = hasattr(self.inlet, "detail") and hasattr(returned, "done")
         self._inlet_detail: Any = None
         self._outlet_detail: Any = None
 
     def open(self) -> bool:
-        """Call at each start. True for a new stream; False after an unlock, which keeps details."""
+        """Call at each start. True for a new stream; False after an unlock, which keeps details.
+
+        With no details to tell by, every start is taken for an unlock, so that nothing is dropped.
+        """
         self.inlet.set_length(_ENDLESS)
         before = self._inlet_detail
         if self.visible:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import os
 import platform
+import signal
+import subprocess
 import sys
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +16,10 @@ import numpy as np
 
 from ... import __version__, kernels
 from ...errors import LIBRARIES, UserError, need
-from . import grc
+from .companion import PACKAGE, Companion, definitions, find_companion, run_script
+
+TRIAL_SECONDS = 60
+_REBUILD = "`sudo apt install g++ libhwy-dev pybind11-dev python3-dev`, then install again"
 
 
 class Check(NamedTuple):
@@ -23,15 +29,16 @@ class Check(NamedTuple):
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Check the install: Python, GNU Radio, the back end and GRC."""
-    companion = grc.find_companion()
+    """Check the install: Python, GNU Radio, the back end, a flowgraph and GRC."""
+    companion = find_companion()
     found = [
-        Check("ok", f"gr-blindsnr {__version__} in {grc.PACKAGE}"),
+        Check("ok", f"gr-blindsnr {__version__} in {PACKAGE}"),
         Check(
             "ok", f"Python {platform.python_version()} at {sys.executable}, NumPy {np.__version__}"
         ),
         _back_end(),
         _gnuradio(companion),
+        *([_flowgraph()] if "gnuradio.gr" in sys.modules else ()),
         *(_companion(companion) if companion else ()),
         *_libraries(),
     ]
@@ -45,14 +52,15 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _back_end() -> Check:
     if kernels.native_fault:
-        remedy = "`sudo apt install g++ libhwy-dev pybind11-dev python3-dev`, then install again"
+        left_by_build = PACKAGE / "native_remedy.txt"
+        remedy = left_by_build.read_text().strip() if left_by_build.exists() else _REBUILD
         return Check("note", f"back end: numpy, since {kernels.native_fault}", remedy)
     if kernels.backend() == "numpy":
         return Check("note", "back end: numpy, as BLINDSNR_BACKEND asks", "unset it for full speed")
     return Check("ok", f"back end: SIMD kernels on {kernels.backend()}")
 
 
-def _gnuradio(companion: grc.Companion | None) -> Check:
+def _gnuradio(companion: Companion | None) -> Check:
     try:
         version = importlib.import_module("gnuradio.gr").version()
     except ImportError as error:
@@ -69,9 +77,25 @@ def _gnuradio(companion: grc.Companion | None) -> Check:
     return Check("ok", f"GNU Radio {version}")
 
 
-def _companion(companion: grc.Companion) -> Iterator[Check]:
+def _flowgraph() -> Check:
+    """In a process of its own, since a flowgraph may crash or hang."""
+    here = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    try:
+        done = run_script(sys.executable, "trial.py", env=here, timeout=TRIAL_SECONDS)
+    except subprocess.TimeoutExpired:
+        cause = f"it had not ended after {TRIAL_SECONDS} s"
+    else:
+        if done.returncode == 0:
+            return Check("ok", "a flowgraph through llr_ff gives the right SNR and LLRs")
+        said = done.stderr.strip().rpartition("\n")[2]
+        cause = said if done.returncode > 0 else str(signal.strsignal(-done.returncode))
+    remedy = "use a tested system (see docs/installing.md), and report this output as a bug"
+    return Check("fault", f"a flowgraph through llr_ff fails: {cause}", remedy)
+
+
+def _companion(companion: Companion) -> Iterator[Check]:
     register = "`blindsnr install-grc`"
-    loaded = {ours: companion.definition(ours.name) for ours in grc.definitions()}
+    loaded = {ours: companion.definition(ours.name) for ours in definitions()}
     found = {ours: theirs for ours, theirs in loaded.items() if theirs}
     stale = [theirs for ours, theirs in found.items() if theirs.read_bytes() != ours.read_bytes()]
     if not found or len(found) < len(loaded):

@@ -1,78 +1,12 @@
-"""What GNU Radio Companion can see, and `blindsnr install-grc`, which makes it see us.
-
-GRC runs on its own Python, usually /usr/bin/python3, and looks for neither blocks nor packages in
-a venv. So the questions here are put to that Python.
-"""
+"""`blindsnr install-grc`, which makes GNU Radio Companion see this install."""
 
 from __future__ import annotations
 
 import argparse
-import json
 import shutil
-import subprocess
-import sys
-from dataclasses import dataclass
-from pathlib import Path
 
 from ...errors import UserError
-
-PACKAGE = Path(__file__).absolute().parents[2]
-
-_QUESTIONS = """
-import json, site
-from gnuradio import gr
-from gnuradio.grc.core.Config import Config
-config = Config(gr.version(), prefs=gr.prefs())
-try:
-    from gnuradio.blindsnr import __file__ as found, llr_ff
-except Exception:
-    found = ""
-print(json.dumps([gr.version(), config.block_paths, str(config.hier_block_lib_dir),
-                  site.getusersitepackages(), found]))
-"""
-
-
-@dataclass
-class Companion:
-    python: str
-    version: str
-    block_paths: list[Path]
-    user_blocks: Path
-    user_site: Path
-    package: Path | None  # the blindsnr that it imports
-
-    def definition(self, name: str) -> Path | None:
-        """The file that GRC loads under this name: the last on its path."""
-        found = [path / name for path in self.block_paths if (path / name).is_file()]
-        return found[-1] if found else None
-
-    def imports_us(self) -> bool:
-        return self.package is not None and self.package.samefile(PACKAGE)
-
-
-def definitions() -> list[Path]:
-    return sorted((PACKAGE / "grc").glob("*.block.yml"))
-
-
-def _pythons() -> list[str]:
-    """The one named on GRC's first line, and then the likely ones."""
-    named = []
-    if launcher := shutil.which("grcc") or shutil.which("gnuradio-companion"):
-        with Path(launcher).open(errors="replace") as script:
-            named = [word for word in script.readline(500)[2:].split() if "python" in word]
-    return [*named, "/usr/bin/python3", sys.executable]
-
-
-def find_companion() -> Companion | None:
-    for python in dict.fromkeys(filter(shutil.which, _pythons())):
-        asked = subprocess.run([python, "-c", _QUESTIONS], capture_output=True, text=True, cwd="/")
-        if asked.returncode == 0:
-            version, paths, blocks, site, found = json.loads(asked.stdout.splitlines()[-1])
-            package = Path(found).parent if found else None
-            return Companion(
-                python, version, [*map(Path, paths)], Path(blocks), Path(site), package
-            )
-    return None
+from .companion import PACKAGE, definitions, find_companion
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,66 @@
+"""The buffers round a core: their sizes, and a stream that cannot fill a window."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from gnuradio import blocks
+
+#: Bytes in a stock block's buffer.
+STOCK = 1 << 16
+#: And in ours. A call into Python costs as much as 100,000 samples' work, so ours are larger.
+OURS = 4 * STOCK
+_UNSET = -1
+
+
+class BufferSizes:
+    """Min and Max Output Buffer, in items, for the buffer on each side of the core."""
+
+    def __init__(self, *writers: tuple[Any, int]) -> None:
+        """Each writer is a block and the size of its items."""
+        self._writers = writers
+        self.least = self.most = _UNSET
+        self.apply()
+
+    def apply(self) -> None:
+        """Call after each run too: the scheduler leaves the size that it chose in the maximum."""
+        for block, item_size in self._writers:
+            items = self.least if self.least > 0 else OURS // item_size
+            items = min(items, self.most) if self.most > 0 else items
+            # Any maximum makes the scheduler ignore the minimum, and stay within the stock size.
+            is_small = self.most > 0 and min(self.most, STOCK // item_size) >= items
+            block.set_min_output_buffer(0, items)
+            block.set_max_output_buffer(0, self.most if is_small else _UNSET)
+
+
+def room_maker(item_size: int, window: int) -> Any:
+    """A reader that has the buffer upstream hold two windows, or None if a stock one does.
+
+    A branch that rejoins the LLRs can give up no sample until that sample's window is full.
+    """
+    if 2 * window * item_size <= STOCK:
+        return None
+    reader = blocks.null_sink(item_size)
+    reader.set_output_multiple(window)
+    return reader
+
+
+class StallWatch:
+    """Tells a deadlock by its one sign: a buffer's worth of symbols held, and no more coming."""
+
+    SECONDS = 3.0
+    #: The smallest buffer of floats, a page, is full at this.
+    FEWEST = 1023
+
+    def __init__(self) -> None:
+        self._read, self._since, self._told = 0, 0.0, False
+
+    def has_just_stalled(self, read: int, waiting: int) -> bool:
+        """True once at most. The scheduler wakes an idle block several times a second."""
+        if self._told or waiting < self.FEWEST:
+            return False
+        if read != self._read:
+            self._read, self._since = read, time.monotonic()
+        self._told = time.monotonic() - self._since > self.SECONDS
+        return self._told

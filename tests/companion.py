@@ -1,0 +1,30 @@
+"""Making, compiling and running .grc files."""
+
+import os
+
+import yaml
+
+from support import ROOT, run
+
+
+def grcc(folder, *files, **options):
+    environment = os.environ | {"HOME": str(folder), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    return run("grcc", "-o", folder, *files, env=environment, **options)
+
+
+def flowgraph(name, placed, connections, kind="no_gui"):
+    def block(label, kind, parameters):
+        states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
+        return {"name": label, "id": kind, "parameters": parameters, "states": states}
+
+    options = block(name, "options", {"id": name, "generate_options": kind})
+    del options["name"], options["id"]
+    blocks = [block(*each) for each in placed]
+    whole = {"options": options, "blocks": blocks, "connections": connections}
+    return yaml.safe_dump(whole | {"metadata": {"file_format": 1}})
+
+
+def compile_graph(folder, name, placed, connections, kind="no_gui", **options):
+    """`placed` holds each block's name, id and parameters."""
+    (folder / f"{name}.grc").write_text(flowgraph(name, placed, connections, kind))
+    return grcc(folder, folder / f"{name}.grc", **options)

@@ -1,0 +1,85 @@
+"""What was written against the first release still works. tests/released holds its record."""
+
+import importlib
+import inspect
+import json
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from companion import grcc
+from gnuradio import blindsnr
+from radio import assert_receives_in_place_of_a_radio
+
+from support import ESTIMATED, ROOT, command, printed, recording, run, run_gui
+
+pytestmark = [pytest.mark.backend_free, pytest.mark.xdist_group("released")]
+RELEASED = ROOT / "tests" / "released"
+RECORD = json.loads((RELEASED / "interface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    grcc(folder, *RELEASED.glob("*.grc"))
+    assert len([*folder.glob("receiver_*.py")]) == 3
+    return folder
+
+
+def test_the_examples_run(compiled):
+    shown = run_gui(
+        sys.executable, compiled, "simulated_channel", "", ESTIMATED, "print(top.estimate)"
+    )
+    assert float(shown) == pytest.approx(2, abs=4 * 0.15)
+
+    steps = "top.connect(top.samples, probe := blocks.probe_signal_f())"
+    report = "print(probe.level() != 0)"
+    assert (
+        run_gui(sys.executable, compiled, "embedded_python", steps, "probe.level()", report)
+        == "True\n"
+    )
+
+    done = run(sys.executable, compiled / "ldpc_unknown_gain.py", "--gain", 100, "--frames", 100)
+    assert int(printed(done).split()[0]) <= 4  # 0.6 are expected
+
+    run(sys.executable, "receiver_file.py", "--wav", recording("by02.wav"), cwd=compiled)
+    symbols = np.fromfile(compiled / "received_symbols.cf32", np.complex64)
+    assert blindsnr.estimate(symbols[21000:34000]).snr_db == pytest.approx(9.6, abs=1.5)
+
+
+@pytest.mark.parametrize("name", ["receiver_rtlsdr", "receiver_usrp"])
+def test_the_radio_examples_run_on_a_file(compiled, name):
+    assert_receives_in_place_of_a_radio(compiled, name)
+
+
+@pytest.mark.parametrize("module", RECORD["python"])
+def test_every_public_name_and_argument_is_there(module):
+    for name, released in RECORD["python"][module].items():
+        found = importlib.import_module(f"gnuradio.{module}")
+        for part in name.split("."):
+            found = getattr(found, part)
+        if released:
+            now = [*inspect.signature(found).parameters]
+            positional, named = released
+            assert now[: len(positional)] == positional, name
+            assert set(named) <= set(now), name
+
+
+def test_every_block_id_parameter_and_port_is_there():
+    for block, (parameters, ports) in RECORD["grc"].items():
+        now = yaml.safe_load((ROOT / "grc" / f"{block}.block.yml").read_text())
+        assert set(parameters) <= {parameter["id"] for parameter in now["parameters"]}
+        assert ports == [port.get("id") for port in now["outputs"]][: len(ports)]
+
+
+def test_every_flag_key_column_and_tag_is_there(tmp_path):
+    for name, flags in RECORD["flags"].items():
+        assert set(flags) <= set(command(name, "--help").stdout.replace(",", " ").split())
+    done = command("analyze", recording("by02.cf32"), "--json", "--csv", tmp_path / "w.csv")
+    report = json.loads(done.stdout)
+    assert set(RECORD["json"]) <= set(report)
+    assert set(RECORD["burst"]) <= set(report["bursts"][0])
+    assert (tmp_path / "w.csv").read_text().startswith(RECORD["csv"])
+    block = blindsnr.llr_cb(code_rate=0.5, symbol_rate=1, tags=RECORD["tags"])
+    assert block.settings().tags == tuple(RECORD["tags"])
