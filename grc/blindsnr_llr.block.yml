@@ -44,6 +44,13 @@ parameters:
     dtype: int
     default: '4096'
     hide: ${ 'none' if str(window).lower() == 'auto' else 'all' }
+-   id: robust
+    label: Robust
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if robust else 'none' }
 -   id: iterations
     label: ML Iterations
     dtype: raw
@@ -164,11 +171,11 @@ asserts:
 - >-
     ${ 'Each tag must be a field that the Documentation tab lists.'
     and (set(tags.lower().replace(',', ' ').split()) <= set('''none snr snr_db snr_interval present gamma
-    llr_scale mu sigma ber mi q n erased signal_db noise_db locked ebn0_db cn0_dbhz
-    saturated'''.split())) }
+    llr_scale mu sigma ber mi q n erased signal_db noise_db trusted impairments locked phase
+    ebn0_db cn0_dbhz saturated'''.split())) }
 - >-
-    ${ 'The tag locked needs complex input.'
-    and ('locked' not in tags.lower() or in_type == 'complex') }
+    ${ 'The tags locked and phase need complex input.'
+    and (in_type == 'complex' or not ('locked' in tags.lower() or 'phase' in tags.lower())) }
 - >-
     ${ 'The tag ebn0_db needs a Code Rate.'
     and ('ebn0_db' not in tags.lower() or code_rate) }
@@ -193,6 +200,7 @@ templates:
             method=${method},
             window=${window},
             max_delay=${max_delay},
+            robust=${robust},
             iterations=${iterations},
             invert=${invert},
             lookahead=${lookahead},
@@ -212,6 +220,7 @@ templates:
     - try_set('method', ${method})
     - try_set('window', ${window})
     - try_set('max_delay', ${max_delay})
+    - try_set('robust', ${robust})
     - try_set('iterations', ${iterations})
     - try_set('invert', ${invert})
     - try_set('tags', ${tags})
@@ -231,10 +240,11 @@ documentation: |-
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
     Max Delay: with Window auto, the longest window, and so the most symbols held back.
+    Robust: checks each window, and with Method Auto repairs impulses, a DC offset, clipping, zeros and a steady phase error. The fields trusted and impairments say what it found, and each kind is logged once.
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
     Invert: Yes makes a positive sample a negative LLR.
     Lookahead: No removes the delay, by scaling each window from the one before it. The first 16 LLRs are then 0.
-    Tags: fields to put on each window's first item, or empty. Choose from snr, snr_db, snr_interval, present, gamma, llr_scale, mu, sigma, ber, mi, q, n, erased, signal_db, noise_db, and where they apply locked, ebn0_db, cn0_dbhz, saturated. The estimate port carries them all.
+    Tags: fields to put on each window's first item, or empty. Choose from snr, snr_db, snr_interval, present, gamma, llr_scale, mu, sigma, ber, mi, q, n, erased, signal_db, noise_db, trusted, impairments, and where they apply locked, phase, ebn0_db, cn0_dbhz, saturated. The estimate port carries them all.
     Scaling: True LLR for LDPC, TPC and polar decoders; Viterbi for the CC decoder, which clips true LLRs.
     Step: the LLR that one count of Int8 output stands for. It saturates at ±127.
     Clip: holds the output within this size.

@@ -16,6 +16,13 @@ parameters:
     options: [auto, ml, am, mm, cm, p2]
     option_labels: [Auto, Maximum Likelihood, Absolute Moment, Method of Moments, Conventional,
         Polynomial]
+-   id: robust
+    label: Robust
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if robust else 'none' }
 -   id: iterations
     label: ML Iterations
     dtype: raw
@@ -100,6 +107,7 @@ templates:
         blindsnr.llr_pdu(
             modulation='${modulation}',
             method=${method},
+            robust=${robust},
             iterations=${iterations},
             invert=${invert},
             scaling=${scaling},
@@ -110,6 +118,7 @@ templates:
         )
     callbacks:
     - try_set('method', ${method})
+    - try_set('robust', ${robust})
     - try_set('iterations', ${iterations})
     - try_set('invert', ${invert})
     - try_set('scaling', ${scaling})
@@ -125,6 +134,7 @@ documentation: |-
 
     Modulation: QPSK needs complex symbols.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
+    Robust: checks each window, and with Method Auto repairs impulses, a DC offset, clipping, zeros and a steady phase error. The fields trusted and impairments say what it found, and each kind is logged once.
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
     Invert: Yes makes a positive sample a negative LLR.
     Scaling: True LLR for LDPC, TPC and polar decoders; Viterbi for the CC decoder, which clips true LLRs.

@@ -36,6 +36,13 @@ parameters:
     dtype: int
     default: '4096'
     hide: ${ 'none' if str(window).lower() == 'auto' else 'all' }
+-   id: robust
+    label: Robust
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if robust else 'none' }
 -   id: iterations
     label: ML Iterations
     dtype: raw
@@ -141,6 +148,7 @@ templates:
             method=${method},
             window=${window},
             max_delay=${max_delay},
+            robust=${robust},
             iterations=${iterations},
             stream=${stream},
             length_tag_key=${length_tag_key},
@@ -153,6 +161,7 @@ templates:
     - try_set('method', ${method})
     - try_set('window', ${window})
     - try_set('max_delay', ${max_delay})
+    - try_set('robust', ${robust})
     - try_set('iterations', ${iterations})
     - try_set('false_alarm', ${false_alarm})
     - try_set('code_rate', (${code_rate}) or None)
@@ -161,13 +170,14 @@ templates:
 documentation: |-
     Estimates Es/N0 with no pilots, at any gain. Give it one sample a symbol, after the matched filter, symbol sync and carrier lock.
 
-    The snr, signal and noise ports give a number in dB for each window, as the MPSK SNR Estimator Probe's do. The gauge port gives the SNR as a pair, for a Level Gauge, a Dial or Message Pair to Var. The estimate port gives every field in a dict. A Function Probe can call snr, mean_snr, peak_snr, signal, noise, ber, mi, present, locked, ebn0_db or cn0_dbhz.
+    The snr, signal and noise ports give a number in dB for each window, as the MPSK SNR Estimator Probe's do. The gauge port gives the SNR as a pair, for a Level Gauge, a Dial or Message Pair to Var. The estimate port gives every field in a dict. A Function Probe can call snr, mean_snr, peak_snr, signal, noise, ber, mi, present, trusted, impairments, locked, phase, ebn0_db or cn0_dbhz.
 
     Input Type: Complex also gives locked, and allows QPSK.
     Modulation: QPSK needs complex symbols.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
     Max Delay: with Window auto, the longest window, and so the most symbols held back.
+    Robust: checks each window, and with Method Auto repairs impulses, a DC offset, clipping, zeros and a steady phase error. The fields trusted and impairments say what it found, and each kind is logged once.
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
     SNR Output: adds a stream of the SNR in dB, one item a window, for a Qt number or time sink.
     Length Tag Key: each tagged packet gets one estimate, from its own symbols alone.

@@ -1,7 +1,8 @@
 # No -march=native: Highway dispatches at run time. No -ffast-math: a NaN must stay visible.
 add_compile_options(-Wall -Wextra $<$<BOOL:${BLINDSNR_WERROR}>:-Werror> -fno-math-errno)
 
-add_library(blindsnr_kernels STATIC kernels.cc passes_plain.cc passes_simd.cc)
+add_library(blindsnr_kernels STATIC
+    kernels.cc passes_plain.cc passes_simd.cc screen.cc screen_simd.cc)
 target_compile_features(blindsnr_kernels PUBLIC cxx_std_17)
 target_include_directories(blindsnr_kernels PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(blindsnr_kernels PUBLIC hwy::hwy)

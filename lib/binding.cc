@@ -24,7 +24,7 @@ public:
         if (PyObject_GetBuffer(source.ptr(), &view_, layout | PyBUF_FORMAT | writable)) {
             throw py::error_already_set();
         }
-        const char type = sizeof(T) == sizeof(float) ? 'f' : 'd';
+        const char type = py::format_descriptor<std::remove_const_t<T>>::c;
         if (view_.ndim != dimensions || view_.format[0] != type) {
             PyBuffer_Release(&view_);
             throw py::value_error(std::string(name) + " must be an aligned " +
@@ -47,16 +47,22 @@ void require(bool condition, const char* message) {
     if (!condition) throw py::value_error(message);
 }
 
+// A table with a Row for each window.
+template <class Row, class Number>
+Row* rows_of(const Array<Number>& table, const Array<const float>& in) {
+    require(table.size(0) == in.size(0) && table.size(1) * sizeof(double) == sizeof(Row),
+            "table must have all its columns, and a row for each window");
+    return reinterpret_cast<Row*>(table.data());
+}
+
 std::size_t fit_rows(const py::buffer& rows, int method, int iterations, const py::buffer& table) {
     const Array<const float> in("rows", rows, 2);
     const Array<double> fits("table", table, 2);
-    require(fits.size(0) == in.size(0) && fits.size(1) * sizeof(double) == sizeof(Fit),
-            "table must have six columns, and a row for each window");
+    Fit* found = rows_of<Fit>(fits, in);
     require(method >= 0 && method <= static_cast<int>(Method::ml), "method must be from 0 to 5");
 
     const py::gil_scoped_release unlocked;
-    return fit({in.data(), in.size(0), in.size(1)}, static_cast<Method>(method), iterations,
-               reinterpret_cast<Fit*>(fits.data()));
+    return fit({in.data(), in.size(0), in.size(1)}, static_cast<Method>(method), iterations, found);
 }
 
 void scale_rows(const py::buffer& rows, const py::buffer& scales, float limit,
@@ -73,10 +79,42 @@ void scale_rows(const py::buffer& rows, const py::buffer& scales, float limit,
           factors.stride());
 }
 
+std::size_t screen_rows(const py::buffer& rows, const py::buffer& table, const py::buffer& limits,
+                        const py::buffer& suspect) {
+    const Array<const float> in("rows", rows, 2);
+    const Array<const double> fits("table", table, 2), ranges("limits", limits, 3);
+    const Array<bool> marks("suspect", suspect, 1);
+    const Fit* found = rows_of<const Fit>(fits, in);
+    require(ranges.size(0) >= 2 && ranges.size(1) == 2 && ranges.size(2) == sign_count,
+            "limits must have two rows or more, with a low and a high for each sign");
+    require(marks.size(0) == in.size(0), "suspect must have an item for each window");
+
+    const py::gil_scoped_release unlocked;
+    const auto* first = reinterpret_cast<const double(*)[2][sign_count]>(ranges.data());
+    return screen({in.data(), in.size(0), in.size(1)}, found, {first, ranges.size(0)},
+                  marks.data());
+}
+
+void split_rows(const py::buffer& iq, const py::buffer& rails, const py::buffer& table) {
+    const Array<const float> in("iq", iq, 2);
+    const Array<float> out("rails", rails, 2);
+    const Array<double> circles("table", table, 2);
+    Circle* found = rows_of<Circle>(circles, in);
+    const bool both = out.size(1) == in.size(1);
+    require(
+        in.size(1) % 2 == 0 && out.size(0) == in.size(0) && (both || 2 * out.size(1) == in.size(1)),
+        "rails must have one or two items for each symbol");
+
+    const py::gil_scoped_release unlocked;
+    split({in.data(), in.size(0), in.size(1)}, both ? 2 : 1, out.data(), found);
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
     module.def("target", simd_target);
     module.def("fit", fit_rows);
     module.def("scale", scale_rows);
+    module.def("screen", screen_rows);
+    module.def("split", split_rows);
 }

@@ -16,10 +16,6 @@ namespace {
 // Below this γ (−13 dB), single-precision rounding would move an estimate by over 0.01 dB.
 constexpr double faint_gamma = 0.05;
 
-bool suits_float(double factor) {
-    return std::abs(factor) > 1e-30 && std::abs(factor) < 1e30;
-}
-
 template <class Passes>
 class Window {
 public:

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// The three passes over a window's samples, each in two forms. `Plain` is the reference: double
+// The passes over a window's samples, each in two forms. `Plain` is the reference: double
 // precision, any input. `Simd` is single precision; it agrees to about 1e-6 on finite samples
 // within a few orders of magnitude of the pivot, and a NaN or an overflow shows in its sums.
 
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 
 namespace gr::blindsnr {
@@ -27,6 +28,39 @@ struct TanhSums {
     double bend = 0;       // r³(1 − t²)t
 };
 
+// The screen leaves the last few samples out of its sums, so that each has a partner `lag` on.
+inline constexpr std::size_t lag = 4, parts = 4;
+
+// With d as above, and s the sign of y. The extremes are of y itself.
+struct ShapeSums {
+    double count = 0;
+    double d[parts] = {}, d2[parts] = {};  // over each quarter
+    double d3 = 0, d4 = 0, sd = 0, sd2 = 0;
+    double left_out = 0;  // the sum of y over those last few
+    double lagged = 0;    // d times its partner's
+    float top = -HUGE_VALF, bottom = HUGE_VALF, least = HUGE_VALF;
+};
+
+struct TieSums {
+    double extremes = 0;  // samples equal to the top or the bottom
+    double zeros = 0;
+    double step = HUGE_VAL;  // the least |y| but 0
+};
+
+// With z = (I + jQ)/pivot.
+struct CircleSums {
+    double count = 0, q = 0, size2 = 0, square_re = 0, square_im = 0, fourth_re = 0, fourth_im = 0;
+    double size4 = 0, size8 = 0, fourth_re2 = 0;
+};
+
+inline bool suits_float(double factor) {
+    return std::abs(factor) > 1e-30 && std::abs(factor) < 1e30;
+}
+
+// Whether n values, a multiple of 4, each lie between a low and a high. `rows` holds n lows and n
+// highs, and the same again; the bounds are `beyond` of the way from the first to the second.
+bool between(const double* values, std::size_t n, const double* rows, double beyond);
+
 // `unit` is 1/pivot. `Simd` needs it, and `factor`, to be a normal float.
 struct Plain {
     using Real = double;
@@ -34,6 +68,10 @@ struct Plain {
     static MomentSums moments(const float* y, std::size_t n, double unit, bool higher);
     static TanhSums tanh(const float* y, std::size_t n, double unit, double theta);
     static void scale(const float* y, std::size_t n, double factor, float limit, float* out);
+    static ShapeSums shape(const float* y, std::size_t n, double unit);
+    static TieSums ties(const float* y, std::size_t n, float top, float bottom);
+    static CircleSums split(const float* iq, std::size_t n, double unit, int rail_count,
+                            float* rails);
 };
 
 struct Simd {
@@ -42,6 +80,10 @@ struct Simd {
     static MomentSums moments(const float* y, std::size_t n, double unit, bool higher);
     static TanhSums tanh(const float* y, std::size_t n, double unit, double theta);
     static void scale(const float* y, std::size_t n, double factor, float limit, float* out);
+    static ShapeSums shape(const float* y, std::size_t n, double unit);
+    static TieSums ties(const float* y, std::size_t n, float top, float bottom);
+    static CircleSums split(const float* iq, std::size_t n, double unit, int rail_count,
+                            float* rails);
 };
 
 }  // namespace gr::blindsnr

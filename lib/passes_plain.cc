@@ -53,4 +53,68 @@ void Plain::scale(const float* y, std::size_t n, double factor, float limit, flo
     }
 }
 
+ShapeSums Plain::shape(const float* y, std::size_t n, double unit) {
+    ShapeSums sums;
+    const std::size_t quarter = (n - std::min(n, lag)) / parts;
+    const auto deviation = [&](std::size_t i) {
+        return std::isfinite(y[i]) ? std::abs(y[i]) * unit - 1 : 0;
+    };
+    for (std::size_t i = 0; i < n; ++i) {
+        if (!std::isfinite(y[i])) continue;
+        sums.top = std::max(sums.top, y[i]);
+        sums.bottom = std::min(sums.bottom, y[i]);
+        sums.least = std::min(sums.least, std::abs(y[i]));
+        if (i >= parts * quarter) {
+            sums.left_out += y[i];
+            continue;
+        }
+        const double d = deviation(i), sd = std::signbit(y[i]) ? -d : d;
+        sums.count += 1;
+        sums.d[i / quarter] += d;
+        sums.d2[i / quarter] += d * d;
+        sums.d3 += d * d * d;
+        sums.d4 += d * d * d * d;
+        sums.sd += sd;
+        sums.sd2 += sd * d;
+        sums.lagged += d * deviation(i + lag);
+    }
+    return sums;
+}
+
+TieSums Plain::ties(const float* y, std::size_t n, float top, float bottom) {
+    TieSums sums;
+    for (std::size_t i = 0; i < n; ++i) {
+        sums.extremes += y[i] == top || y[i] == bottom;
+        if (y[i] == 0) {
+            sums.zeros += 1;
+        } else if (std::abs(y[i]) < sums.step) {
+            sums.step = std::abs(y[i]);
+        }
+    }
+    return sums;
+}
+
+CircleSums Plain::split(const float* iq, std::size_t n, double unit, int rail_count, float* rails) {
+    CircleSums sums;
+    for (std::size_t k = 0; k < n; ++k, iq += 2) {
+        const bool usable = std::isfinite(iq[0]) && std::isfinite(iq[1]);
+        if (rail_count == 2) *rails++ = usable ? iq[1] : NAN;
+        *rails++ = usable ? iq[0] : NAN;
+        if (!usable) continue;
+        const double i = iq[0] * unit, q = iq[1] * unit, size2 = i * i + q * q;
+        const double re = i * i - q * q, im = 2 * i * q, fourth_re = re * re - im * im;
+        sums.count += 1;
+        sums.q += q;
+        sums.size2 += size2;
+        sums.square_re += re;
+        sums.square_im += im;
+        sums.fourth_re += fourth_re;
+        sums.fourth_im += 2 * re * im;
+        sums.size4 += size2 * size2;
+        sums.size8 += size2 * size2 * size2 * size2;
+        sums.fourth_re2 += fourth_re * fourth_re;
+    }
+    return sums;
+}
+
 }  // namespace gr::blindsnr

@@ -75,6 +75,45 @@ void passes_match_the_plain_reference(std::mt19937& random) {
     }
 }
 
+void screening_passes_match_the_plain_reference(std::mt19937& random) {
+    for (const std::size_t n : {1, 4, 19, 20, 64, 67, 68, 71, 1023, 1024, 5000}) {
+        Samples y = bpsk(random, 2 * n, 3, 10);
+        for (float& sample : y) sample = std::round(sample);
+        const double unit = 0.1, tolerance = 1e-5 * static_cast<double>(n);
+        const ShapeSums got = Simd::shape(y.data(), n, unit),
+                        wanted = Plain::shape(y.data(), n, unit);
+        for (const auto sum : {&ShapeSums::count, &ShapeSums::d3, &ShapeSums::d4, &ShapeSums::sd,
+                               &ShapeSums::sd2, &ShapeSums::left_out, &ShapeSums::lagged}) {
+            expect_near("shape sum", got.*sum, wanted.*sum, tolerance);
+        }
+        for (std::size_t part = 0; part < parts; ++part) {
+            expect_near("part's d", got.d[part], wanted.d[part], tolerance);
+            expect_near("part's d2", got.d2[part], wanted.d2[part], tolerance);
+        }
+        for (const auto end : {&ShapeSums::top, &ShapeSums::bottom, &ShapeSums::least}) {
+            expect_near("extreme", got.*end, wanted.*end, 0);
+        }
+        const TieSums ties = Simd::ties(y.data(), n, 10, -9),
+                      plain_ties = Plain::ties(y.data(), n, 10, -9);
+        expect_near("ties", ties.extremes, plain_ties.extremes, 0);
+        expect_near("zeros", ties.zeros, plain_ties.zeros, 0);
+        expect_near("step", std::fmin(ties.step, 99), std::fmin(plain_ties.step, 99), 0);
+
+        for (const int count : {1, 2}) {
+            Samples rails(n * static_cast<std::size_t>(count)), plain_rails = rails;
+            const CircleSums a = Simd::split(y.data(), n, unit, count, rails.data());
+            const CircleSums b = Plain::split(y.data(), n, unit, count, plain_rails.data());
+            expect_near("rails", rails == plain_rails, 1, 0);
+            using C = CircleSums;
+            for (const auto sum :
+                 {&C::count, &C::q, &C::size2, &C::square_re, &C::square_im, &C::fourth_re,
+                  &C::fourth_im, &C::size4, &C::size8, &C::fourth_re2}) {
+                expect_near("circle sum", a.*sum, b.*sum, 100 * tolerance);
+            }
+        }
+    }
+}
+
 void estimates_find_the_truth(std::mt19937& random) {
     for (const double snr_db : {0.0, 10.0, 50.0}) {
         const Samples y = bpsk(random, 1 << 16, snr_db);
@@ -126,7 +165,15 @@ void any_bit_pattern_gives_finite_output(std::mt19937& random) {
             scale({y.data(), 1, y.size()}, &found.llr_scale, largest, out.data());
             double sum = found.mean + found.power + found.ratio + found.gamma + found.llr_scale;
             for (const float llr : out) sum += llr;
+            Circle circle;
+            split({y.data(), 1, y.size() / 2 * 2}, 2, out.data(), &circle);
+            sum += circle.power + circle.size8 + circle.doubt;
             expect_near("finiteness", std::isfinite(sum), 1, 0);
+
+            const double closed[2][2][sign_count] = {};
+            bool suspect = false;
+            screen({y.data(), 1, y.size()}, &found, {closed, 2}, &suspect);
+            expect_near("suspect under closed limits", suspect, found.power > 0, 0);
         }
     }
 }
@@ -140,6 +187,7 @@ int main() {
         expect_near("target", std::strcmp(simd_target(), hwy::TargetName(target)), 0, 0);
         std::mt19937 random(1);
         passes_match_the_plain_reference(random);
+        screening_passes_match_the_plain_reference(random);
         estimates_find_the_truth(random);
         erasures_are_left_out(random);
         silence_and_noiseless_input();

@@ -15,6 +15,21 @@ ROOT = Path(__file__).resolve().parents[1]
 RECORDINGS = Path(os.environ.get("BLINDSNR_RECORDINGS", ROOT.parent / "shared" / "recordings"))
 
 
+#: The locked bursts of each: start, end and Es/N0.
+PASSES = {
+    "by02": [(20096, 34688, 9.6)],
+    "entrysat": [(9088, 15616, 16.4)],
+    "pwsat2": [(896, 2688, 20.9), (3712, 7040, 20.7), (12544, 14848, 16.8)],
+    "picsat_9k6": [
+        (3840, 22144, 11.0),
+        (22784, 37376, 11.3),
+        (38144, 42368, 11.6),
+        (43136, 51968, 11.4),
+    ],
+    "itasat1": [(2816, 6016, 11.2)],
+}
+
+
 def recording(name):
     path = RECORDINGS / name
     if not path.exists():
@@ -65,7 +80,7 @@ def run(*command, ok=True, **options):
 
 def printed(done):
     """Standard output, less GNU Radio's log lines."""
-    return re.sub(r"(?m)^.* :(info|debug): .*\n", "", done.stdout)
+    return re.sub(r"(?m)^.* :(info|debug|warning): .*\n", "", done.stdout)
 
 
 def command(*arguments, **options):
@@ -101,8 +116,8 @@ top.wait()
 """
 
 
-def run_gui(python, folder, name, before, ready, after, env=os.environ, first=""):
+def run_gui(python, folder, name, before, ready, after, env=os.environ, first="", shown=printed):
     """Run a compiled Qt flowgraph with no screen, with code before it starts and once `ready`."""
     env = {**env, "QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(folder)}
     code = _GUI.format(name=name, first=first, before=before, ready=ready, after=after)
-    return printed(run(python, "-c", code, cwd=folder, env=env))
+    return shown(run(python, "-c", code, cwd=folder, env=env))

@@ -12,7 +12,18 @@ import pytest
 from gnuradio import blindsnr
 from gnuradio.blindsnr.cli import main
 
-from support import bpsk, command, complex_bpsk, noise, qpsk, recorded, recording, reference, run
+from support import (
+    PASSES,
+    bpsk,
+    command,
+    complex_bpsk,
+    noise,
+    qpsk,
+    recorded,
+    recording,
+    reference,
+    run,
+)
 
 
 @pytest.fixture
@@ -27,20 +38,6 @@ def analyze(tmp_path, capsys):
         return report | {"codes": [warning["code"] for warning in report["warnings"]]}
 
     return analyze
-
-
-PASSES = {
-    "by02": [(20096, 34688, 9.6)],
-    "entrysat": [(9088, 15616, 16.4)],
-    "pwsat2": [(896, 2688, 20.9), (3712, 7040, 20.7), (12544, 14848, 16.8)],
-    "picsat_9k6": [
-        (3840, 22144, 11.0),
-        (22784, 37376, 11.3),
-        (38144, 42368, 11.6),
-        (43136, 51968, 11.4),
-    ],
-    "itasat1": [(2816, 6016, 11.2)],
-}
 
 
 @pytest.mark.parametrize("name", PASSES)

@@ -39,6 +39,7 @@ def test_every_block_type_and_callback(tmp_path):
         "max_delay": "128",
         "iterations": "3",
         "invert": "True",
+        "robust": "False",
     }
     live |= {
         "tags": "'ber'",
@@ -130,7 +131,10 @@ for slide in (lambda: top.set_length(8), lambda: top.set_tags("snt"), lambda: to
 chosen = top.llr.settings()
 print(chosen.window, chosen.tags, chosen.code_rate)
 """
-    *logged, kept = run_gui(sys.executable, tmp_path, "live", "", "True", steps).splitlines()
+    said = run_gui(
+        sys.executable, tmp_path, "live", "", "True", steps, shown=lambda done: done.stdout
+    )
+    *logged, kept = [line for line in said.splitlines() if ":info:" not in line]
     assert kept == "256 ('ebn0_db',) 0.5"
     for line, cause in zip(logged, ("not 8", "not 'snt'", "needs a code_rate"), strict=True):
         assert " stays " in line

@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import blindsnr
-from gnuradio.blindsnr import kernels, theory
-from gnuradio.blindsnr.kernels import CONVERGE, Column, Method, numpy_backend
-from hypothesis import given
+from gnuradio.blindsnr import kernels, simulate, theory
+from gnuradio.blindsnr.kernels import CONVERGE, Column, Method, numpy_backend, numpy_screen
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from support import bpsk, run
@@ -93,3 +93,41 @@ def test_the_environment_chooses_the_back_end():
 def test_arrays_and_the_command_do_not_load_gnu_radio():
     code = "import sys, gnuradio.blindsnr.cli; print('gnuradio.gr' in sys.modules)"
     assert run(sys.executable, "-c", code).stdout == "False\n"
+
+
+@pytest.mark.backend_free
+@given(
+    st.sampled_from([*simulate.FAULTS.values()]),
+    st.integers(16, 1500),
+    st.floats(-5, 40),
+    st.booleans(),
+)
+def test_back_ends_screen_and_split_alike(native, channel, n, snr_db, spoil):
+    z = (
+        (channel | simulate.Channel(phase=0.1))
+        .send(np.random.default_rng(n), 4 * n, snr_db)
+        .received
+    )
+    if spoil:
+        z[[0, n + 5]] = complex(1, np.inf), np.nan
+    for count in (1, 2):
+        rails, circles = (
+            np.empty((2, 4, count * n), np.float32),
+            np.empty((2, 4, len(kernels.Circle))),
+        )
+        for k, backend in enumerate((native, numpy_backend)):
+            backend.split(z.view(np.float32).reshape(4, -1), rails[k], circles[k])
+        np.testing.assert_array_equal(*rails)
+        np.testing.assert_allclose(*circles[..., :-1], rtol=1e-3, atol=1e-4)
+        np.testing.assert_array_equal(*circles[..., -1] > 1)
+
+    # The native signs are seen through limits that just hold NumPy's, and that just miss them.
+    rows, table = rails[0, 1:2], np.empty((1, len(Column)))
+    native.fit(rows, Method.AUTO, 0, table)
+    assume(table[0, Column.POWER] > 0)
+    with np.errstate(all="ignore"):
+        (signs,) = numpy_screen.signs(rows, table)
+    margin = 2e-3 * (1 + np.abs(signs))
+    for shift in (np.zeros(len(signs)), *(2 * margin * np.eye(len(signs)))):
+        limits = np.array([[signs - margin + shift, signs + margin + shift]] * 2)
+        assert native.screen(rows, table, limits, np.empty(1, bool)) == shift.any()

@@ -1,13 +1,14 @@
 """What the LLR blocks emit."""
 
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pmt
 import pytest
 from flowgraph import FlowgraphCase, source, tag, tagged
 from gnuradio import blindsnr, blocks, digital
-from gnuradio.blindsnr import estimate, llr
+from gnuradio.blindsnr import estimate, llr, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -137,6 +138,37 @@ class Reports(FlowgraphCase):
         for name, value in message.items():
             assert value == pytest.approx(derived[name] if name in derived else getattr(e, name))
             assert value == tagged(got.sink, name)[1024] == pytest.approx(getattr(block, name)())
+
+
+class Repairs(FlowgraphCase):
+    def test_findings_reach_tags_messages_and_getters_and_are_logged_once(self):
+        z = np.stack([complex_bpsk(1024, 10, seed) for seed in range(4)])
+        z[1:3] *= np.exp(0.6j)
+        z[2, 7], z[3] = 100, np.sign(z[3].real)
+        block = blindsnr.llr_cf(tags="trusted, impairments, phase")
+        block._state.log = log = mock.Mock()
+        got = self.through(block, z.ravel(), ports=["estimate"], most_items=500)
+        names = [[], ["phase"], ["impulses", "phase"], ["clipping"]]
+        assert [*tagged(got.sink, "impairments").values()] == names
+        assert [*tagged(got.sink, "trusted").values()] == [True, True, True, False]
+        assert tagged(got.sink, "phase")[2048] == pytest.approx(0.6, abs=0.03)
+        assert [message["impairments"] for message in got.messages["estimate"]] == names
+        assert (block.trusted(), block.impairments()) == (False, ("clipping",))
+        logged = [call[0][0].split(":")[0] for call in log.warn.call_args_list]
+        assert sorted(logged) == ["clipping", "impulses", "phase"]
+        assert_array_equal(got.out, llr(z.ravel()))
+
+    def test_int8_and_packets(self):
+        y = (
+            simulate.Channel(impulses=(0.03, 20), offset=0.4)
+            .send(np.random.default_rng(0), 3000, 5)
+            .received
+        )
+        block = blindsnr.llr_fb(length_tag_key="len", tags="snr")
+        got = self.through(block, y, [tag(0, "len", 1000), tag(1000, "len", 2000)])
+        wanted = np.concatenate([llr(y[:1000]), llr(y[1000:], window=2000)])
+        assert_array_equal(got.out, np.clip(np.rint(8 * wanted), -127, 127))
+        assert [*tagged(got.sink, "snr").values()] == pytest.approx([5, 5], abs=4 * 0.25)
 
 
 class Packets(FlowgraphCase):

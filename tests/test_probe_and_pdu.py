@@ -75,6 +75,12 @@ class Pdus(FlowgraphCase):
         assert both[0]["locked"] is True
         np.testing.assert_array_equal(int8[1], llr([100, -90] * 10))
 
+    def test_a_repair_reaches_the_metadata(self):
+        y = bpsk(1000, 10) + np.float32(0.5)
+        ((meta, values),) = self.serve(blindsnr.llr_pdu(), [pdu(y)], 1)
+        assert (meta["impairments"], meta["trusted"]) == (["dc_offset"], True)
+        np.testing.assert_array_equal(values, llr(y))
+
     def test_a_malformed_pdu_is_dropped_and_the_next_served(self):
         z = qpsk(100)
         bad = [

@@ -71,7 +71,8 @@ def test_a_fault_stays_in_its_window(fault):
     got, clean = llr(faulty, window=100), llr(y, window=100)
     np.testing.assert_array_equal(np.delete(got, np.s_[100:200]), np.delete(clean, np.s_[100:200]))
     assert np.isfinite(got).all()
-    assert (got[150] == 0) == (fault != 1e30)
+    assert got[150] == 0
+    assert (llr(faulty, window=100, robust=False)[150] == 0) == (fault != 1e30)
 
 
 @given(
@@ -141,7 +142,7 @@ def test_auto_window_against_every_fixed_one(scene):
 def test_auto_window_finds_a_burst_s_edges_and_walls_in_a_spike():
     y = np.concatenate([noise(5000), bpsk(700, 10), noise(9000, seed=2)])
     y[9000] = 1e30
-    windower = Windower(Settings(window="auto"))
+    windower = Windower(Settings(window="auto", robust=False))
     batches = windower.feed(y) + windower.cut()
     (burst,) = [batch for batch in batches if batch.estimate.present[0]]
     assert 5000 <= burst.offset < 5350 < burst.offset + burst.length <= 5704

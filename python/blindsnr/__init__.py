@@ -44,6 +44,7 @@ _BLOCKS = (
     "probe_f",
     "probe_c",
     "symbol_metrics",
+    "bpsk_receiver",
 )
 
 

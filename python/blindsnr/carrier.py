@@ -1,36 +1,99 @@
-"""Whether the carrier is phase-locked. An unlocked one reads about +2 dB, however strong it is.
+"""How complex symbols lie against the constellation: the phase, and whether it is locked.
 
-Re z² (BPSK) or −Re z⁴ (QPSK) is free of the data. At unit power its mean is the signal's share
-of that power, or the square of it, times the cosine of 2 or 4 times the phase error.
+z² (BPSK) or −z⁴ (QPSK) is free of the data. At unit power the size of its mean is the signal's
+share of that power, or the square of it, and its angle is 2 or 4 times the phase error.
 """
 
 from __future__ import annotations
 
+import math
+from copy import copy
+from typing import Any
+
 import numpy as np
 
-from .kernels import formulas
+from . import kernels
+from .kernels import Circle, Rows, formulas
 from .samples import BITS_PER_SYMBOL, Symbols
 from .theory import Floats, Values
 
 #: Standard errors above chance. Noise or a spinning carrier passes once in 10,000 windows.
 SIGNIFICANCE = 3.7
+_COLUMNS = len(Circle)
 
 
 class Alignment:
-    """One pass over complex symbols, along the last axis, that answers both questions."""
+    """One pass over complex symbols, along the last axis. It can fill `rails` on the way."""
 
-    def __init__(self, symbols: Symbols, modulation: str) -> None:
+    def __init__(self, symbols: Symbols, modulation: str, rails: Rows | None = None) -> None:
         self._bits = BITS_PER_SYMBOL[modulation]
-        usable = np.isfinite(symbols)
-        z = np.where(usable, symbols, 0).astype(complex)
-        self._n = n = np.maximum(usable.sum(axis=-1), 1)
-        power = (z.real**2 + z.imag**2).sum(axis=-1) / n
-        square = z * z / np.where(power > 0, power, 1)[..., None]
-        along, across = square.real**2, square.imag**2
-        aligned = square.real if self._bits == 1 else across - along
-        self._mean = aligned.sum(axis=-1) / n
-        self._error = np.sqrt((aligned**2).sum(axis=-1)) / n  # of the mean, were that 0
-        self._kurtosis = np.where(power > 0, (along + across).sum(axis=-1) / n, 2)
+        *batch, length = symbols.shape
+        count = math.prod(batch)
+        iq = np.ascontiguousarray(symbols, np.complex64).reshape(count, length).view(np.float32)
+        table = np.empty((count, _COLUMNS))
+        kernels.active.split(
+            iq, np.empty((count, length), np.float32) if rails is None else rails, table
+        )
+        self._table = table.reshape(*batch, _COLUMNS)
+
+    def __getitem__(self, index: Any) -> Alignment:
+        some = copy(self)
+        some._table = self._table[(*np.index_exp[index], slice(None))]
+        return some
+
+    @property
+    def n(self) -> Floats:
+        return np.maximum(self._table[..., Circle.COUNT], 1)
+
+    @property
+    def power(self) -> Floats:
+        return self._table[..., Circle.POWER]
+
+    @property
+    def square(self) -> Values:
+        """The mean of z², at unit power."""
+        return self._table[..., Circle.SQUARE_RE] + 1j * self._table[..., Circle.SQUARE_IM]
+
+    @property
+    def mean(self) -> Values:
+        """Of z² or −z⁴."""
+        if self._bits == 1:
+            return self.square
+        return -self._table[..., Circle.FOURTH_RE] - 1j * self._table[..., Circle.FOURTH_IM]
+
+    @property
+    def _squares(self) -> tuple[Floats, Floats]:
+        """The mean squares of the real part of z² or z⁴, and of its size."""
+        table = self._table
+        if self._bits == 1:
+            return (table[..., Circle.SIZE4] + table[..., Circle.FOURTH_RE]) / 2, table[
+                ..., Circle.SIZE4
+            ]
+        return table[..., Circle.FOURTH_RE2], table[..., Circle.SIZE8]
+
+    @property
+    def phase(self) -> Values:
+        """The phase error in radians, towards the nearest axis."""
+        return np.angle(self.mean) / (2 * self._bits)
+
+    @property
+    def clarity(self) -> Floats:
+        """The size of `mean` over its RMS by chance, which passes t once in exp(t²) windows."""
+        return np.abs(self.mean) * np.sqrt(self.n / np.maximum(self._squares[1], 1e-30))
+
+    @property
+    def coherence(self) -> Floats:
+        """1 where all symbols lie on the constellation, at any steady phase, and 0 for noise."""
+        return self.clarity / np.sqrt(self.n)
+
+    @property
+    def share(self) -> Floats:
+        """The signal's share of the power at any phase, from E|z|⁴ = 2 − share² (M2M4)."""
+        return self._share(0)
+
+    def _share(self, errors: float) -> Floats:
+        kurtosis = np.where(self.power > 0, self._table[..., Circle.SIZE4], 2)
+        return np.sqrt(np.clip(2 - kurtosis - errors * 2 / np.sqrt(self.n), 0, 1))
 
     def locked(self, ratio: Floats) -> Values:
         """True where the symbols are seen to lie on the constellation.
@@ -39,14 +102,20 @@ class Alignment:
         a phase error under 30° for BPSK, or 15° for QPSK.
         """
         gamma = self._bits * formulas.am(ratio)
-        promised = (gamma / (1 + gamma)) ** self._bits
-        return (self._mean > SIGNIFICANCE * self._error) & (self._mean > promised / 2)
+        promised, along = (gamma / (1 + gamma)) ** self._bits, self.mean.real
+        return (along > SIGNIFICANCE * np.sqrt(self._squares[0] / self.n)) & (along > promised / 2)
 
     def unlocked(self) -> Values:
-        """True where a signal is seen off the constellation. A faint one is neither.
+        """True where a signal is seen off the constellation. A faint one is neither."""
+        least_share, error = self._share(SIGNIFICANCE), np.sqrt(self._squares[0] / self.n)
+        return (least_share > 0) & (self.mean.real + 2 * error < least_share**self._bits / 2)
 
-        The kurtosis, E|z|⁴/(E|z|²)² = 2 − share², finds the signal at any phase.
-        """
-        chance = SIGNIFICANCE * 2 / np.sqrt(self._n)
-        least_share = np.sqrt(np.maximum(2 - self._kurtosis - chance, 0))
-        return (least_share > 0) & (self._mean + 2 * self._error < least_share**self._bits / 2)
+    def spinning(self) -> Values:
+        """True where a signal is seen off the constellation at every steady phase."""
+        promised, error = self.share**self._bits, np.sqrt(self._squares[0] / self.n)
+        falls_short = np.abs(self.mean) < np.minimum(promised / 2, promised - 3 * error)
+        return (self._share(SIGNIFICANCE) > 0) & falls_short
+
+    def suspect(self) -> Values:
+        """The cheap check, for symbols that came with their `rails`."""
+        return self._table[..., Circle.DOUBT] > 1

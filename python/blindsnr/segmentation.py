@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from . import theory
+from .channel.clearing import cleared
 from .kernels import Rows
 from .theory import Floats
 
@@ -53,12 +54,19 @@ def _best_cut(cells: Floats) -> int:
     return best + 2 if gains[best] > PENALTY else 0
 
 
-def edges(samples: Rows, bits: int = 1) -> list[int]:
-    """0, each symbol at which the channel changes, and the end; `bits` samples to a symbol."""
+def edges(samples: Rows, bits: int = 1, robust: bool = False) -> list[int]:
+    """0, each symbol at which the channel changes, and the end; `bits` samples to a symbol.
+
+    With `robust`, an impulse, an offset or clipping is no change.
+    """
     symbols = len(samples) // bits
     if symbols < 4 * CELL:
         return [0, symbols]
     cells = _cell_sums(samples, CELL * bits)
+    if not _best_cut(cells):
+        return [0, symbols]
+    if robust and (clear := cleared(samples)) is not samples:
+        cells = _cell_sums(clear, CELL * bits)
     starts, parts = [0], [(0, cells.shape[1])]
     while parts:
         first, end = parts.pop()

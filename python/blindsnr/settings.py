@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
-from . import checks
+from . import checks, scaling
 from .kernels import Method
 from .samples import BITS_PER_SYMBOL
+from .scaling import Scaling
 
 METHODS = tuple(method.name.lower() for method in Method)
-SCALINGS = ("llr", "viterbi")
+SCALINGS = tuple(scaling.SCALINGS)
 MIN_WINDOW, MAX_WINDOW = 16, 1 << 22
 MIN_DELAY = 64
 MAX_ITERATIONS = 100_000
@@ -35,17 +37,20 @@ class Settings:
     max_delay: int = 4096
     #: bpsk, or qpsk for complex input.
     modulation: str = "bpsk"
-    #: llr for true LLRs, or viterbi for the range of gr-fec's convolutional decoder.
+    #: llr for true LLRs, or what a decoder of gr-fec needs: ldpc or viterbi.
     scaling: str = "llr"
     #: Hold the output within ±clip.
     clip: float | None = None
     #: How often `present` is true on noise alone.
     false_alarm: float = 1e-3
+    #: Check each window against the Gaussian model; with `auto`, repair those that fail.
+    robust: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         self._keep(
             method=checks.choice("method", self.method, METHODS),
             invert=checks.flag("invert", self.invert),
+            robust=checks.flag("robust", self.robust),
             lookahead=checks.flag("lookahead", self.lookahead),
             max_delay=checks.whole("max_delay", self.max_delay, MIN_DELAY, MAX_WINDOW),
             modulation=checks.choice("modulation", self.modulation, BITS_PER_SYMBOL),
@@ -72,6 +77,17 @@ class Settings:
     def span(self) -> int:
         """The symbols that must be in hand before a window can be settled."""
         return self.max_delay if isinstance(self.window, str) else self.window
+
+    @cached_property
+    def rule(self) -> Scaling:
+        """The scaling, with the clip in its ceiling."""
+        rule = scaling.SCALINGS[self.scaling]
+        ceiling = min(rule.ceiling, self.clip or math.inf)
+        return rule._replace(floor=min(rule.floor, ceiling), ceiling=ceiling)
+
+    @cached_property
+    def repairs(self) -> bool:
+        return self.robust and self.method == "auto"
 
     @cached_property
     def bits(self) -> int:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from .theory import Floats, from_db
 
@@ -78,3 +81,74 @@ def scene(rng: np.random.Generator, name: str, count: int) -> Scene:
     sent, amplitude = rng.choice([-1.0, 1.0], count), np.sqrt(2 * gamma)
     received = amplitude * sent + rng.standard_normal(count)
     return Scene(sent, received.astype(np.float32), amplitude)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """BPSK as a real receiver spoils it. Sizes are in μ, and the steps come in this order."""
+
+    ones: float = 0.5  # the share of +1
+    impulses: tuple[float, float] = (0, 1)  # their share, and their size over the noise
+    phase: float = 0  # in radians; any but 0 makes the samples complex
+    clip: float = math.inf
+    offset: float = 0
+    zeros: tuple[int, int] = (0, 1)  # so many are erased at the start of every so many
+    counts: float = 0  # if not 0, samples are integers, with so many to a σ
+
+    def __or__(self, other: Channel) -> Channel:
+        """With the faults of both."""
+        return replace(self, **{k: v for k, v in vars(other).items() if v != getattr(Channel, k)})
+
+    def send(self, rng: np.random.Generator, count: int, snr_db: float) -> Reception:
+        mu, (share, size) = math.sqrt(2 * from_db(snr_db)), self.impulses
+        sent = np.where(rng.random(count) < self.ones, 1.0, -1.0)
+        sigma = np.where(rng.random(count) < share, size, 1)
+        levels = mu * np.array([math.cos(self.phase), math.sin(self.phase)][: 1 + bool(self.phase)])
+        rails = sent[:, None] * levels + sigma[:, None] * rng.standard_normal((count, len(levels)))
+        rails = np.clip(rails, -(top := self.clip * mu), top)
+
+        def likelihood(x: int, sigma: float) -> Floats:
+            w = (rails - x * levels) / sigma
+            piled = special.log_ndtr(-np.sign(rails) * w)
+            return np.where(np.abs(rails) < top, -(w**2) / 2 - math.log(sigma), piled).sum(axis=1)
+
+        odds = math.log(max(share, 1e-300) / (1 - share))
+        plus, minus = (np.logaddexp(likelihood(x, 1), odds + likelihood(x, size)) for x in (1, -1))
+        kept = np.arange(count) % self.zeros[1] >= self.zeros[0]
+        rails[:, 0] += self.offset * mu
+        rails = (np.rint(self.counts * rails) if self.counts else rails) * kept[:, None]
+        received = rails.astype(np.float32).view(np.complex64 if self.phase else np.float32)[:, 0]
+        return Reception(sent, received, (plus - minus) * kept)
+
+
+class Reception(NamedTuple):
+    sent: Floats
+    received: NDArray[Any]
+    best: Floats  # the LLRs of a receiver that knows the channel
+
+    def loss(self, llr: NDArray[Any]) -> float:
+        """The share of the information in the best LLRs that these lose."""
+        return 1 - information(self.sent, llr).sum() / information(self.sent, self.best).sum()
+
+
+#: The faults that `auto` repairs.
+FAULTS = {
+    "impulses, 0.1% at 30 σ": Channel(impulses=(0.001, 30)),
+    "impulses, 1% at 10 σ": Channel(impulses=(0.01, 10)),
+    "impulses, 5% at 10 σ": Channel(impulses=(0.05, 10)),
+    "DC of 0.5 μ": Channel(offset=0.5),
+    "DC of 0.14 μ": Channel(offset=0.14),
+    "90% ones behind a DC blocker": Channel(ones=0.9, offset=-0.8),
+    "clipped at μ": Channel(clip=1),
+    "clipped at 1.5 μ": Channel(clip=1.5),
+    "every third punctured to 0": Channel(zeros=(1, 3)),
+    "gaps of 100 zeros in 400": Channel(zeros=(100, 400)),
+    "phase error of 25°": Channel(phase=math.radians(25)),
+    "phase error of 60°": Channel(phase=math.radians(60)),
+}
+
+
+def fault_pairs() -> dict[str, Channel]:
+    """Each two of the FAULTS that are of different kinds."""
+    pairs = itertools.combinations(FAULTS.items(), 2)
+    return {f"{a}; {b}": one | two for (a, one), (b, two) in pairs if one | two == two | one}

@@ -39,6 +39,34 @@ std::size_t fit(Windows windows, Method method, int iterations, Fit* fits);
 void scale(Windows windows, const double* scales, float limit, float* out,
            std::ptrdiff_t stride = 1);
 
+// What `screen` measures of a window. python/blindsnr/kernels/interface.py defines each.
+inline constexpr std::size_t sign_count = 12;
+
+// The range that each sign keeps in Gaussian noise, at `rows` spreads from 0 to 1.
+struct Limits {
+    const double (*ranges)[2][sign_count];  // the lows, then the highs
+    std::size_t rows;
+};
+
+// Marks each window that has a sign outside its range, and returns how many do.
+std::size_t screen(Windows windows, const Fit* fits, Limits limits, bool* suspect);
+
+// Means over a window of complex symbols z, scaled to unit power. With no energy, they are 0.
+struct Circle {
+    double count;  // finite symbols; the others are left out
+    double power;  // E|z|², before that scaling
+    double mean_im;
+    double square_re, square_im;
+    double fourth_re, fourth_im;
+    double size4, size8;  // E|z|⁴ and E|z|⁸
+    double fourth_re2;    // E(Re z⁴)²
+    double doubt;  // above 1 if they seem turned, spinning or offset
+};
+
+// `windows` holds I and Q in turn. Writes a Circle for each, and its `rail_count` rails: I alone,
+// or Q and then I. A symbol that is not wholly finite gives NaN.
+void split(Windows windows, int rail_count, float* rails, Circle* circles);
+
 // The instruction set chosen for this processor, such as "AVX2" or "NEON".
 const char* simd_target();
 

@@ -4,8 +4,10 @@ from .llr import llr_cb, llr_cf, llr_fb, llr_ff
 from .metrics import symbol_metrics
 from .pdu import llr_pdu
 from .probe import probe_c, probe_f
+from .receiver import bpsk_receiver
 
 __all__ = [
+    "bpsk_receiver",
     "llr_cb",
     "llr_cf",
     "llr_fb",

@@ -64,6 +64,7 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         false_alarm: float = BlockSettings.false_alarm,
         code_rate: float | None = None,
         symbol_rate: float | None = None,
+        robust: bool = True,
     ) -> None:
         settings = BlockSettings(
             method,
@@ -75,6 +76,7 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
             false_alarm=false_alarm,
             code_rate=code_rate,
             symbol_rate=symbol_rate,
+            robust=robust,
             complex_input=True,
         )
         gr.basic_block.__init__(self, "llr_pdu", None, None)

@@ -27,7 +27,7 @@ _WHOLE_GAUGE = "whole_gauge"
 
 
 class _Tally:
-    """The mean and the peak SNR in dB of the windows that held a signal."""
+    """The mean and the peak SNR in dB of the windows that held a signal, and are trusted."""
 
     def __init__(self) -> None:
         self._changing = threading.Lock()
@@ -38,7 +38,7 @@ class _Tally:
             self._symbols, self.mean, self.peak = 0, theory.MIN_SNR_DB, theory.MIN_SNR_DB
 
     def add(self, batch: Batch) -> None:
-        snr_db = batch.estimate.snr_db[batch.estimate.present]
+        snr_db = batch.estimate.snr_db[batch.estimate.present & batch.estimate.trusted]
         if len(snr_db):
             with self._changing:
                 self._symbols += batch.length * len(snr_db)
@@ -117,6 +117,7 @@ class probe_f(StreamBlock):
         reset_tag_key: str | None = None,
         code_rate: float | None = None,
         symbol_rate: float | None = None,
+        robust: bool = True,
     ) -> None:
         settings = BlockSettings(
             method,
@@ -129,6 +130,7 @@ class probe_f(StreamBlock):
             reset_tag_key=reset_tag_key,
             code_rate=code_rate,
             symbol_rate=symbol_rate,
+            robust=robust,
             complex_input=self._complex_input,
         )
         has_output = checks.flag("stream", stream)

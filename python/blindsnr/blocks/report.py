@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
 import pmt
 
+from ..channel import impairments
 from ..estimators import Estimate
 from ..theory import Floats
 from .settings import CONDITIONAL_FIELDS, FIELDS, BlockSettings
@@ -15,6 +17,12 @@ Pmt = Any
 
 KEYS = {name: pmt.intern(name) for name in (*FIELDS, *CONDITIONAL_FIELDS, "offset")}
 _CONVERTERS = {"b": pmt.from_bool, "i": pmt.from_long, "f": pmt.from_double}
+
+
+@cache
+def _names(flags: int) -> Pmt:
+    """A vector of symbols. An empty tuple would not cross ZeroMQ."""
+    return pmt.to_pmt([*impairments.names(flags)])
 
 
 class Report:
@@ -30,6 +38,8 @@ class Report:
                 map(pmt.from_double, end.tolist()) for end in self._estimate.snr_interval()
             )
             return map(pmt.make_tuple, low, high)
+        if name == "impairments":
+            return map(_names, self._estimate.flags.tolist())
         values = self._values(name)
         return map(_CONVERTERS[values.dtype.kind], values.tolist())
 

@@ -17,10 +17,12 @@ DEFAULT_STEP = 0.125
 FIELDS = (
     *("snr", "snr_db", "snr_interval", "present", "gamma", "llr_scale", "mu", "sigma"),
     *("ber", "mi", "q", "n", "erased", "signal_db", "noise_db"),
+    *("trusted", "impairments"),
 )
 #: The others, and what each needs.
 CONDITIONAL_FIELDS = {
     "locked": "complex input",
+    "phase": "complex input",
     "ebn0_db": "a code_rate",
     "cn0_dbhz": "a symbol_rate",
     "saturated": "int8 output or a clip, and lookahead",
@@ -78,6 +80,7 @@ class BlockSettings(Settings):
         """All that can be reported under these settings."""
         available = {
             "locked": self.complex_input,
+            "phase": self.complex_input,
             "ebn0_db": self.code_rate,
             "cn0_dbhz": self.symbol_rate,
             "saturated": self.saturates and self.lookahead,

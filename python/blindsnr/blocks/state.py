@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channel import impairments
 from ..estimators import Estimate, erasure_notice, fit
+from ..scaling import hold_up
 from ..theory import Floats
 from ..windowing import Batch
 from .settings import BlockSettings
@@ -24,6 +26,7 @@ class State:
     def __init__(self, settings: BlockSettings, log: Any) -> None:
         self.settings, self.log = settings, log
         self.erased = 0
+        self._logged = 0  # the flags of impairments
         self.saturation = (0, 0)  # outputs at the limit, and all outputs that had a limit
         nothing = np.empty((1, 0), np.complex64 if settings.complex_input else np.float32)
         self.latest = fit(nothing, settings)[0]
@@ -35,6 +38,10 @@ class State:
 
     def note(self, batch: Batch) -> None:
         self.latest = batch.estimate
+        if unheard := batch.estimate.all_flags & ~self._logged:
+            self._logged |= unheard
+            for name in impairments.names(unheard):
+                self.log.warn(f"{name}: {impairments.ADVICE[name]} This is logged once.")
         if batch.erased:
             if not self.erased:
                 self.log.warn(erasure_notice(batch.erased) + ". Later ones are only counted.")
@@ -42,18 +49,24 @@ class State:
 
     def write_llr(self, batch: Batch, settings: BlockSettings, out: NDArray[Any]) -> Floats | None:
         """Fill `out`, float32 or int8. Where there is a limit, return each window's share at it."""
+        rule = settings.rule
         if settings.step:
-            limit = min(INT8_LIMIT, (settings.clip or np.inf) / settings.step)
-            out[:] = np.rint(batch.llr(unit=settings.step, limit=limit))
+            limit = min(INT8_LIMIT, rule.ceiling / settings.step)
+            counts = batch.llr(unit=settings.step, limit=limit)
+            if rule.floor:
+                hold_up(counts, 1)
+            if rule.divisor:  # rounding must not pass a ceiling that is there to stop a wrap
+                np.clip(counts, -(limit := max(limit // 1, 1)), limit, out=counts)
+            out[:] = np.rint(counts)
             at_limit = np.abs(out) >= round(limit)
         elif settings.clip:
-            at_limit = np.abs(batch.llr(out)) >= np.float32(settings.clip)
+            at_limit = np.abs(batch.llr(out)) >= np.float32(rule.ceiling)
         else:
             batch.llr(out)
             return None
-        counts = np.count_nonzero(at_limit.reshape(batch.rows.shape), axis=1)
-        self.saturation = (self.saturation[0] + int(counts.sum()), self.saturation[1] + out.size)
-        return counts / batch.rows.shape[1]
+        reached = np.count_nonzero(at_limit.reshape(batch.rows.shape), axis=1)
+        self.saturation = (self.saturation[0] + int(reached.sum()), self.saturation[1] + out.size)
+        return reached / batch.rows.shape[1]
 
 
 def _setter(name: str) -> Callable[[Any, Any], None]:
@@ -128,9 +141,13 @@ class EstimateControls:
     n = _getter("n")
     present = _getter("present")
     locked = _getter("locked")
+    phase = _getter("phase")
+    trusted = _getter("trusted")
+    impairments = _getter("impairments")
 
     method, set_method = _setting("method"), _setter("method")
     iterations, set_iterations = _setting("iterations"), _setter("iterations")
+    robust, set_robust = _setting("robust"), _setter("robust")
     set_false_alarm = _setter("false_alarm")
     set_code_rate = _setter("code_rate")
     set_symbol_rate = _setter("symbol_rate")

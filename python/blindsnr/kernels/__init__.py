@@ -7,9 +7,19 @@ import os
 
 from .. import checks
 from . import numpy_backend
-from .interface import CONVERGE, Backend, Column, Method, Rows
+from .interface import CONVERGE, Backend, Circle, Column, Method, Rows, Sign
 
-__all__ = ["CONVERGE", "Column", "Method", "Rows", "active", "backend", "native_fault"]
+__all__ = [
+    "CONVERGE",
+    "Circle",
+    "Column",
+    "Method",
+    "Rows",
+    "Sign",
+    "active",
+    "backend",
+    "native_fault",
+]
 
 
 def load_native() -> Backend:

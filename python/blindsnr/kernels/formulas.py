@@ -73,6 +73,11 @@ def auto(tanh_pass: TanhPass, ratio: Floats, n: Floats) -> Floats:
     """
     start = np.where(ratio > 0.9, ratio, share_from_gamma(am(ratio))) ** 2  # CM is closer there
     gamma = _solve(tanh_pass, ratio, start, 0.4 / np.sqrt(n), tolerance=0.06)
+    return less_bias(gamma, n)
+
+
+def less_bias(gamma: Floats, n: Floats) -> Floats:
+    """What `auto` reports for an ML estimate from n samples."""
     gamma = gamma * (n - 3) / n  # the bias of 1/σ², exact at high SNR
     gamma -= 2.5 / (n * (1 + 2 * gamma))  # what is left near 0 dB, fitted by simulation
     return np.where(n > 3, np.maximum(gamma, 0.35 / np.sqrt(np.sqrt(n))), 0)

@@ -37,6 +37,39 @@ class Column(IntEnum):
     LLR_SCALE = 5
 
 
+class Sign(IntEnum):
+    """What `screen` measures of a window, with d = |y|/A − 1 and s the sign of y."""
+
+    SPREAD = 0  # the RMS of d, which stands for the SNR
+    ASYMMETRY = 1  # χ²/n for s against 1, d and d²
+    PILE = 2  # samples at the two extremes, if those are about as far out as each other
+    SKEWNESS = 3  # of d
+    KURTOSIS = 4  # of d
+    PEAK = 5  # the largest |y|/A
+    REACH = 6  # how far the shorter side goes
+    FLOOR = 7  # the least |y|/A; for a 0, half of the next
+    ZEROS = 8  # their density beyond chance, were they rounded from the width of that step
+    ECHO = 9  # the correlation of d with that of 4 samples later
+    DRIFT = 10  # χ²/n for d and d², between the window's quarters
+    HEADROOM = 11  # spreads from A to a byte's limit, if A is near it and no sample passes it
+
+
+class Circle(IntEnum):
+    """What `split` finds: means over complex symbols z, at unit power. With no energy, 0."""
+
+    COUNT = 0  # finite symbols
+    POWER = 1  # E|z|², as it came
+    MEAN_IM = 2
+    SQUARE_RE = 3
+    SQUARE_IM = 4
+    FOURTH_RE = 5
+    FOURTH_IM = 6
+    SIZE4 = 7  # E|z|⁴
+    SIZE8 = 8
+    FOURTH_RE2 = 9  # E(Re z⁴)²
+    DOUBT = 10  # above 1 if they seem turned, spinning or offset: one clean window in 100,000
+
+
 class Backend(Protocol):
     """A row's result depends on that row alone, to the last bit."""
 
@@ -48,3 +81,12 @@ class Backend(Protocol):
 
     def scale(self, rows: Rows, scales: Floats, limit: float, out: Rows) -> None:
         """Fill flat `out` with scale·row, within ±limit, and 0 for a sample that is not finite."""
+
+    def screen(self, rows: Rows, table: Floats, limits: Floats, suspect: NDArray[np.bool_]) -> int:
+        """Mark each window that has a Sign outside `limits`, and return how many do.
+
+        `table` is from `fit`. `limits[k]` holds the lows and the highs, for spreads from 0 to 1.
+        """
+
+    def split(self, iq: Rows, rails: Rows, table: Floats) -> None:
+        """From I and Q in turn, fill `rails` as `samples.rails` would, and a row of Circle."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,13 @@ from numpy.typing import NDArray
 from ..theory import MAX_GAMMA, Floats
 from . import formulas
 from .interface import CONVERGE, Column, Method, Rows
+from .numpy_screen import screen, split
+from .pieces import PIECE, pieces, workspace
 
 #: Below this γ (−13 dB), float32 rounding would move an estimate by more than 0.01 dB.
 FAINT_GAMMA = 0.05
-#: Samples handled at once: enough to spread the cost of each NumPy call, and no more.
-PIECE = 1 << 17
 
-#: Not a `threading.local`: an array freed with a GNU Radio thread's state crashes Python 3.13.
-_idle_workspaces: list[Rows] = []
+__all__ = ["PIECE", "fit", "scale", "screen", "split", "target"]
 
 
 def target() -> str:
@@ -27,8 +24,8 @@ def target() -> str:
 
 
 def fit(rows: Rows, method: int, iterations: int, table: Floats) -> int:
-    with np.errstate(all="ignore"), _workspace() as memory:
-        for piece in _pieces(rows):
+    with np.errstate(all="ignore"), workspace() as memory:
+        for piece in pieces(rows):
             part, found = rows[piece], table[piece]
             awkward = np.ones(len(part), bool)
             if not (method == Method.ML and iterations == CONVERGE):
@@ -44,7 +41,7 @@ def fit(rows: Rows, method: int, iterations: int, table: Floats) -> int:
 def scale(rows: Rows, scales: Floats, limit: float, out: Rows) -> None:
     out = out.reshape(rows.shape)
     with np.errstate(all="ignore"):
-        for piece in _pieces(rows):
+        for piece in pieces(rows):
             part, factor, result = rows[piece], scales[piece, None], out[piece]
             np.multiply(part, factor.astype(np.float32), out=result)
             if not -limit <= result.min() <= result.max() <= limit:
@@ -52,22 +49,6 @@ def scale(rows: Rows, scales: Floats, limit: float, out: Rows) -> None:
                 finite = np.nan_to_num(part[awkward], posinf=0, neginf=0)
                 result[awkward] = finite * factor[awkward]
                 np.clip(result, -limit, limit, out=result)
-
-
-def _pieces(rows: Rows) -> Iterator[slice]:
-    step = max(PIECE // max(rows.shape[1], 1), 1)
-    return (slice(first, first + step) for first in range(0, len(rows), step))
-
-
-@contextmanager
-def _workspace() -> Iterator[Rows]:
-    """Room for three pieces. Fresh arrays would cost more in page faults than the sums do."""
-    try:
-        memory = _idle_workspaces.pop()
-    except IndexError:
-        memory = np.empty((3, PIECE), np.float32)
-    yield memory
-    _idle_workspaces.append(memory)
 
 
 def _fit_precisely(rows: Rows, method: int, iterations: int) -> Floats:

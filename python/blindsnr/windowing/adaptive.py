@@ -13,10 +13,19 @@ from .fixed import Fixed
 
 class Adaptive(Fixed):
     def settle(self, symbols: Symbols) -> list[Batch]:
-        found = self._segments(symbols[: self.span])
-        if len(found) > 1 and len(found[-1]) < self.span // 2:
-            found.pop()  # cut short by the frame, not by the signal: it opens the next frame
-        return [self.ledger.own(segment[None], self.settings) for segment in found]
+        """Frames with no cut in them go together, as far as the first that has one."""
+        span, end = self.span, 0
+        while (
+            end + span <= len(symbols)
+            and len(found := self._segments(symbols[end : end + span])) == 1
+        ):
+            end += span
+        batches = super().settle(symbols[:end]) if end else []
+        if len(found) > 1:
+            if len(found[-1]) < span // 2:
+                found.pop()  # cut short by the frame, not by the signal: it opens the next frame
+            batches += [self.ledger.own(segment[None], self.settings) for segment in found]
+        return batches
 
     def tail(self, symbols: Symbols) -> list[Batch]:
         if len(symbols) < MIN_DELAY:
@@ -24,5 +33,8 @@ class Adaptive(Fixed):
         return [self.ledger.own(part[None], self.settings) for part in self._segments(symbols)]
 
     def _segments(self, symbols: Symbols) -> list[Symbols]:
-        edges = segmentation.edges(rails(symbols, self.settings.modulation), self.settings.bits)
+        settings = self.settings
+        edges = segmentation.edges(
+            rails(symbols, settings.modulation), settings.bits, settings.repairs
+        )
         return np.split(symbols, edges[1:-1])

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from .. import kernels
 from ..estimators import Estimate
 from ..kernels import Rows
+from ..samples import Symbols
+from ..scaling import hold_up
 from ..settings import Settings
 
 _NO_LIMIT = float(np.finfo(np.float32).max)
@@ -28,6 +30,7 @@ class Batch:
     erased: int  # symbols that are not finite
     settings: Settings
     continued: bool = False  # more of a window that an earlier Batch began
+    symbols: Symbols | None = None  # as they came, if `rows` is not all of them
 
     @property
     def length(self) -> int:
@@ -45,15 +48,16 @@ class Batch:
         return self.offset + self.length * np.arange(len(self.rows))
 
     def llr(self, out: Rows | None = None, unit: float = 1, limit: float | None = None) -> Rows:
-        """The scaled rows end to end, in multiples of `unit`, within ±limit or else the clip."""
-        settings = self.settings
-        scales = self.estimate.llr_scale
-        if settings.scaling == "viterbi":
-            # LLR/4 has unit amplitude at 0 dB. Above that, stay there, clear of the decoder's clip.
-            scales = scales / np.maximum(4, scales * self.estimate.mean_size)
+        """The scaled rows end to end, in multiples of `unit`, within ±limit or else the ceiling."""
+        settings, estimate = self.settings, self.estimate
+        rule, divisor = settings.rule, -unit if settings.invert else unit
+        limit = limit or min(rule.ceiling / unit, _NO_LIMIT)
+        if rule.divisor:
+            divisor = divisor * np.maximum(rule.divisor, estimate.usual_llr)
         if out is None:
             out = np.empty(self.rows.size, np.float32)
-        if settings.invert or unit != 1:
-            scales = scales / (-unit if settings.invert else unit)
-        kernels.active.scale(self.rows, scales, limit or settings.clip or _NO_LIMIT, out)
+        kernels.active.scale(self.rows, estimate.llr_scale / divisor, limit, out)
+        estimate.mend(self.rows if self.symbols is None else self.symbols, divisor, limit, out)
+        if rule.floor:
+            hold_up(out, rule.floor / unit)
         return out

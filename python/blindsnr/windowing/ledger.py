@@ -33,15 +33,17 @@ class Ledger:
     def own(self, windows: Symbols, settings: Settings) -> Batch:
         """The next windows, under their own estimates."""
         self.past = [windows[-1]]
-        return self._batch(*fit(windows, settings), settings)
+        return self._batch(*fit(windows, settings), settings, windows)
 
     def borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings) -> Batch:
         """The next windows, under estimates from other samples."""
         rows = rails(windows, settings.modulation)
         erased = (rows.size - int(np.count_nonzero(np.isfinite(rows)))) // settings.bits
-        return self._batch(estimate, rows, erased, settings)
+        return self._batch(estimate, rows, erased, settings, windows)
 
-    def _batch(self, estimate: Estimate, rows: Rows, erased: int, settings: Settings) -> Batch:
-        batch = Batch(self._offset, estimate, rows, erased, settings)
+    def _batch(
+        self, estimate: Estimate, rows: Rows, erased: int, settings: Settings, symbols: Symbols
+    ) -> Batch:
+        batch = Batch(self._offset, estimate, rows, erased, settings, False, symbols)
         self._offset += rows.size // settings.bits
         return batch

@@ -1,0 +1,47 @@
+"""What can be wrong with a window, and what to do about each."""
+
+from __future__ import annotations
+
+from enum import IntFlag, auto
+from functools import cache
+
+
+class Impairment(IntFlag):
+    IMPULSES = auto()
+    DC_OFFSET = auto()
+    CLIPPING = auto()
+    ZEROS = auto()
+    PHASE = auto()
+    UNLOCKED = auto()
+    PHASE_NOISE = auto()
+    UNSTEADY = auto()
+    MISFIT = auto()
+
+
+#: For each name: what was seen, and the remedy.
+ADVICE = {
+    "impulses": "the noise has impulses. They get LLRs near 0, and the SNR is against the "
+    "background. Look for a source of interference, or add a noise blanker.",
+    "dc_offset": "the samples have a DC offset, which is taken out where both symbols show it. "
+    "Remove it with a DC Blocker, or tune the radio off the signal.",
+    "clipping": "many samples sit at one extreme value, so they are clipped or are hard decisions. "
+    "The estimate allows for clipping, and for hard decisions it cannot. Lower the gain, and use "
+    "soft symbols.",
+    "zeros": "many samples are exactly 0, and count as erasures. That is right for puncturing; "
+    "otherwise, look for dropped samples or a squelch.",
+    "phase": "the carrier has a steady phase error, which is removed towards the nearest axis. "
+    "Add a Costas loop, or correct the phase, so that the signs cannot flip.",
+    "unlocked": "the carrier is not phase-locked, so the SNR comes from the envelope and the LLRs "
+    "are near 0. Add or widen a frequency lock and a Costas loop, or check the modulation.",
+    "phase_noise": "the symbols scatter far more in phase than in size, so the SNR is unsure. "
+    "Narrow the carrier loop, or remove any limiter before it.",
+    "unsteady": "the channel changes within a window, so one SNR does not describe it. Use the "
+    "window auto, a shorter one, or a tag at each burst's start; equalise OFDM first.",
+    "misfit": "the samples do not look like the modulation in noise, so the figures may be far "
+    "off. Check the modulation, the sample type, and that there is one sample a symbol.",
+}
+
+
+@cache
+def names(flags: int) -> tuple[str, ...]:
+    return tuple(name for name in ADVICE if flags & Impairment[name.upper()])

@@ -1,0 +1,33 @@
+"""What each decoder of gr-fec needs of its input, which is not always the true LLR."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .kernels import Rows
+
+
+class Scaling(NamedTuple):
+    #: The output is the LLR over this, or over its usual size if that is more. 0 leaves it be.
+    divisor: float = 0
+    #: The output's size is held between these. Under a floor, an erasure is the least positive one.
+    floor: float = 0
+    ceiling: float = math.inf
+
+
+SCALINGS = {
+    "llr": Scaling(),
+    # LLR/4 has unit size at 0 dB. The decoder's byte is 48x + 128, which some wrappers let wrap.
+    "viterbi": Scaling(divisor=4, ceiling=2.6),
+    # Up to GNU Radio 3.10.7, an LLR of 0 or a large wrong one becomes NaN, and loses the frame.
+    "ldpc": Scaling(floor=0.001, ceiling=10),
+}
+
+
+def hold_up(values: Rows, floor: float) -> None:
+    """Raise any size under the floor to it, in place."""
+    small = np.flatnonzero(np.abs(values) < floor)
+    values[small] = np.where(values[small] < 0, -floor, floor)
