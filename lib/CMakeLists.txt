@@ -2,7 +2,7 @@
 add_compile_options(-Wall -Wextra $<$<BOOL:${BLINDSNR_WERROR}>:-Werror> -fno-math-errno)
 
 add_library(blindsnr_kernels STATIC
-    kernels.cc passes_plain.cc passes_simd.cc screen.cc screen_simd.cc)
+    cuts.cc kernels.cc passes_plain.cc passes_simd.cc screen.cc screen_simd.cc points.cc points_simd.cc)
 target_compile_features(blindsnr_kernels PUBLIC cxx_std_17)
 target_include_directories(blindsnr_kernels PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(blindsnr_kernels PUBLIC hwy::hwy)

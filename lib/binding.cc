@@ -7,6 +7,7 @@
 
 #include <pybind11/pybind11.h>
 
+#include <cmath>
 #include <string>
 
 namespace py = pybind11;
@@ -109,6 +110,55 @@ void split_rows(const py::buffer& iq, const py::buffer& rails, const py::buffer&
     split({in.data(), in.size(0), in.size(1)}, both ? 2 : 1, out.data(), found);
 }
 
+std::size_t cut_rows(const py::buffer& rows, std::size_t cell, const py::buffer& shapes,
+                     double penalty, const py::buffer& marks) {
+    const Array<const float> in("rows", rows, 2);
+    const Array<const double> table("shapes", shapes, 2);
+    const Array<bool> starts("marks", marks, 1);
+    const std::size_t knots = table.size(1);
+    require(table.size(0) == 2 && knots >= 2, "shapes must have two rows of two or more");
+    require(cell > 0 && starts.size(0) == in.size(1) / cell,
+            "marks must have an item for each cell");
+
+    const py::gil_scoped_release unlocked;
+    const Search search{cell, table.data(), table.data() + knots, knots, penalty};
+    return find_cuts({in.data(), in.size(0), in.size(1)}, search, starts.data());
+}
+
+Points points_of(const Array<const float>& points, const Array<const float>& in) {
+    const std::size_t count = points.size(0);
+    require(points.size(1) == 2 && count >= 2 && count <= most_points && (count & (count - 1)) == 0,
+            "points must have a row of I and Q for each of 2, 4, 8, ... or 256 points");
+    require(in.size(1) % 2 == 0, "iq must have I and Q for each symbol");
+    return {points.data(), count};
+}
+
+void fit_point_rows(const py::buffer& iq, const py::buffer& points, const py::buffer& table) {
+    const Array<const float> in("iq", iq, 2), constellation("points", points, 2);
+    const Array<double> fits("table", table, 2);
+    const Points checked = points_of(constellation, in);
+    PointsFit* found = rows_of<PointsFit>(fits, in);
+
+    const py::gil_scoped_release unlocked;
+    fit_points({in.data(), in.size(0), in.size(1)}, checked, found);
+}
+
+void demap_rows(const py::buffer& iq, const py::buffer& points, const py::buffer& maps, float limit,
+                const py::buffer& out) {
+    const Array<const float> in("iq", iq, 2), constellation("points", points, 2);
+    const Array<const double> table("maps", maps, 2);
+    const Array<float> result("out", out, 1);
+    const Points checked = points_of(constellation, in);
+    const Map* each = rows_of<const Map>(table, in);
+    const auto bits = static_cast<std::size_t>(std::log2(checked.count));
+    require(2 * result.size(0) == in.size(0) * in.size(1) * bits,
+            "out must have an item for each bit");
+    require(limit >= 0, "limit must be 0 or more");
+
+    const py::gil_scoped_release unlocked;
+    demap({in.data(), in.size(0), in.size(1)}, checked, each, limit, result.data());
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
@@ -117,4 +167,7 @@ PYBIND11_MODULE(_native, module) {
     module.def("scale", scale_rows);
     module.def("screen", screen_rows);
     module.def("split", split_rows);
+    module.def("find_cuts", cut_rows);
+    module.def("fit_points", fit_point_rows);
+    module.def("demap", demap_rows);
 }

@@ -27,7 +27,7 @@ HWY_INLINE double total(Vector v) {
     return hn::GetLane(hn::SumOfLanes(Floats(), v));
 }
 
-// 2^x for 0 ≤ x < 127, to 2e-7. Highway's Exp serves any x, and makes the pass twice as slow.
+// 2^x for |x| < 126, to 2e-7. Highway's Exp serves any x, and makes the pass twice as slow.
 HWY_INLINE Vector exp2(Vector x) {
     const Floats f;
     const hn::RebindToSigned<Floats> bits;

@@ -1,4 +1,4 @@
-"""Blind SNR estimation and calibrated LLRs for BPSK and QPSK.
+"""Blind SNR estimation and calibrated LLRs for BPSK, QPSK and any other constellation.
 
 The channel is y = μx + σw, the SNR is γ = Es/N0 = μ²/(2σ²), and LLR = λy with λ = 2μ/σ².
 The array functions need only NumPy and SciPy. The blocks load GNU Radio when they are first named.
@@ -9,11 +9,12 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+from .bounds import ncrlb
 from .confidence import weakest_detectable, window_needed
 from .estimators import Estimate, estimate
 from .kernels import backend
 from .settings import METHODS
-from .theory import J, f, h, h_inverse, ncrlb, symbol_ber, symbol_mi
+from .theory import J, f, h, h_inverse, symbol_ber, symbol_mi
 from .windowing import llr
 
 __version__ = "1.0.0"

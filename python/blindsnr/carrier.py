@@ -7,6 +7,7 @@ share of that power, or the square of it, and its angle is 2 or 4 times the phas
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -35,6 +36,12 @@ class Alignment:
             iq, np.empty((count, length), np.float32) if rails is None else rails, table
         )
         self._table = table.reshape(*batch, _COLUMNS)
+
+    @staticmethod
+    def joined(parts: Sequence[Alignment]) -> Alignment:
+        whole = copy(parts[0])
+        whole._table = np.concatenate([part._table for part in parts])
+        return whole
 
     def __getitem__(self, index: Any) -> Alignment:
         some = copy(self)

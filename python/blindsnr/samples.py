@@ -18,7 +18,7 @@ _FLOAT32, _COMPLEX64 = np.dtype(np.float32), np.dtype(np.complex64)
 _LARGEST, _SMALLEST = float(np.finfo(np.float32).max), float(np.finfo(np.float32).tiny)
 
 
-def as_symbols(y: ArrayLike, modulation: str = "bpsk") -> Symbols:
+def as_symbols(y: ArrayLike, modulation: object = "bpsk") -> Symbols:
     """`y` as Symbols, with no copy if it is already."""
     array = np.asarray(y)
     if array.dtype is _FLOAT32 and array.flags.carray and array.ndim and modulation == "bpsk":
@@ -28,8 +28,8 @@ def as_symbols(y: ArrayLike, modulation: str = "bpsk") -> Symbols:
         raise ValueError(f"samples must be real or complex numbers, not {array.dtype.name} values")
     if array.ndim == 0:
         raise ValueError(f"samples must be a sequence or an array, not the single value {y!r}")
-    if modulation == "qpsk" and kind != "c":
-        raise ValueError("modulation 'qpsk' needs complex samples, and these are real")
+    if modulation != "bpsk" and kind != "c":
+        raise ValueError(f"modulation '{modulation}' needs complex samples, and these are real")
     dtype = _COMPLEX64 if kind == "c" else _FLOAT32
     if array.itemsize > dtype.itemsize and kind in "fc":
         _check_range(array)

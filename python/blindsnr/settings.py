@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
-from . import checks, scaling
+from . import checks, constellations, scaling
+from .constellations import Constellation
 from .kernels import Method
 from .samples import BITS_PER_SYMBOL
 from .scaling import Scaling
@@ -35,8 +36,8 @@ class Settings:
     lookahead: bool = True
     #: With window="auto": the longest window, and so the most symbols held back.
     max_delay: int = 4096
-    #: bpsk, or qpsk for complex input.
-    modulation: str = "bpsk"
+    #: bpsk; or for complex input qpsk, 8psk, 16qam, 64qam, dbpsk, a digital.constellation, or points.
+    modulation: Any = "bpsk"
     #: llr for true LLRs, or what a decoder of gr-fec needs: ldpc or viterbi.
     scaling: str = "llr"
     #: Hold the output within ±clip.
@@ -53,10 +54,13 @@ class Settings:
             robust=checks.flag("robust", self.robust),
             lookahead=checks.flag("lookahead", self.lookahead),
             max_delay=checks.whole("max_delay", self.max_delay, MIN_DELAY, MAX_WINDOW),
-            modulation=checks.choice("modulation", self.modulation, BITS_PER_SYMBOL),
+            modulation=constellations.checked(self.modulation),
             scaling=checks.choice("scaling", self.scaling, SCALINGS),
             false_alarm=checks.probability("false_alarm", self.false_alarm),
         )
+        if not self.has_rails and self.method != "auto":
+            valid = f"auto for {self.name}, since the paper's methods are for BPSK and QPSK"
+            checks.reject("method", self.method, valid)
         if isinstance(self.window, str) and self.window.lower() == "auto":
             self._keep(window="auto")
             if not self.lookahead:
@@ -92,7 +96,28 @@ class Settings:
     @cached_property
     def bits(self) -> int:
         """LLRs to a symbol."""
-        return BITS_PER_SYMBOL[self.modulation]
+        return self.constellation.bits if self.constellation else 1
+
+    @cached_property
+    def name(self) -> str:
+        """Of the modulation."""
+        return str(self.modulation)
+
+    @cached_property
+    def constellation(self) -> Constellation | None:
+        """None for dbpsk."""
+        is_named = isinstance(self.modulation, str)
+        return constellations.NAMED.get(self.modulation) if is_named else self.modulation
+
+    @cached_property
+    def has_rails(self) -> bool:
+        """Whether each bit is a real sample of its own, as in BPSK and QPSK."""
+        return self.name in BITS_PER_SYMBOL
+
+    @cached_property
+    def rails(self) -> int:
+        """Real samples to a symbol, of those that are used."""
+        return 1 if self.name == "bpsk" else 2
 
 
 _remembered = lru_cache(maxsize=64, typed=True)(Settings)

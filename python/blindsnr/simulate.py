@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from .settings import Settings
 from .theory import Floats, from_db
 
 
@@ -40,6 +41,42 @@ def qpsk(rng: np.random.Generator, shape: Any, snr_db: float) -> Transmission:
     """Symbols of ±1 ± j, at Es/N0 `snr_db` for the complex symbol."""
     i, q = (bpsk(rng, shape, snr_db - 10 * math.log10(2)) for _ in "iq")
     return Transmission(i.sent + 1j * q.sent, i.received + 1j * q.received)
+
+
+def points(rng: np.random.Generator, shape: Any, snr_db: float, modulation: Any) -> Transmission:
+    """Symbols of any constellation at unit power. `sent` is ±1 for each bit, in the LLRs' order."""
+    constellation = Settings(modulation=modulation).constellation
+    assert constellation
+    labels = rng.integers(0, len(constellation.points), shape)
+    noise = _noise(rng, shape, snr_db) + 1j * _noise(rng, shape, snr_db)
+    sent = (2 * constellation.labels[labels].astype(np.int8) - 1).reshape(*labels.shape[:-1], -1)
+    return Transmission(sent, (constellation.array[labels] + noise).astype(np.complex64))
+
+
+def true_llr(received: NDArray[Any], snr_db: float, modulation: Any) -> Floats:
+    """For what `points` gives, from the known gain and noise."""
+    constellation = Settings(modulation=modulation).constellation
+    assert constellation
+    near = -(np.abs(received.reshape(-1, 1) - constellation.array) ** 2) * from_db(snr_db)
+    ones, zeros = (
+        [special.logsumexp(near[:, bit == value], axis=1) for bit in constellation.labels.T]
+        for value in (1, 0)
+    )
+    return np.subtract(ones, zeros).T.reshape(*received.shape[:-1], -1)
+
+
+def dbpsk(rng: np.random.Generator, count: int, snr_db: float, turn: float = 0.01) -> Transmission:
+    """On a carrier that turns so many radians a symbol. `sent` is +1 for a change of phase."""
+    signs, received = complex_bpsk(rng, count, snr_db)
+    carrier = np.exp(1j * (rng.uniform(0, 7) + turn * np.arange(count)))
+    return Transmission(-signs * np.roll(signs, 1), (received * carrier).astype(np.complex64))
+
+
+#: DVB-S2's rings of 12 and 4 points, at its ratio for rate ¾.
+APSK16 = np.r_[
+    2.85 * np.exp(1j * np.pi / 12 * np.array([3, -3, 9, -9, 1, -1, 11, -11, 5, -5, 7, -7])),
+    np.exp(1j * np.pi / 4 * np.array([1, -1, 3, -3])),
+]
 
 
 def information(sent: NDArray[Any], llr: NDArray[Any]) -> Floats:

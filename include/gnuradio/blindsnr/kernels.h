@@ -60,12 +60,52 @@ struct Circle {
     double fourth_re, fourth_im;
     double size4, size8;  // E|z|⁴ and E|z|⁸
     double fourth_re2;    // E(Re z⁴)²
-    double doubt;  // above 1 if they seem turned, spinning or offset
+    double doubt;         // above 1 if they seem turned, spinning or offset
 };
 
 // `windows` holds I and Q in turn. Writes a Circle for each, and its `rail_count` rails: I alone,
 // or Q and then I. A symbol that is not wholly finite gives NaN.
 void split(Windows windows, int rail_count, float* rails, Circle* circles);
+
+// How to search for changes of the channel.
+struct Search {
+    std::size_t cell;      // samples; cuts fall between cells
+    const double* ratios;  // rising A²/M₂
+    const double* worths;  // the nats a sample that each is worth
+    std::size_t knots;     // of those two; at least 2
+    double penalty;        // the nats that a cut must gain
+};
+
+// Returns the first window that has a cut, or else their count. `marks` has an item for each cell
+// of a window, and is set where that window's parts start.
+std::size_t find_cuts(Windows windows, const Search& search, bool* marks);
+
+// A constellation: I and Q of each of 2 to 256 points, at unit mean power.
+struct Points {
+    const float* iq;
+    std::size_t count;
+};
+
+inline constexpr std::size_t most_points = 256, score_count = 10;
+
+// For z = gx + w. `Point` and `Score` in python/blindsnr/kernels/interface.py define each field.
+struct PointsFit {
+    double count, power, gain, noise, variance, decided, evidence;
+    double means[score_count], squares[score_count];
+};
+
+// `windows` holds I and Q in turn. Fits the gain and the noise of each, by maximum likelihood.
+void fit_points(Windows windows, Points points, PointsFit* fits);
+
+// How one window's symbols become LLRs.
+struct Map {
+    double re, im;     // of 1/g
+    double sharpness;  // g²/N0
+    double factor;     // on each LLR
+};
+
+// Writes each symbol's exact LLRs, top bit first, within ±limit; 0 if it is not finite.
+void demap(Windows windows, Points points, const Map* maps, float limit, float* out);
 
 // The instruction set chosen for this processor, such as "AVX2" or "NEON".
 const char* simd_target();

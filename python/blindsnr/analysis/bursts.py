@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import confidence, theory
-from ..estimators import Estimate, RailFit, fit
+from ..estimators import Estimate, RailFit, fit, pooled
 from ..kernels import formulas
 from ..settings import Settings
 from ..windowing import Batch
@@ -157,9 +157,7 @@ class BurstFinder:
         rails = RailFit(bursts.n, bursts.ratio, np.clip(gamma, 0, theory.MAX_GAMMA))
         start, end = bursts.start.astype(np.int64), bursts.end.astype(np.int64)
         locked = 2 * bursts.locked > bursts.n
-        return Bursts(
-            start, end, Estimate.pooled(rails, self._settings), locked, bursts.is_unlocked
-        )
+        return Bursts(start, end, pooled(rails, self._settings), locked, bursts.is_unlocked)
 
 
 def _more_than_noise(stretches: Any, total: int) -> NDArray[np.bool_]:

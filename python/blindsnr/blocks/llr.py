@@ -19,7 +19,7 @@ from .stream import StreamBlock
 
 class _LlrCore(StreamCore):
     def size(self, batch: Batch) -> int:
-        return batch.rows.size
+        return batch.size
 
     def emit(self, batch: Batch, settings: BlockSettings, out: NDArray[Any]) -> None:
         saturated = self.state.write_llr(batch, settings, out)
@@ -27,7 +27,7 @@ class _LlrCore(StreamCore):
             return
         report = Report(batch.estimate, settings, saturated)
         first = batch.offset * settings.bits - self.written_origin
-        offsets = range(first, first + len(out), batch.rows.shape[1])
+        offsets = range(first, first + len(out), batch.length * settings.bits)
         add_tag, no_source = self.add_tag, pmt.PMT_F  # the default is slower
         for name in settings.tags:
             key = KEYS[name]
@@ -81,7 +81,7 @@ class llr_ff(_LlrBlock):
 
 
 class llr_cf(_LlrBlock):
-    """`llr_ff` for complex symbols. With modulation="qpsk" it gives two LLRs a symbol, Q first."""
+    """`llr_ff` for complex symbols. It gives log₂ M LLRs a symbol, as the stock soft decoder orders them."""
 
     _complex_input = True
 

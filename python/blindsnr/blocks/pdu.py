@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import traceback
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pmt
@@ -35,7 +36,7 @@ def _is_metadata(meta: Pmt) -> bool:
     return pmt.is_null(meta)
 
 
-def _symbols_of(pdu: Pmt, modulation: str) -> Symbols:
+def _symbols_of(pdu: Pmt, modulation: Any) -> Symbols:
     if not (pmt.is_pair(pdu) and _is_metadata(pmt.car(pdu))):
         raise ValueError("it is not a pair of a metadata dict and a vector")
     for is_type, elements in _VECTOR_TYPES:
@@ -58,7 +59,7 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         method: str = "auto",
         iterations: int | None = 10,
         invert: bool = False,
-        modulation: str = "bpsk",
+        modulation: Any = "bpsk",
         scaling: str = "llr",
         clip: float | None = None,
         false_alarm: float = BlockSettings.false_alarm,
@@ -104,7 +105,7 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         (batch,) = windower.feed(symbols)
 
         self._state.note(batch)
-        llr = np.empty(batch.rows.size, np.float32)
+        llr = np.empty(batch.size, np.float32)
         saturated = self._state.write_llr(batch, settings, llr)
         (fields,) = Report(batch.estimate, settings, saturated).dicts()
         meta = pmt.dict_update(pmt.car(pdu), fields)

@@ -110,7 +110,7 @@ class probe_f(StreamBlock):
         iterations: int | None = 10,
         *,
         stream: bool = False,
-        modulation: str = "bpsk",
+        modulation: Any = "bpsk",
         max_delay: int = BlockSettings.max_delay,
         false_alarm: float = BlockSettings.false_alarm,
         length_tag_key: str | None = None,
@@ -152,6 +152,6 @@ class probe_f(StreamBlock):
 
 
 class probe_c(probe_f):
-    """`probe_f` for complex BPSK or QPSK symbols. It also reports `locked`."""
+    """`probe_f` for complex symbols of any modulation. It also reports `locked` and `phase`."""
 
     _complex_input = True

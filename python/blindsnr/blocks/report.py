@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from functools import cache
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pmt
 
-from ..channel import impairments
 from ..estimators import Estimate
 from ..theory import Floats
+from . import messages
 from .settings import CONDITIONAL_FIELDS, FIELDS, BlockSettings
 
 Pmt = Any
 
 KEYS = {name: pmt.intern(name) for name in (*FIELDS, *CONDITIONAL_FIELDS, "offset")}
-_CONVERTERS = {"b": pmt.from_bool, "i": pmt.from_long, "f": pmt.from_double}
-
-
-@cache
-def _names(flags: int) -> Pmt:
-    """A vector of symbols. An empty tuple would not cross ZeroMQ."""
-    return pmt.to_pmt([*impairments.names(flags)])
 
 
 class Report:
@@ -33,15 +26,8 @@ class Report:
 
     def field(self, name: str) -> Iterator[Pmt]:
         """Its value in each window."""
-        if name == "snr_interval":
-            low, high = (
-                map(pmt.from_double, end.tolist()) for end in self._estimate.snr_interval()
-            )
-            return map(pmt.make_tuple, low, high)
-        if name == "impairments":
-            return map(_names, self._estimate.flags.tolist())
-        values = self._values(name)
-        return map(_CONVERTERS[values.dtype.kind], values.tolist())
+        values = self._column(name)
+        return map(messages.converter(name, values), values.tolist())
 
     def _values(self, name: str) -> Any:
         if name == "saturated":
@@ -52,14 +38,14 @@ class Report:
             return self._estimate.cn0_dbhz(self._settings.symbol_rate or 1)
         return getattr(self._estimate, "snr_db" if name == "snr" else name)
 
-    def dicts(self, offsets: Iterable[int] | None = None) -> Iterator[Pmt]:
+    def dicts(self, offsets: Sequence[int] | None = None) -> Iterator[Pmt]:
         """Every field in one dict for each window, and its offset if those are given."""
-        columns = {name: self.field(name) for name in self._settings.fields}
+        columns = {name: self._column(name) for name in self._settings.fields}
         if offsets is not None:
-            columns["offset"] = map(pmt.from_uint64, offsets)
-        keys = [KEYS[name] for name in columns]
-        for values in zip(*columns.values(), strict=True):
-            entries = pmt.make_dict()
-            for key, value in zip(keys, values, strict=True):
-                entries = pmt.dict_add(entries, key, value)
-            yield entries
+            columns["offset"] = np.array(offsets, np.uint64)
+        return messages.dicts(columns)
+
+    def _column(self, name: str) -> Any:
+        if name == "snr_interval":
+            return np.transpose(self._estimate.snr_interval())
+        return self._estimate.flags if name == "impairments" else self._values(name)

@@ -16,11 +16,12 @@ DEFAULT_STEP = 0.125
 #: Fields of the Estimate that every block can report. `snr` is `snr_db` under the MPSK key.
 FIELDS = (
     *("snr", "snr_db", "snr_interval", "present", "gamma", "llr_scale", "mu", "sigma"),
-    *("ber", "mi", "q", "n", "erased", "signal_db", "noise_db"),
-    *("trusted", "impairments"),
+    *("ber", "mi", "n", "erased", "signal_db", "noise_db"),
+    *("trusted", "impairments", "mer_db", "evm"),
 )
 #: The others, and what each needs.
 CONDITIONAL_FIELDS = {
+    "q": "BPSK or QPSK",
     "locked": "complex input",
     "phase": "complex input",
     "ebn0_db": "a code_rate",
@@ -48,8 +49,10 @@ class BlockSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.modulation == "qpsk" and not self.complex_input:
-            checks.reject("modulation", "qpsk", "bpsk for float input (qpsk needs complex input)")
+        if self.name != "bpsk" and not self.complex_input:
+            checks.reject(
+                "modulation", self.name, "bpsk for float input (others need complex input)"
+            )
         for name, most in (("code_rate", 1), ("symbol_rate", 1e30), ("step", 1e30)):
             if getattr(self, name) is not None:
                 self._keep(**{name: checks.positive(name, getattr(self, name), most)})
@@ -79,6 +82,7 @@ class BlockSettings(Settings):
     def fields(self) -> tuple[str, ...]:
         """All that can be reported under these settings."""
         available = {
+            "q": self.has_rails,
             "locked": self.complex_input,
             "phase": self.complex_input,
             "ebn0_db": self.code_rate,

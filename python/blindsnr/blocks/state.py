@@ -64,9 +64,9 @@ class State:
         else:
             batch.llr(out)
             return None
-        reached = np.count_nonzero(at_limit.reshape(batch.rows.shape), axis=1)
+        reached = np.count_nonzero(at_limit.reshape(len(batch.rows), -1), axis=1)
         self.saturation = (self.saturation[0] + int(reached.sum()), self.saturation[1] + out.size)
-        return reached / batch.rows.shape[1]
+        return reached * len(reached) / out.size
 
 
 def _setter(name: str) -> Callable[[Any, Any], None]:
@@ -142,6 +142,8 @@ class EstimateControls:
     present = _getter("present")
     locked = _getter("locked")
     phase = _getter("phase")
+    mer_db = _getter("mer_db")
+    evm = _getter("evm")
     trusted = _getter("trusted")
     impairments = _getter("impairments")
 

@@ -171,7 +171,7 @@ def _starts(samples: Sorted, split: Counts, cells: Cells) -> tuple[Floats, NDArr
     # Samples far from both symbols, by the better start.
     mu, sigma, offset = (
         np.where(by_split.sigma < by_sign.sigma, a, b)
-        for a, b in zip(by_split[:3], (size, by_sign.sigma, 0), strict=True)
+        for a, b in zip(by_split[:3], (size, by_sign.sigma, 0 * size), strict=True)
     )
     bounds = (
         offset[:, None] + np.outer(mu, [-1, -1, 1, 1]) + np.outer(sigma, [-4.2, 4.2, -4.2, 4.2])

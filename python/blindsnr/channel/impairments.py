@@ -20,8 +20,8 @@ class Impairment(IntFlag):
 
 #: For each name: what was seen, and the remedy.
 ADVICE = {
-    "impulses": "the noise has impulses. They get LLRs near 0, and the SNR is against the "
-    "background. Look for a source of interference, or add a noise blanker.",
+    "impulses": "the noise has impulses. Where they are repaired they get LLRs near 0, and the "
+    "SNR is against the background. Look for a source of interference, or add a noise blanker.",
     "dc_offset": "the samples have a DC offset, which is taken out where both symbols show it. "
     "Remove it with a DC Blocker, or tune the radio off the signal.",
     "clipping": "many samples sit at one extreme value, so they are clipped or are hard decisions. "

@@ -24,6 +24,7 @@ VERDICT = np.dtype(
         ("phase", float),
         ("turn", float),  # the phase, where it is removed
         ("idle", float, 2),  # complex BPSK with impulses: the centre and width of Q
+        ("plain", float, 2),  # the RATIO and POWER that a repair took the place of
         ("evidence", float),  # samples' worth; 0 unless the models below hold
         ("fitted", MODEL, 2),  # for each rail; BPSK's one stands twice
         ("scaling", MODEL, 2),  # the same, as the LLRs use them
@@ -39,9 +40,13 @@ FEWEST = 16
 _SPINNING_LLR = 0.1
 
 
+def unexamined(count: int) -> Verdicts:
+    return np.zeros(count, VERDICT)
+
+
 def examine(symbols: Symbols, table: Floats, modulation: str) -> Verdicts:
     """`table` is the plain fit by `auto`. The rows of repaired windows are rewritten."""
-    verdicts = np.zeros(len(symbols), VERDICT)
+    verdicts = unexamined(len(symbols))
     with np.errstate(all="ignore"):
         if symbols.dtype.kind == "c":
             _examine_complex(symbols, table, modulation, verdicts)
@@ -117,6 +122,7 @@ def _read_the_envelope(
     verdicts["fitted"][some] = verdicts["scaling"][some] = models[:, None]
     # The envelope tells less of γ than a locked rail does: half as much at high SNR.
     verdicts["evidence"][some] = table[some, Column.COUNT] * gamma / (1 + gamma) / 2 + 1
+    verdicts["plain"][some] = table[some][:, [Column.RATIO, Column.POWER]]
     table[some, Column.MEAN :] = np.transpose(
         [
             0 * gamma,
@@ -200,6 +206,7 @@ def _adopt(
     least = formulas.auto_llr_gamma(0 * gamma, n)
     mean = (models["mu"] * (2 * models["ones"] - 1)).mean(axis=1)
     scale = formulas.llr_scale(np.maximum(gamma, least)) / np.sqrt(signal + noise)
+    verdicts["plain"][where] = table[where][:, [Column.RATIO, Column.POWER]]
     table[where] = np.transpose([n, mean, signal + noise, theory.h(found), gamma, scale])
     verdicts["evidence"][where], verdicts["fitted"][where] = evidence, models
     is_piled = verdicts["impairments"][where] & Impairment.CLIPPING != 0

@@ -7,14 +7,16 @@ import os
 
 from .. import checks
 from . import numpy_backend
-from .interface import CONVERGE, Backend, Circle, Column, Method, Rows, Sign
+from .interface import CONVERGE, Backend, Circle, Column, Method, Point, Rows, Score, Sign
 
 __all__ = [
     "CONVERGE",
     "Circle",
     "Column",
     "Method",
+    "Point",
     "Rows",
+    "Score",
     "Sign",
     "active",
     "backend",

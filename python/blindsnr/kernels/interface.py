@@ -70,6 +70,36 @@ class Circle(IntEnum):
     DOUBT = 10  # above 1 if they seem turned, spinning or offset: one clean window in 100,000
 
 
+class Score(IntEnum):
+    """What each symbol says against a constellation's fit. But for LOCK, each has mean 0 if it holds."""
+
+    PHASE = 0  # the slope of the log-likelihood in the phase
+    LOCK = 1  # how it curves down in the phase, which is 0 for noise or a spinning carrier
+    JITTER = 2  # PHASE² − LOCK: scatter round the circle beyond that along the radius
+    OFFSET_RE = 3  # the error, in √N0
+    OFFSET_IM = 4
+    TAILS = 5  # d² − 4d + 2, where d is the squared error over N0
+    ENERGY = 6  # that of the point sent, less 1
+    NOISE_TREND = 7  # d − 1, times the time from −½ to ½
+    GAIN_TREND = 8
+    PHASE_TREND = 9
+
+
+class Point(IntEnum):
+    """What `fit_points` finds for z = gx + w. With no energy, all but COUNT are 0."""
+
+    COUNT = 0  # finite symbols
+    POWER = 1  # E|z|²; all else is at unit power
+    GAIN = 2  # g
+    NOISE = 3  # N0 = E|w|²
+    VARIANCE = 4  # of ln(g²/N0), from the curve of the likelihood
+    DECIDED = 5  # the error's power against hard decisions, over theirs
+    EVIDENCE = 6  # the nats a symbol by which this beats noise alone
+    MEANS = 7  # of each Score
+    SQUARES = 17  # and of its square
+    COLUMNS = 27
+
+
 class Backend(Protocol):
     """A row's result depends on that row alone, to the last bit."""
 
@@ -90,3 +120,24 @@ class Backend(Protocol):
 
     def split(self, iq: Rows, rails: Rows, table: Floats) -> None:
         """From I and Q in turn, fill `rails` as `samples.rails` would, and a row of Circle."""
+
+    def fit_points(self, iq: Rows, points: Rows, table: Floats) -> None:
+        """Fit gain and noise to each row of I and Q in turn, and fill a row of Point.
+
+        `points` has a row of I and Q for each, at unit mean power.
+        """
+
+    def demap(self, iq: Rows, points: Rows, maps: Floats, limit: float, out: Rows) -> None:
+        """Fill flat `out` with each symbol's exact LLRs, within ±limit; 0 if it is not finite.
+
+        A row of `maps` holds the real and imaginary parts of 1/g, then g²/N0, and a last factor.
+        """
+
+    def find_cuts(
+        self, rows: Rows, cell: int, shapes: Floats, penalty: float, marks: NDArray[np.bool_]
+    ) -> int:
+        """Return the first row in which a cut gains `penalty` nats, or else the count of rows.
+
+        `marks` has an item for each cell of a row, and is set where that row's parts start.
+        `shapes` is a row of rising A²/M₂, and one of the nats a sample that each is worth.
+        """

@@ -2,39 +2,88 @@
 
 from __future__ import annotations
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from .. import segmentation
+from ..carrier import Alignment
+from ..constellations import Constellation
 from ..samples import Symbols, rails
 from ..settings import MIN_DELAY
 from .batch import Batch
 from .fixed import Fixed
 
+#: The sizes of other constellations fit the search's model only roughly, so a cut must gain more.
+_PENALTY = 3 * segmentation.PENALTY
+
 
 class Adaptive(Fixed):
     def settle(self, symbols: Symbols) -> list[Batch]:
-        """Frames with no cut in them go together, as far as the first that has one."""
-        span, end = self.span, 0
-        while (
-            end + span <= len(symbols)
-            and len(found := self._segments(symbols[end : end + span])) == 1
-        ):
-            end += span
-        batches = super().settle(symbols[:end]) if end else []
-        if len(found) > 1:
-            if len(found[-1]) < span // 2:
-                found.pop()  # cut short by the frame, not by the signal: it opens the next frame
-            batches += [self.ledger.own(segment[None], self.settings) for segment in found]
-        return batches
+        """The stream goes in frames of `span`, and each is cut where its channel changes."""
+        span, signs = self.span, self._signs(symbols)
+        batches: list[Batch] = []
+        parts: list[Symbols] = []
+        first = 0
+        while first + span <= len(symbols):
+            whole, edges = self._first_cut(signs[first:])
+            if whole:
+                batches += self._own(parts) + super().settle(symbols[first : first + whole * span])
+                parts, first = [], first + whole * span
+            if edges:
+                if edges[-1] - edges[-2] < span // 2:
+                    edges.pop()  # cut short by the frame, not by the signal: it opens the next frame
+                parts += [symbols[first + a : first + b] for a, b in pairwise(edges)]
+                first += edges[-1]
+        return batches + self._own(parts)
 
     def tail(self, symbols: Symbols) -> list[Batch]:
         if len(symbols) < MIN_DELAY:
             return super().tail(symbols)
-        return [self.ledger.own(part[None], self.settings) for part in self._segments(symbols)]
+        self.span = len(symbols)
+        _, edges = self._first_cut(self._signs(symbols))
+        return self._own(np.split(symbols, edges[1:-1]))
 
-    def _segments(self, symbols: Symbols) -> list[Symbols]:
+    def _own(self, parts: list[Symbols]) -> list[Batch]:
+        return self.ledger.own_each(parts, self.settings) if parts else []
+
+    def _signs(self, symbols: Symbols) -> Symbols:
+        """What the search looks at, with a row for each symbol."""
         settings = self.settings
-        edges = segmentation.edges(
-            rails(symbols, settings.modulation), settings.bits, settings.repairs
+        return (
+            rails(symbols, settings.name).reshape(len(symbols), -1)
+            if settings.has_rails
+            else symbols
         )
-        return np.split(symbols, edges[1:-1])
+
+    def _first_cut(self, signs: Symbols) -> tuple[int, list[int]]:
+        """The whole frames before one that has a cut, and that one's edges."""
+        settings, count = self.settings, len(signs) // self.span
+        frames = signs[: count * self.span].reshape(count, -1)
+        if settings.has_rails:
+            return segmentation.first_cut(frames, settings.bits, settings.repairs)
+        for whole, frame in enumerate(frames):
+            # The envelope shows bursts and steps in the gain, and the errors show a change of noise.
+            parts = _cut_by(frame, frame)
+            if constellation := settings.constellation:
+                parts = [
+                    piece for part in parts for piece in _cut_by(_errors(part, constellation), part)
+                ]
+            if len(parts) > 1:
+                return whole, [0, *accumulate(map(len, parts))]
+        return count, []
+
+
+def _cut_by(signs: Symbols, symbols: Symbols) -> list[Symbols]:
+    with np.errstate(over="ignore"):
+        return np.split(symbols, segmentation.edges(np.abs(signs), penalty=_PENALTY)[1:-1])
+
+
+def _errors(symbols: Symbols, constellation: Constellation) -> Symbols:
+    """The distance from each symbol to the nearest point, at unit power."""
+    nearest = np.full(len(symbols), np.inf, np.float32)
+    with np.errstate(all="ignore"):
+        z = symbols / np.float32(np.sqrt(Alignment(symbols, "bpsk").power))
+        for point in constellation.array.astype(np.complex64):
+            np.minimum(nearest, np.abs(z - point), out=nearest)
+    return nearest

@@ -56,7 +56,7 @@ def _scale_stream(symbols: Symbols, settings: Settings, out: Rows) -> int:
     """Fill `out`, and return how many symbols were erased."""
     first = erased = 0
     for batch in Windower(settings).feed(symbols, last=True):
-        end = first + batch.rows.size
+        end = first + batch.size
         batch.llr(out[first:end])
         first, erased = end, erased + batch.erased
     return erased

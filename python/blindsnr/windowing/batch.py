@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import kernels
-from ..estimators import Estimate
+from ..estimators import Estimate, Windows
 from ..kernels import Rows
 from ..samples import Symbols
 from ..scaling import hold_up
@@ -31,16 +31,22 @@ class Batch:
     settings: Settings
     continued: bool = False  # more of a window that an earlier Batch began
     symbols: Symbols | None = None  # as they came, if `rows` is not all of them
+    previous: Any = None  # for DBPSK: the symbol before each window, or NaN after a cut
 
     @property
     def length(self) -> int:
         """Symbols to a window."""
-        return self.rows.shape[1] // self.settings.bits
+        return self.rows.shape[1] // self.settings.rails
 
     @property
     def count(self) -> int:
         """Symbols in all the windows."""
-        return self.rows.size // self.settings.bits
+        return self.rows.size // self.settings.rails
+
+    @property
+    def size(self) -> int:
+        """LLRs in all the windows."""
+        return self.count * self.settings.bits
 
     @property
     def starts(self) -> NDArray[np.int64]:
@@ -55,9 +61,11 @@ class Batch:
         if rule.divisor:
             divisor = divisor * np.maximum(rule.divisor, estimate.usual_llr)
         if out is None:
-            out = np.empty(self.rows.size, np.float32)
-        kernels.active.scale(self.rows, estimate.llr_scale / divisor, limit, out)
-        estimate.mend(self.rows if self.symbols is None else self.symbols, divisor, limit, out)
+            out = np.empty(self.size, np.float32)
+        windows = Windows(
+            self.rows if self.symbols is None else self.symbols, self.rows, self.previous
+        )
+        estimate.write_llr(windows, divisor, limit, out)
         if rule.floor:
             hold_up(out, rule.floor / unit)
         return out

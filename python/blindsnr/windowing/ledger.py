@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..estimators import Estimate, fit
+from ..estimators import Estimate, fit, fit_each
 from ..kernels import Rows
 from ..samples import Symbols, rails
 from ..settings import Settings
@@ -14,6 +16,7 @@ from .batch import Batch
 class Ledger:
     def __init__(self) -> None:
         self._offset = 0
+        self._last = complex("nan")  # the symbol before the next Batch, for DBPSK
         self._held: list[Symbols] = []
         self.held = 0  # symbols of the window being filled
         self.past: list[Symbols] = []  # the window before it, unless a cut lies between
@@ -29,21 +32,31 @@ class Ledger:
 
     def forget(self) -> None:
         self._held, self.held, self.past = [], 0, []
+        self._last = complex("nan")
 
     def own(self, windows: Symbols, settings: Settings) -> Batch:
         """The next windows, under their own estimates."""
         self.past = [windows[-1]]
         return self._batch(*fit(windows, settings), settings, windows)
 
+    def own_each(self, windows: Sequence[Symbols], settings: Settings) -> list[Batch]:
+        """The same for windows of different lengths."""
+        self.past = [windows[-1]]
+        fits = zip(fit_each(windows, settings), windows, strict=True)
+        return [self._batch(*found, settings, window[None]) for found, window in fits]
+
     def borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings) -> Batch:
         """The next windows, under estimates from other samples."""
-        rows = rails(windows, settings.modulation)
-        erased = (rows.size - int(np.count_nonzero(np.isfinite(rows)))) // settings.bits
+        rows = rails(windows, settings.name) if settings.has_rails else windows.view(np.float32)
+        erased = windows.size - int(np.count_nonzero(np.isfinite(windows)))
         return self._batch(estimate, rows, erased, settings, windows)
 
     def _batch(
         self, estimate: Estimate, rows: Rows, erased: int, settings: Settings, symbols: Symbols
     ) -> Batch:
         batch = Batch(self._offset, estimate, rows, erased, settings, False, symbols)
-        self._offset += rows.size // settings.bits
+        self._offset += symbols.size
+        if settings.constellation is None:
+            batch.previous = np.r_[self._last, symbols[:-1, -1]]
+            self._last = symbols[-1, -1]
         return batch

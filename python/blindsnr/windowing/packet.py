@@ -1,4 +1,4 @@
-"""A packet: one window, whatever its length, from its own symbols alone."""
+"""Packets: each is one window, whatever its length, from its own symbols alone."""
 
 from __future__ import annotations
 
@@ -11,18 +11,26 @@ from .fixed import Fixed
 from .ledger import Ledger
 
 
-class Packet(Fixed):
-    def __init__(self, ledger: Ledger, settings: Settings, length: int) -> None:
+class Packets(Fixed):
+    """So many of one length, end to end."""
+
+    def __init__(self, ledger: Ledger, settings: Settings, length: int, count: int) -> None:
         super().__init__(ledger, settings)
-        self.span = length
+        self.span, self._count = length, count
 
     def settle(self, symbols: Symbols) -> list[Batch]:
-        return self.tail(symbols[: self.span])
+        count = min(len(symbols) // self.span, self._count)
+        return self._own(symbols[: count * self.span].reshape(count, -1))
 
     def tail(self, symbols: Symbols) -> list[Batch]:
+        return self._own(symbols[None])
+
+    def _own(self, packets: Symbols) -> list[Batch]:
         settings = self.settings
-        if len(symbols) * settings.bits < 4:  # the paper's methods would call this 60 dB
+        if packets.shape[1] * settings.bits < 4:  # the paper's methods would call this 60 dB
             settings = replace(settings, method="auto")
-        batch = self.ledger.own(symbols[None], settings)
+        batch = self.ledger.own(packets, settings)
         self.ledger.past = []
+        if batch.previous is not None:
+            batch.previous[:] = complex("nan")
         return [batch]

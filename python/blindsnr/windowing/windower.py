@@ -9,7 +9,7 @@ from .batch import Batch
 from .behind import Behind
 from .fixed import Fixed
 from .ledger import Ledger
-from .packet import Packet
+from .packet import Packets
 
 
 class Windower:
@@ -23,7 +23,7 @@ class Windower:
         self.settings = settings
         self._ledger = Ledger()
         self._behind = Behind(self._ledger)
-        self._packet = 0  # the length of the packet being filled
+        self._packet = self._packets = 0  # the length of the packets to come, and how many
 
     @property
     def waiting(self) -> int:
@@ -49,22 +49,23 @@ class Windower:
                 ledger.past = [window.copy() for window in ledger.past]
         elif ledger.held:
             batches += self._way(settings).tail(ledger.take_held())
-            self._packet = 0
+            self._packets = 0
         return batches
 
-    def cut(self, packet: int = 0) -> list[Batch]:
+    def cut(self, packet: int = 0, count: int = 1) -> list[Batch]:
         """End the stream or the burst here: no window spans this point.
 
-        With `packet`, that many symbols from here on make one window.
+        With `packet`, that many symbols from here on make one window, `count` times over.
         """
         batches = self.feed(self._ledger.take_held(), last=True) if self.waiting else []
         self._ledger.forget()
-        self._packet, self._behind = packet, Behind(self._ledger)
+        self._packet, self._packets = packet, count if packet else 0
+        self._behind = Behind(self._ledger)
         return batches
 
     def _way(self, settings: Settings) -> Fixed:
-        if self._packet:
-            return Packet(self._ledger, settings, self._packet)
+        if self._packets:
+            return Packets(self._ledger, settings, self._packet, self._packets)
         return (Adaptive if settings.window == "auto" else Fixed)(self._ledger, settings)
 
     def _feed_ahead(self, symbols: Symbols, settings: Settings) -> list[Batch]:
@@ -86,8 +87,8 @@ class Windower:
 
     def _settle(self, way: Fixed, symbols: Symbols, batches: list[Batch]) -> Symbols:
         """Add the windows that `symbols` completes to `batches`, and return what is left."""
-        self._packet = 0
         for batch in way.settle(symbols):
+            self._packets = max(self._packets - len(batch.rows), 0)
             batches.append(batch)
             symbols = symbols[batch.count :]
         return symbols

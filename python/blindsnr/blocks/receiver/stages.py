@@ -125,7 +125,7 @@ class FrequencyFinder(Stage):
         windows = np.r_[np.hanning(2 * hop), np.zeros(2 * hop)] * np.exp(
             -2j * np.pi * drifts * time**2
         )
-        frequencies = np.fft.fftfreq(bins) / 2 + 0 * drifts
+        frequencies = np.fft.fftfreq(bins, 2) + 0 * drifts
         is_near = np.abs(frequencies) * SPS <= PULL_IN
 
         self._filter = filter.fir_filter_ccc(1, self._taps(carrier))

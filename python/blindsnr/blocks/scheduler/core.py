@@ -140,8 +140,8 @@ class StreamCore(QuickBlock):
         self._input_ended = self.ends.input_ended()
 
         batches, fed = [], 0
-        for position, packet in self._cuts(count).items():
-            batches += windower.feed(symbols[fed:position]) + windower.cut(packet)
+        for position, packet, repeats in self._cuts(count):
+            batches += windower.feed(symbols[fed:position]) + windower.cut(packet, repeats)
             fed = position
         batches += windower.feed(symbols[fed:count], is_last)
         self._read += count
@@ -159,22 +159,35 @@ class StreamCore(QuickBlock):
         self._consume(count)  # last: until now, the batches read that memory
         return written
 
-    def _cuts(self, count: int) -> dict[int, int]:
-        """Forward the next `count` items' tags. Return where they cut, and any packet's length."""
+    def _cuts(self, count: int) -> list[list[int]]:
+        """Forward the next `count` items' tags, and return where they cut.
+
+        With each place comes the length of a packet or 0, and how many such lie end to end.
+        """
         cuts: dict[int, int] = {}
         first = self._read - self._read_origin
         for tag in self._tags_in(0, first, first + count):
-            position, packet = tag.offset - first, 0
-            if pmt.eq(tag.key, self._length_key):
+            position, key, packet = tag.offset - first, tag.key, 0
+            if pmt.eq(key, self._length_key):
                 packet = self._packet_length(tag)
-            if packet or pmt.eq(tag.key, self._reset_key):
+            if packet or pmt.eq(key, self._reset_key):
                 cuts[position] = packet or cuts.get(position, 0)
             self.forward(tag, self._read + position, packet)
-        return dict(sorted(cuts.items()))
+        runs: list[list[int]] = []
+        for position, packet in sorted(cuts.items()):
+            if runs and runs[-1][1] == packet and runs[-1][0] + packet * runs[-1][2] == position:
+                runs[-1][2] += 1
+            else:
+                runs.append([position, packet, 1])
+        return runs
 
     def _packet_length(self, tag: Any) -> int:
-        is_whole = pmt.is_integer(tag.value) or pmt.is_uint64(tag.value)
-        if is_whole and 0 < (length := pmt.to_python(tag.value)) <= MAX_WINDOW:
+        value = tag.value
+        if pmt.is_integer(value):
+            length = pmt.to_long(value)
+        else:
+            length = pmt.to_uint64(value) if pmt.is_uint64(value) else 0
+        if 0 < length <= MAX_WINDOW:
             return length
         self.log.warn(
             f"ignoring the length tag at item {tag.offset}: "

@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The SIMD passes for any constellation. Their reference is
+// python/blindsnr/kernels/numpy_points.py.
+
+#pragma once
+
+#include <gnuradio/blindsnr/kernels.h>
+
+namespace gr::blindsnr {
+
+// Finite symbols at unit power. Both rails may be read up to `padding` items past the last.
+struct Symbols {
+    static constexpr std::size_t padding = 64;
+    const float *i, *q;
+    std::size_t count;
+};
+
+// Over the symbols, of what each expects: d = |z − gx|², u = Re((z − gx)·x̄), and |x|².
+struct PointMeans {
+    double d, u, energy, d_variance, u_variance, covariance;
+};
+
+PointMeans point_means(Symbols z, Points points, double gain, double noise);
+
+// Fills `evidence`, `means` and `squares`, at the fit's gain and noise.
+void point_scores(Symbols z, Points points, PointsFit& found);
+
+// `w` is the symbols over their gain.
+void point_llrs(Symbols w, Points points, Map map, float limit, float* out);
+
+}  // namespace gr::blindsnr

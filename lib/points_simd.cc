@@ -1,0 +1,245 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// A lane is a symbol, and the loops run over the points.
+
+#include "points.h"
+
+#include <algorithm>
+#include <cmath>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "points_simd.cc"
+#include <hwy/foreach_target.h>
+
+#include "simd.h"
+
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::blindsnr::HWY_NAMESPACE {
+
+constexpr std::size_t most_lanes = HWY_LANES(float);
+constexpr double log2_e = 1.4426950408889634;
+
+HWY_INLINE Vector all(double value) {
+    return hn::Set(Floats(), static_cast<float>(value));
+}
+
+// 2^x for x ≤ 0, held clear of the denormals, which are slow.
+HWY_INLINE Vector chance_of(Vector x) {
+    return exp2(hn::Max(x, all(-50)));
+}
+
+// Sums of a few quantities over a window, in single precision for a `run` of vectors at a time.
+template <std::size_t size>
+class Sums {
+public:
+    HWY_INLINE void add(std::size_t k, Vector value) {
+        float* at = lanes_ + k * hn::Lanes(Floats());
+        hn::Store(hn::Add(hn::Load(Floats(), at), value), Floats(), at);
+    }
+
+    // Calls `take` with the place of each vector of symbols, and a mask of those that count.
+    template <class Take>
+    HWY_INLINE void over(std::size_t count, Take take) {
+        const Floats f;
+        const std::size_t lanes = hn::Lanes(f);
+        for (std::size_t first = 0; first < count; first += run * lanes) {
+            std::fill_n(lanes_, size * lanes, 0.0f);
+            for (std::size_t j = first; j < std::min(first + run * lanes, count); j += lanes) {
+                take(j, hn::FirstN(f, std::min(count - j, lanes)));
+            }
+            for (std::size_t k = 0; k < size; ++k) {
+                means[k] += total(hn::Load(f, lanes_ + k * lanes)) / static_cast<double>(count);
+            }
+        }
+    }
+
+    double means[size] = {};
+
+private:
+    HWY_ALIGN float lanes_[size * most_lanes];
+};
+
+// Stores |z − gx|² for each point, and returns the least.
+HWY_INLINE Vector distances(Vector i, Vector q, Points points, float gain, float* d) {
+    const Floats f;
+    Vector nearest = all(3e38);
+    for (std::size_t m = 0; m < points.count; ++m) {
+        const Vector along = hn::Sub(i, hn::Set(f, gain * points.iq[2 * m]));
+        const Vector across = hn::Sub(q, hn::Set(f, gain * points.iq[2 * m + 1]));
+        const Vector squared = hn::MulAdd(along, along, hn::Mul(across, across));
+        hn::Store(squared, f, d + m * hn::Lanes(f));
+        nearest = hn::Min(nearest, squared);
+    }
+    return nearest;
+}
+
+PointMeans means_pass(Symbols z, Points points, double gain, double noise) {
+    const Floats f;
+    const auto g = static_cast<float>(gain);
+    const Vector sharpness = all(-log2_e / noise);
+    HWY_ALIGN float d[most_points * most_lanes];
+    Sums<6> sums;
+    sums.over(z.count, [&](std::size_t j, auto counts) HWY_ATTR {
+        const Vector i = hn::IfThenElseZero(counts, hn::LoadU(f, z.i + j));
+        const Vector q = hn::IfThenElseZero(counts, hn::LoadU(f, z.q + j));
+        const Vector nearest = distances(i, q, points, g, d);
+        Vector sum = hn::Zero(f), sum_d = sum, sum_u = sum, sum_energy = sum;
+        Vector sum_dd = sum, sum_uu = sum, sum_du = sum;
+        for (std::size_t m = 0; m < points.count; ++m) {
+            const float xi = points.iq[2 * m], xq = points.iq[2 * m + 1],
+                        energy = xi * xi + xq * xq;
+            const Vector further = hn::Sub(hn::Load(f, d + m * hn::Lanes(f)), nearest);
+            const Vector u = hn::MulAdd(i, hn::Set(f, xi),
+                                        hn::MulSub(q, hn::Set(f, xq), hn::Set(f, g * energy)));
+            const Vector chance = chance_of(hn::Mul(further, sharpness));
+            const Vector by_d = hn::Mul(chance, further), by_u = hn::Mul(chance, u);
+            sum = hn::Add(sum, chance);
+            sum_d = hn::Add(sum_d, by_d);
+            sum_u = hn::Add(sum_u, by_u);
+            sum_energy = hn::MulAdd(chance, hn::Set(f, energy), sum_energy);
+            sum_dd = hn::MulAdd(by_d, further, sum_dd);
+            sum_uu = hn::MulAdd(by_u, u, sum_uu);
+            sum_du = hn::MulAdd(by_d, u, sum_du);
+        }
+        const Vector weight = hn::IfThenElseZero(counts, hn::Div(all(1), sum));
+        const Vector mean_d = hn::Mul(sum_d, weight), mean_u = hn::Mul(sum_u, weight);
+        sums.add(0, hn::Add(mean_d, hn::IfThenElseZero(counts, nearest)));
+        sums.add(1, mean_u);
+        sums.add(2, hn::Mul(sum_energy, weight));
+        sums.add(3, hn::MulSub(sum_dd, weight, hn::Mul(mean_d, mean_d)));
+        sums.add(4, hn::MulSub(sum_uu, weight, hn::Mul(mean_u, mean_u)));
+        sums.add(5, hn::MulSub(sum_du, weight, hn::Mul(mean_d, mean_u)));
+    });
+    const double* m = sums.means;
+    return {m[0], m[1], m[2], m[3], m[4], m[5]};
+}
+
+void scores_pass(Symbols z, Points points, PointsFit& found) {
+    const Floats f;
+    const Vector g = all(found.gain), per_noise = all(1 / found.noise), one = all(1);
+    const Vector per_root = all(1 / std::sqrt(found.noise)),
+                 sharp = all(2 * found.gain / found.noise);
+    const double n = static_cast<double>(z.count);
+    HWY_ALIGN float d[most_points * most_lanes];
+    Sums<1 + 2 * score_count> sums;
+    sums.over(z.count, [&](std::size_t j, auto counts) HWY_ATTR {
+        const Vector i = hn::IfThenElseZero(counts, hn::LoadU(f, z.i + j));
+        const Vector q = hn::IfThenElseZero(counts, hn::LoadU(f, z.q + j));
+        const Vector nearest =
+            hn::Mul(distances(i, q, points, static_cast<float>(found.gain), d), per_noise);
+        Vector sum = hn::Zero(f), x_i = sum, x_q = sum, size = sum, size2 = sum, v2 = sum,
+               energy = sum;
+        for (std::size_t m = 0; m < points.count; ++m) {
+            const float xi = points.iq[2 * m], xq = points.iq[2 * m + 1];
+            const Vector error = hn::Mul(hn::Load(f, d + m * hn::Lanes(f)), per_noise);
+            const Vector chance =
+                chance_of(hn::Min(hn::Mul(hn::Sub(nearest, error), all(log2_e)), hn::Zero(f)));
+            const Vector v = hn::MulSub(q, hn::Set(f, xi), hn::Mul(i, hn::Set(f, xq)));
+            const Vector by_error =
+                hn::IfThenElseZero(hn::Gt(chance, all(1e-14)), hn::Mul(chance, error));
+            sum = hn::Add(sum, chance);
+            x_i = hn::MulAdd(chance, hn::Set(f, xi), x_i);
+            x_q = hn::MulAdd(chance, hn::Set(f, xq), x_q);
+            size = hn::Add(size, by_error);
+            size2 = hn::MulAdd(by_error, error, size2);
+            v2 = hn::MulAdd(hn::Mul(chance, v), v, v2);
+            energy = hn::MulAdd(chance, hn::Set(f, xi * xi + xq * xq), energy);
+        }
+        const Vector weight = hn::Div(one, sum);
+        for (Vector* each : {&x_i, &x_q, &size, &size2, &v2, &energy})
+            *each = hn::Mul(*each, weight);
+        const Vector v = hn::MulSub(q, x_i, hn::Mul(i, x_q)),
+                     radial = hn::MulAdd(i, x_i, hn::Mul(q, x_q));
+        const Vector phase = hn::Mul(sharp, v);
+        const Vector lock = hn::Mul(sharp, hn::NegMulAdd(sharp, hn::NegMulAdd(v, v, v2), radial));
+        const Vector time =
+            hn::MulAdd(hn::Iota(f, 0.5f), all(1 / n), all(static_cast<double>(j) / n - 0.5));
+
+        sums.add(0, hn::IfThenElseZero(counts, hn::Sub(hn::Log(f, sum), nearest)));
+        std::size_t k = 0;
+        const auto note = [&](Vector score) HWY_ATTR {
+            score = hn::IfThenElseZero(counts, hn::Min(hn::Max(score, all(-1e17)), all(1e17)));
+            sums.add(++k, score);
+            sums.add(k + score_count, hn::Mul(score, score));
+        };
+        note(phase);
+        note(lock);
+        note(hn::MulSub(phase, phase, lock));
+        note(hn::Mul(hn::NegMulAdd(g, x_i, i), per_root));
+        note(hn::Mul(hn::NegMulAdd(g, x_q, q), per_root));
+        note(hn::Add(hn::NegMulAdd(all(4), size, size2), all(2)));
+        note(hn::Sub(energy, one));
+        note(hn::Mul(hn::Sub(size, one), time));
+        note(hn::Mul(hn::Mul(hn::NegMulAdd(g, energy, radial), per_root), time));
+        note(hn::Mul(phase, time));
+    });
+    found.evidence = sums.means[0] + 1 - std::log(static_cast<double>(points.count) * found.noise);
+    std::copy_n(sums.means + 1, score_count, found.means);
+    std::copy_n(sums.means + 1 + score_count, score_count, found.squares);
+}
+
+void llrs_pass(Symbols w, Points points, Map map, float limit, float* out) {
+    const Floats f;
+    const std::size_t lanes = hn::Lanes(f),
+                      bits = static_cast<std::size_t>(std::log2(points.count));
+    const Vector sharpness = all(map.sharpness * log2_e);
+    HWY_ALIGN float nearness[most_points * most_lanes], llrs[8 * most_lanes];
+    for (std::size_t j = 0; j < w.count; j += lanes) {
+        const Vector i = hn::LoadU(f, w.i + j), q = hn::LoadU(f, w.q + j);
+        for (std::size_t m = 0; m < points.count; ++m) {
+            const float xi = points.iq[2 * m], xq = points.iq[2 * m + 1];
+            const Vector rest = hn::MulSub(q, hn::Set(f, 2 * xq), hn::Set(f, xi * xi + xq * xq));
+            hn::Store(hn::MulAdd(i, hn::Set(f, 2 * xi), rest), f, nearness + m * lanes);
+        }
+        for (std::size_t bit = 0; bit < bits; ++bit) {
+            // Each half is summed about its own best, so that no LLR is too large to be exact.
+            const std::size_t mask = points.count >> (bit + 1);
+            const auto next = [mask](std::size_t m) { return ((m | mask) + 1) & ~mask; };
+            const auto at = [&](std::size_t m)
+                                HWY_ATTR { return hn::Load(f, nearness + m * lanes); };
+            Vector best_zero = at(0), best_one = at(mask), zero = hn::Zero(f), one = zero;
+            for (std::size_t m = 0; m < points.count; m = next(m)) {
+                best_zero = hn::Max(best_zero, at(m));
+                best_one = hn::Max(best_one, at(m | mask));
+            }
+            for (std::size_t m = 0; m < points.count; m = next(m)) {
+                zero = hn::Add(zero, chance_of(hn::Mul(hn::Sub(at(m), best_zero), sharpness)));
+                one = hn::Add(one, chance_of(hn::Mul(hn::Sub(at(m | mask), best_one), sharpness)));
+            }
+            const Vector llr = hn::MulAdd(hn::Sub(best_one, best_zero), all(map.sharpness),
+                                          hn::Log(f, hn::Div(one, zero)));
+            const Vector scaled = hn::Mul(llr, all(map.factor));
+            hn::Store(hn::Min(hn::Max(scaled, all(-limit)), all(limit)), f, llrs + bit * lanes);
+        }
+        for (std::size_t lane = 0; lane < std::min(lanes, w.count - j); ++lane) {
+            for (std::size_t bit = 0; bit < bits; ++bit) *out++ = llrs[bit * lanes + lane];
+        }
+    }
+}
+
+}  // namespace gr::blindsnr::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::blindsnr {
+
+HWY_EXPORT(means_pass);
+HWY_EXPORT(scores_pass);
+HWY_EXPORT(llrs_pass);
+
+PointMeans point_means(Symbols z, Points points, double gain, double noise) {
+    return HWY_DYNAMIC_DISPATCH(means_pass)(z, points, gain, noise);
+}
+
+void point_scores(Symbols z, Points points, PointsFit& found) {
+    HWY_DYNAMIC_DISPATCH(scores_pass)(z, points, found);
+}
+
+void point_llrs(Symbols w, Points points, Map map, float limit, float* out) {
+    HWY_DYNAMIC_DISPATCH(llrs_pass)(w, points, map, limit, out);
+}
+
+}  // namespace gr::blindsnr
+#endif
