@@ -1,3 +1,10 @@
+import json
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio.blindsnr.cli import main
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -10,3 +17,17 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=5000)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def analyze(tmp_path, capsys):
+    def analyze(samples, *options):
+        if not isinstance(path := samples, Path):
+            np.save(path := tmp_path / "capture.npy", samples)
+        handler = signal.getsignal(signal.SIGTERM)
+        assert main(["analyze", str(path), "--json", *map(str, options)]) == 0
+        signal.signal(signal.SIGTERM, handler)
+        report = json.loads(capsys.readouterr().out)
+        return report | {"codes": [warning["code"] for warning in report["warnings"]]}
+
+    return analyze

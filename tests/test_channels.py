@@ -130,6 +130,7 @@ class TestCarrier:
         assert not found.locked.any()
         assert np.median(np.abs(llr(z, modulation=modulation))) < 0.2
         assert np.median(found.mi) < 0.01
+        assert np.median(np.abs(llr(z[:20_000], window="auto", modulation=modulation))) < 0.2
 
 
 def fading(length):

@@ -235,7 +235,7 @@ class Packets(FlowgraphCase):
         ("llr_ff", {"step": 1}, "float output"),
         ("llr_cf", {"max_delay": 8}, "64 to"),
         ("llr_fb", {"step": 0}, "above 0"),
-        ("llr_cb", {"scaling": "ldpc"}, "llr, viterbi"),
+        ("llr_cb", {"scaling": "turbo"}, "llr, viterbi, ldpc"),
         ("llr_pdu", {"clip": -1}, "clip"),
         ("probe_f", {"code_rate": 2}, "at most 1"),
         ("probe_c", {"symbol_rate": -1}, "symbol_rate"),

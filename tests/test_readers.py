@@ -1,33 +1,35 @@
-import io
+"""Every format but text."""
+
+import gzip
+import json
+import struct
+import tarfile
 
 import numpy as np
+import pmt
 import pytest
+import scipy.io
 import soundfile
+from gnuradio import blocks, gr
 from gnuradio.blindsnr import recordings
 from gnuradio.blindsnr.errors import UserError
-from gnuradio.blindsnr.recordings import source, text
+from gnuradio.blindsnr.recordings import source
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
+from reading import opened, read
 
-from support import complex_bpsk
+from support import bpsk, complex_bpsk, noise
 
 pytestmark = pytest.mark.backend_free
-Y = [0.5, -1.25, 1.0625, -0.75]
-Z = [0.5 - 1.25j, 1.0625 + 0.75j]
+SYMBOLS = complex_bpsk(600, 8)
+CUT = ["truncated"]
 
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
     monkeypatch.setattr(source, "CHUNK", 7)
-
-
-def read(path, *options):
-    with recordings.open_capture(str(path), *options) as capture:
-        samples = np.concatenate(list(capture.chunks))
-        assert capture.count == len(samples)
-        return samples
 
 
 @given(arrays(np.int8, st.tuples(st.integers(1, 30), st.just(2))))
@@ -67,8 +69,7 @@ def test_wav(tmp_path):
         assert_array_equal(read(path), pairs @ [1, 1j])
         assert_array_equal(read(path, None, "2"), pairs[:, 1])
     path.write_bytes(path.read_bytes()[:-16])
-    with pytest.raises(UserError, match="truncated"):
-        read(path)
+    assert_array_equal(read(path, codes=CUT), (pairs @ [1, 1j])[:-2])
 
 
 def test_sigmf(tmp_path):
@@ -82,93 +83,10 @@ def test_sigmf(tmp_path):
     for path in (data, meta, tmp_path / "whole.sigmf"):
         assert_array_equal(read(path), z)
     data.write_bytes(data.read_bytes()[:-3])
-    with pytest.raises(UserError, match="truncated"):
-        read(meta)
+    assert_array_equal(read(meta, codes=CUT), z[:-1])
     data.unlink()
     with pytest.raises(UserError, match="sigmf-data, is missing"):
         read(meta)
-
-
-@pytest.mark.parametrize(
-    ("content", "wanted"),
-    [
-        ("0.5\n-1.25\n1.0625\n-0.75", Y),
-        ("0.5,-1.25,1.0625,-0.75\n", Y),
-        ("   5.0000000e-01  -1.2500000e+00   1.0625000e+00  -7.5000000e-01\n", Y),
-        ("0,5;-1,25;1,0625;-0,75\r\n", Y),
-        ("0,5\n-1,25\n1,0625\n-0,75\n", Y),
-        ('y\n"0,5"\n"−1,25"\n"1,0625"\n"-0,75"\n', Y),
-        (
-            "Pass 3, north;\r\n;\r\nTime (s);y\r\n0;0,5\r\n1;-1,25\r\n;\r\n2;1,0625\r\n3;-0,75\r\n",
-            Y,
-        ),
-        ("sep=;\nlabel;y\na;0.5\nb;-1.25\nc;1.0625\nd;-0.75\n", Y),
-        ("# name: y\n# type: matrix\n# rows: 4\n 0.5\n -1.25\n 1.0625\n -0.75\n\n\n", Y),
-        ("# name: z\n# type: complex matrix\n (0.5,-1.25)\n (1.0625,0.75)\n", Z),
-        (" (5.0e-01-1.25e+00j)\n (1.0625e+00+7.5e-01j)\n", Z),
-        ("0.5-1.25i\n1.0625 + 0.75i\n", Z),
-        ("I,Q\nV,V\n０.５,-1.25\n1.0625,0.75\n", Z),
-        ("Q\tI\n-1.25\t0.5\n0.75\t1.0625\n", Z),
-        ('"1,200.5"\n-3\n', [1200.5, -3]),
-        ("n,y\n1,0.5\n2,\n3,NaN\n4,1\n5,2\n", [0.5, np.nan, np.nan, 1, 2]),
-    ],
-)
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
-def test_text(content, wanted, encoding):
-    assert_array_equal(text.read(content.encode(encoding), None, None), wanted)
-
-
-@pytest.mark.parametrize(
-    ("content", "named", "column", "decimal", "wanted"),
-    [
-        ("1,5\n-2,25\n", "--decimal", None, "comma", [1.5, -2.25]),
-        ("1,5\n-2,25\n", "--decimal", "2", "point", [5, 25]),
-        ('"1,500"\n"-2,250"\n', "thousands.*--decimal", None, "point", [1500, -2250]),
-        ("0.5 -1.25\n1.0625 0.75\n", "--column", "1,2", None, Z),
-        ("a,b\n1.5,2\n0.5,1\n", r"1 \(a\), 2 \(b\).*--column", "B", None, [2, 1]),
-    ],
-)
-def test_ambiguous_text_names_the_flag_that_settles_it(content, named, column, decimal, wanted):
-    with pytest.raises(UserError, match=named):
-        text.read(content.encode(), None, None)
-    assert_array_equal(text.read(content.encode(), column, decimal), wanted)
-
-
-@pytest.mark.parametrize(
-    ("content", "named"),
-    [
-        (b"1.5\n2.5\n#DIV/0!\n", "line 3 has '#DIV/0!'"),
-        (b"i,q\n1.5,2\n0.5,1\n0.2", "line 4 has no column 2"),
-        (b"i,q\nabout 1.5,1\n2.5,1\n0.5,1\n", "line 2 has"),
-        (b"n,y\n1,0.5\n2,-1.5\n3,0.5\nTotal,-0.5\n", "line 5 has 'Total'"),
-        (b"#N/A\n2.5\n0.5\n", "line 1 has '#N/A'"),
-        (b"1.5\n(2.5)\n0.5\n", "line 2 has"),
-        (b"index,y\n1,0.5-\n2,1.5-\n", "like an index"),
-        (b"hello\n", "no numbers"),
-        (np.float32(Y * 9).tobytes(), "binary.*--format|no numbers"),
-    ],
-)
-def test_broken_text(content, named):
-    with pytest.raises(UserError, match=named):
-        text.read(content, None, None)
-
-
-@given(
-    arrays(float, st.integers(3, 30), elements=st.floats(-1e6, 1e6, width=32)),
-    st.sampled_from([",", ";", "\t", " "]),
-    st.sampled_from(["\n", "\r\n", "\r"]),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    st.sampled_from(["", "Messung für heute"]),
-    st.booleans(),
-)
-def test_any_saved_table_reads_back(y, delimiter, newline, encoding, title, decimal_comma):
-    saved = io.StringIO()
-    header = f"{title}\nI{delimiter}Q"
-    np.savetxt(saved, np.column_stack([y, -y]), delimiter=delimiter, header=header, comments="")
-    content = saved.getvalue().replace("\n", newline)
-    if decimal_comma and delimiter != ",":
-        content = content.replace(".", ",")
-    assert_array_equal(text.read(content.encode(encoding), None, None), y - 1j * y)
 
 
 @given(
@@ -178,6 +96,175 @@ def test_any_saved_table_reads_back(y, delimiter, newline, encoding, title, deci
 def test_any_bytes_give_samples_or_a_clear_error(tmp_path_factory, content, form):
     (path := tmp_path_factory.getbasetemp() / "any").write_bytes(content)
     try:
-        assert read(path, form).dtype in (np.float32, np.complex64)
+        assert read(path, form, codes=None).dtype in (np.float32, np.complex64)
     except UserError as error:
         assert str(error).startswith(f"{path}: ")
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "options"),
+    [
+        ("a.c64", "<f4", {}),
+        ("A.CF64", "<f8", {}),
+        ("gqrx_20250304_050607_145900000_96000_fc.raw", "<f4", {}),
+        ("a.ci16_be", ">i2", {}),
+        ("a.bin", ">f8", {"format": "cf64_be"}),
+        ("a.bin", "<i4", {"format": "ci32_le"}),
+        ("pass.soft", "i1", {"needs_complex": True}),
+        ("pass.s", "i1", {"needs_complex": True}),
+    ],
+)
+@pytest.mark.parametrize("zipped", [False, True])
+def test_other_programs_raw_files(tmp_path, name, dtype, options, zipped):
+    z = np.rint(30 * SYMBOLS)
+    data, path = z.view("f4").astype(dtype).tobytes(), tmp_path / (name + ".gz" * zipped)
+    path.write_bytes(gzip.compress(data) if zipped else data)
+    samples, capture = opened(path, **options)
+    assert_array_equal(samples, z)
+    assert (capture.findings, capture.samp_rate) == ([], 96000 if "gqrx" in name else None)
+
+
+def test_a_cut_recording_is_read_as_far_as_it_goes(tmp_path):
+    (path := tmp_path / "a.cf32").write_bytes(SYMBOLS.tobytes()[:-5])
+    assert_array_equal(read(path, codes=CUT), SYMBOLS[:-1])
+    path.write_bytes(gzip.compress(SYMBOLS.tobytes())[:3000])
+    samples, capture = opened(path)
+    assert (len(samples) > 300, capture.findings[0].code) == (True, "truncated")
+    assert_array_equal(samples, SYMBOLS[: len(samples)])
+
+
+@pytest.mark.parametrize("snr_db", [-40, 0, 8, 30])
+@pytest.mark.parametrize(
+    ("dtype", "gain", "given_as", "flag"),
+    [
+        ("<f8", 1, "f32", "f64"),
+        ("<f4", 1e-3, "f64", "f32"),
+        (">f4", 1, "cf32", "cf32_be"),
+        ("<f4", 1, "cs16", "cf32"),
+        ("<f4", 50, "cu8", "cf32"),
+        (">i2", 500, "s16", "ri16_be"),
+        ("<i2", 500, "f32", "s16"),
+        ("u1", 25, "s8", "u8"),
+        ("i1", 25, "cu8", "cs8"),
+    ],
+)
+def test_the_wrong_sample_type_is_named(tmp_path, snr_db, dtype, gain, given_as, flag):
+    y = bpsk(4000, snr_db).astype(float) + 1e-9 * noise(4000)
+    y = gain * y / y.std() + 128 * (dtype == "u1")
+    (y if "f" in dtype else np.rint(y)).astype(dtype).tofile(path := tmp_path / "a.bin")
+    with recordings.open_capture(str(path), recordings.Options(given_as)) as capture:
+        assert f"--format {flag}" in capture.findings[0].message
+    read(path, flag)
+
+
+def test_no_doubt_of_the_right_type(tmp_path):
+    for form, dtype, y in (
+        ("f32", "f4", np.sign(bpsk(4000))),
+        ("f32", "f4", np.rint(30 * bpsk(4000))),
+        ("f32", "f4", np.r_[np.zeros(9000), 1e-12 * bpsk(4000)]),
+        ("s16", "i2", np.clip(30000 * bpsk(4000), -32768, 32767)),
+        ("s16", "i2", np.rint(3 * bpsk(4000))),
+        ("s8", "i1", np.clip(100 * bpsk(4000, 10), -128, 127)),
+        ("s8", "i1", 127 * np.sign(bpsk(4000))),
+    ):
+        y.astype(dtype).tofile(path := tmp_path / "a.bin")
+        assert opened(path, form)[1].findings == [], y[-4:]
+
+
+def test_a_wav_s_length_is_checked(tmp_path):
+    path, y = tmp_path / "A.WAV", np.rint(3000 * SYMBOLS.real) / 32768
+    soundfile.write(path, y, 8000, "PCM_16", format="WAV")
+    whole = path.read_bytes()
+    for declared, codes in ((0, CUT), (200, CUT), (0xFFFFFFFF, [])):
+        sizes = (
+            struct.pack("<I", size)
+            for size in (min(declared and declared + 36, declared or 0), declared)
+        )
+        path.write_bytes(b"RIFF" + next(sizes) + whole[8:40] + next(sizes) + whole[44:])
+        assert_array_equal(read(path, codes=codes), y)
+    path.write_bytes(whole + b"LIST" + struct.pack("<I", 4) + b"INFO")
+    assert_array_equal(read(path), y)
+
+    soundfile.write(path, y, 8000, "PCM_16", format="RF64")
+    assert opened(path)[1].samp_rate == 8000
+    path.write_bytes(gzip.compress(path.read_bytes()[:-200]))
+    assert_array_equal(read(path, codes=CUT), y[:-100])
+
+
+def test_mat_and_npz(tmp_path):
+    for name, save in (
+        ("a.mat", scipy.io.savemat),
+        ("a.npz", lambda path, d: np.savez_compressed(path, **d)),
+    ):
+        save(path := tmp_path / name, {"fs": 48000, "note": "a pass", "z": SYMBOLS})
+        assert_array_equal(read(path), SYMBOLS)
+        save(path, {"z": SYMBOLS, "y": SYMBOLS.real})
+        with pytest.raises(UserError, match="--select from z, y"):
+            read(path)
+        assert_array_equal(read(path, select="y"), SYMBOLS.real)
+
+
+@pytest.mark.parametrize("detached", [False, True])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_file_meta_sink(tmp_path, detached, is_complex):
+    path, y = tmp_path / "a.dat", SYMBOLS if is_complex else SYMBOLS.real
+    extra = pmt.to_pmt({"antenna": "dipole"})
+    sink = blocks.file_meta_sink(
+        y.itemsize, str(path), 9600, 1, blocks.GR_FILE_FLOAT, is_complex, 150, extra, detached
+    )
+    graph = gr.top_block()
+    graph.connect((blocks.vector_source_c if is_complex else blocks.vector_source_f)(y), sink)
+    graph.run()
+    sink.close()
+    samples, capture = opened(path)
+    assert_array_equal(samples, y)
+    assert (capture.samp_rate, capture.findings) == (9600, [])
+
+
+def sigmf_pair(folder, name, data, captures=({},), **fields):
+    def core(entries):
+        return {f"core:{key}": value for key, value in entries.items()}
+
+    meta = {"global": core({"datatype": "cf32_le", **fields}), "captures": [*map(core, captures)]}
+    (folder / fields.get("dataset", f"{name}.sigmf-data")).write_bytes(data)
+    (path := folder / f"{name}.sigmf-meta").write_text(json.dumps(meta))
+    return path
+
+
+def test_sigmf_headers_offsets_and_datasets(tmp_path):
+    data = b"H" * 12 + SYMBOLS[:100].tobytes() + b"h" * 5 + SYMBOLS[100:].tobytes() + b"end"
+    captures = [
+        {"sample_start": 7000, "header_bytes": 12},
+        {"sample_start": 7100, "header_bytes": 5},
+    ]
+    path = sigmf_pair(
+        tmp_path,
+        "a",
+        data,
+        captures,
+        dataset="x.iq",
+        offset=7000,
+        trailing_bytes=3,
+        sample_rate=5e4,
+    )
+    samples, capture = opened(path)
+    assert_array_equal(samples, SYMBOLS)
+    assert (capture.samp_rate, tmp_path / "x.iq" in capture.files) == (5e4, True)
+
+    path = sigmf_pair(tmp_path, "b", SYMBOLS.tobytes(), num_channels=2)
+    path.with_suffix(".sigmf-data").rename(tmp_path / "B.SIGMF-DATA")
+    assert_array_equal(read(path.rename(tmp_path / "B.SIGMF-META"), column="2"), SYMBOLS[1::2])
+
+
+@pytest.mark.parametrize(("name", "mode"), [("two.sigmf", "w"), ("two.sigmf.gz", "w:gz")])
+def test_an_archive_of_two_recordings(tmp_path, name, mode):
+    whole = np.rint(100 * SYMBOLS.real)
+    sigmf_pair(tmp_path, "a", SYMBOLS.tobytes())
+    sigmf_pair(tmp_path, "b", whole.astype(">i2").tobytes(), datatype="ri16_be")
+    with tarfile.open(tmp_path / name, mode) as archive:
+        for member in ("a.sigmf-meta", "b.sigmf-data", "a.sigmf-data", "b.sigmf-meta"):
+            archive.add(tmp_path / member, f"{member[0]}/{member}")
+    with pytest.raises(UserError, match="2 recordings: choose with --select from a, b"):
+        read(tmp_path / name)
+    assert_array_equal(read(tmp_path / name, select="a"), SYMBOLS)
+    assert_array_equal(read(tmp_path / name, select="b"), whole)

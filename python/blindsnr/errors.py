@@ -1,23 +1,34 @@
-"""Failures that the user can mend, each told in one line."""
+"""Failures and warnings that the user can act on, each told in one line."""
 
 from __future__ import annotations
 
 import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 #: What each optional library is for, and how to get it.
 LIBRARIES = {
     "matplotlib": ("plots", "`apt install python3-matplotlib`, or `pip install matplotlib`"),
     "soundfile": ("WAV files", "`apt install python3-soundfile`, or `pip install soundfile`"),
-    "sigmf": ("SigMF recordings", "`pip install sigmf`, in a venv with --system-site-packages"),
     "tqdm": ("progress bars", "`apt install python3-tqdm`, or `pip install tqdm`"),
 }
 
 
 class UserError(Exception):
     pass
+
+
+class Finding(NamedTuple):
+    """A warning, with a code that programs can rely on."""
+
+    code: str
+    message: str
+
+
+def printable(text: object) -> str:
+    """With control codes spelled out, since a file's name or header could drive the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def need(module: str) -> Any:

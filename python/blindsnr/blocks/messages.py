@@ -56,7 +56,7 @@ def _template(
 ) -> tuple[bytes, np.dtype[Any]] | None:
     """The bytes of a dict, and where its numbers lie. None if they cannot be found in it."""
     marked = {name: np.array([value]) for name, value in fixed}
-    markers = {}
+    markers: dict[str, Any] = {}
     for k, (name, kind, count) in enumerate(numbers):
         values = (0x5A3C1E01 + 2 * k + np.arange(count)).astype(_WIRE_TYPES[kind])
         marked[name] = values if count == 1 else values[None]
@@ -66,9 +66,13 @@ def _template(
         return None
     formats = [marker.dtype for marker in markers.values()]
     offsets = [data.index(marker.tobytes()) for marker in markers.values()]
-    return data, np.dtype(
-        {"names": [*markers], "formats": formats, "offsets": offsets, "itemsize": len(data)}
-    )
+    layout: Any = {
+        "names": [*markers],
+        "formats": formats,
+        "offsets": offsets,
+        "itemsize": len(data),
+    }
+    return data, np.dtype(layout)
 
 
 def dicts(columns: Mapping[str, NDArray[Any]]) -> Iterator[Pmt]:

@@ -31,8 +31,8 @@ ADVICE = {
     "otherwise, look for dropped samples or a squelch.",
     "phase": "the carrier has a steady phase error, which is removed towards the nearest axis. "
     "Add a Costas loop, or correct the phase, so that the signs cannot flip.",
-    "unlocked": "the carrier is not phase-locked, so the SNR comes from the envelope and the LLRs "
-    "are near 0. Add or widen a frequency lock and a Costas loop, or check the modulation.",
+    "unlocked": "the carrier is not phase-locked, so the symbols' signs mean nothing. Add or widen "
+    "a frequency lock and a Costas loop, or check the modulation.",
     "phase_noise": "the symbols scatter far more in phase than in size, so the SNR is unsure. "
     "Narrow the carrier loop, or remove any limiter before it.",
     "unsteady": "the channel changes within a window, so one SNR does not describe it. Use the "

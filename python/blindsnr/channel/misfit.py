@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .. import confidence, theory
+from ..kernels import formulas
 from ..theory import Floats
 from . import model
 from .cells import Sorted
@@ -21,7 +22,8 @@ _SIGNIFICANT = 52
 _TOLERATED, _GROSS = 0.015, 0.3
 #: Beyond this, the wider model says no more than the plain one does.
 FAR = 0.06
-_LEAST_SKEW = -0.25
+#: Against dB: the skewness left by a limiter that hides about 1.5 dB of noise.
+_LEAST_SKEW = (12, 18), (-0.55, -0.3)
 #: With more than this share, impulses are no longer set against a background.
 _MOST_IMPULSES = 0.2
 
@@ -57,7 +59,7 @@ def _shape_matters(sizes: Floats, models: Models) -> Flags:
     d = (d - d.sum(axis=1, keepdims=True) / count) * inside
     skewness = (d * d * d).sum(axis=1) * np.sqrt(count[:, 0]) / (d * d).sum(axis=1) ** 1.5
     is_strong = (mu > 2.3 * sigma)[:, 0] & ~model.is_clipped(models)
-    return ~(is_strong & (skewness > _LEAST_SKEW))
+    return ~(is_strong & (skewness > np.interp(theory.to_db(model.gamma(models)), *_LEAST_SKEW)))
 
 
 def _has_wrapped(samples: Sorted, models: Models) -> Flags:
@@ -71,3 +73,13 @@ def _has_wrapped(samples: Sorted, models: Models) -> Flags:
     )
     beyond = samples.n * special.ndtr((models["mu"] - 128) / models["sigma"])
     return are_bytes & (models["mu"] > 72) & (beyond > 0.4) & (equal.sum(axis=1) < 6 + beyond / 2)
+
+
+def looks_spinning(sizes: Floats, gamma: Floats) -> Flags:
+    """One rail of a spinning carrier reads about 2 dB, has the kurtosis of more, and has no gap."""
+    count = np.isfinite(sizes).sum(axis=1)
+    squares = np.nan_to_num(sizes.astype(float) ** 2, posinf=0)
+    power = squares.sum(axis=1) / count
+    by_kurtosis = formulas.mm((squares * squares).sum(axis=1) / count / power**2)
+    is_filled = (sizes < 0.15 * np.sqrt(power)[:, None]).sum(axis=1) > 0.045 * count
+    return (gamma > 0.8) & (gamma < 2.3) & (by_kurtosis > 1.2 * gamma) & is_filled

@@ -181,12 +181,16 @@ def _examine_rails(rows: Rows, table: Floats, bits: int, verdicts: Verdicts) -> 
     sizes = sizes.reshape(len(rows), bits, -1).transpose(0, 2, 1).reshape(rows.shape)
     most = (models["mu"] + 4 * models["sigma"]).reshape(-1, bits).max(axis=1)
     is_unsteady = steadiness.is_unsteady(sizes, table[:, Column.GAMMA], most)
-    _note(verdicts, is_unsteady, Impairment.UNSTEADY, distrust=True)
     wider = gamma.reshape(-1, bits).mean(axis=1)
     is_misfit = (harm > 0) | ~is_repaired & misfit.disagree(
         table[:, Column.GAMMA], wider, table[:, Column.COUNT]
     )
-    _note(verdicts, is_misfit & ~is_unsteady, Impairment.MISFIT, distrust=True)
+    is_spinning = is_misfit.copy()
+    if is_spinning.any():
+        is_spinning &= misfit.looks_spinning(sizes, table[:, Column.GAMMA])
+    _note(verdicts, is_spinning, Impairment.UNLOCKED, distrust=True)
+    _note(verdicts, is_unsteady & ~is_spinning, Impairment.UNSTEADY, distrust=True)
+    _note(verdicts, is_misfit & ~is_unsteady & ~is_spinning, Impairment.MISFIT, distrust=True)
 
 
 def _adopt(

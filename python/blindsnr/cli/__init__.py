@@ -9,14 +9,14 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from ..errors import UserError
+from ..errors import UserError, printable
 from . import analyze, figures
 from .install import doctor, grc
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="blindsnr", description="Blind SNR estimates and LLRs for BPSK and QPSK."
+        prog="blindsnr", description="Blind SNR estimates and LLRs for BPSK, QPSK, 8PSK and QAM."
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = f"{error.filename or 'standard output'}: {error.strerror or error}"
         if not error.filename:
             _silence_stdout()
-    print("blindsnr:", *message.split(), file=sys.stderr)
+    print("blindsnr:", printable(" ".join(message.split())), file=sys.stderr)
     return 1
 
 

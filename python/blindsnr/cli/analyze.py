@@ -1,4 +1,4 @@
-"""`blindsnr analyze`: one pass over a recording, in bounded memory."""
+"""`blindsnr analyze`: a recording in, its bursts out, in bounded memory."""
 
 from __future__ import annotations
 
@@ -7,30 +7,44 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
-from .. import recordings
+from .. import constellations, recordings
 from ..analysis import Survey
 from ..errors import UserError
-from ..samples import BITS_PER_SYMBOL
 from ..settings import METHODS, Settings
 from ..windowing import Batch
-from .outputs import Output, Outputs
+from . import receiving
+from .outputs import Outputs
 from .plot import CapturePlot
 from .progress import progress
 from .summary import Summary
+from .window_csv import WindowCsv
 
-_CSV_FIELDS = ("snr_db", "llr_scale", "mu", "sigma", "ber", "mi", "q", "n", "present")
+
+def _format(name: str) -> str:
+    if not recordings.is_format(name := name.lower()):
+        listing = ", ".join(recordings.FORMATS)
+        raise argparse.ArgumentTypeError(
+            f"choose from {listing}, or a SigMF datatype such as ci16_be"
+        )
+    return name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="one sample a symbol, carrier locked; - for standard input")
+    add("file", metavar="FILE", help="symbols, or with --baud a raw capture; - for standard input")
 
     add = parser.add_argument_group("input").add_argument
-    add("--format", type=str.lower, choices=recordings.FORMATS, help="default: by the extension")
+    listing = ", ".join(recordings.FORMATS)
+    add("--format", type=_format, help=f"{listing}, or a SigMF datatype (default: by the name)")
     add("--column", metavar="N[,M]", help="the column or channel, or I,Q; by name, or from 1")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if text is ambiguous")
+    add("--select", metavar="NAME", help="the recording or array, in a file of several")
+
+    add = parser.add_argument_group("a raw BPSK capture").add_argument
+    add("--baud", metavar="B", type=float, help="symbols a second: runs the receiver on FILE")
+    add("--samp-rate", metavar="HZ", type=float, help="default: from the file")
+    add("--carrier", metavar="HZ", type=float, help="default: search for it")
+    add("--rolloff", metavar="A", type=float, help="default: 0.35")
 
     add = parser.add_argument_group("estimation").add_argument
     add("--method", type=str.lower, choices=METHODS, default="auto", help="default: auto")
@@ -38,10 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--modulation",
         type=str.lower,
-        choices=BITS_PER_SYMBOL,
+        choices=constellations.NAMES,
         default="bpsk",
         help="default: bpsk",
     )
+    add("--no-robust", action="store_true", help="take the noise as Gaussian, and check nothing")
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the report as JSON")
@@ -53,61 +68,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Find the bursts in a recording, and the SNR of each."""
     window = int(arguments.window) if arguments.window.isdecimal() else arguments.window
-    settings = Settings(arguments.method, window, modulation=arguments.modulation)
-    source = (arguments.file, arguments.format, arguments.column, arguments.decimal)
+    settings = Settings(
+        arguments.method, window, modulation=arguments.modulation, robust=not arguments.no_robust
+    )
+    needs_complex = settings.name != "bpsk" and arguments.baud is None
+    options = recordings.Options(
+        arguments.format, arguments.column, arguments.decimal, arguments.select, needs_complex
+    )
     with (
-        recordings.open_capture(*source) as capture,
-        Outputs(recordings.files_of(source[0])) as outputs,
+        receiving.open_symbols(arguments, options) as (capture, tuning),
+        Outputs(capture.files) as outputs,
     ):
         takers: list[Callable[[Batch], None]] = []
         if arguments.llr:
             llr_file = outputs.open(arguments.llr)
             takers.append(lambda batch: llr_file.write(batch.llr().tobytes()))
         if arguments.csv:
-            takers.append(_CsvWriter(outputs.open(arguments.csv)).add)
+            takers.append(WindowCsv(outputs.open(arguments.csv)).add)
         if arguments.plot:
-            plot, plot_file = CapturePlot(), outputs.open(arguments.plot)
+            plot, plot_file = CapturePlot(settings), outputs.open(arguments.plot)
             takers.append(plot.add)
 
-        summary = _survey(arguments.file, capture, settings, takers)
+        survey = Survey(settings, takers)
+        with progress(capture.count) as advance:
+            for chunk in capture.chunks:
+                if needs_complex and chunk.dtype.kind != "c":
+                    cause = f"{settings.name.upper()} needs complex samples, and these are real"
+                    raise UserError(f"{arguments.file}: {cause}")
+                survey.add(chunk)
+                advance(len(chunk))
+        bursts, findings = survey.finish(any(f.code == "sample_type" for f in capture.findings))
+        summary = Summary(
+            arguments.file,
+            capture.format,
+            survey.is_complex,
+            survey.symbols,
+            survey.erased,
+            settings,
+            bursts,
+            capture.findings + findings,
+            tuning,
+        )
         if arguments.plot:
-            plot_file.write(plot.draw(Path(arguments.file).name, summary.bursts))
+            plot_file.write(plot.draw(Path(arguments.file).name, bursts))
         outputs.finish()
         summary.print_json() if arguments.json else summary.print_text()
         sys.stdout.flush()
         summary.print_warnings()
     return 0
-
-
-def _survey(
-    name: str,
-    capture: recordings.Capture,
-    settings: Settings,
-    takers: list[Callable[[Batch], None]],
-) -> Summary:
-    survey = Survey(settings, takers)
-    with progress(capture.count) as advance:
-        for chunk in capture.chunks:
-            if settings.modulation == "qpsk" and chunk.dtype.kind != "c":
-                raise UserError(f"{name}: QPSK needs complex samples, and these are real")
-            survey.add(chunk)
-            advance(len(chunk))
-    found = survey.finish()
-    return Summary(
-        name, capture.format, survey.is_complex, survey.symbols, survey.erased, settings, *found
-    )
-
-
-class _CsvWriter:
-    def __init__(self, output: Output) -> None:
-        self._output = output
-        header = ("start", "end", *_CSV_FIELDS, "snr_low_db", "snr_high_db", "locked")
-        output.write(",".join(header).encode() + b"\n")
-
-    def add(self, batch: Batch) -> None:
-        e, start, locked = batch.estimate, batch.starts, batch.estimate.locked
-        values = [getattr(e, name) for name in _CSV_FIELDS]
-        values += [*e.snr_interval(), *([] if locked is None else [locked])]
-        line = "%d,%d" + ",%.7g" * len(values) + (",\n" if locked is None else "\n")
-        rows = np.transpose([start, start + batch.length, *values]).tolist()
-        self._output.write("".join(line % tuple(row) for row in rows).encode())

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import io
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 from ..analysis import Bursts
-from ..errors import need
+from ..errors import need, printable
+from ..settings import Settings
 from ..theory import Floats
 from ..windowing import Batch
 
 MOST_POINTS = 1 << 16
-_FIELDS = ("offset", "sample", "mu", "sigma", "q", "snr_db", "low", "high")
+_FIELDS = ("offset", "sample", "across", "mu", "sigma", "q", "snr_db", "low", "high")
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -23,15 +25,19 @@ def new_figure(width: float, height: float) -> Any:
 
 def png(figure: Any) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=100)
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph|Matplotlib currently does not support"
+        )  # in a title
+        figure.savefig(image, format="png", dpi=100)
     return image.getvalue()
 
 
 class CapturePlot:
     """Keeps every k-th symbol with its window's estimate, doubling k to bound the memory."""
 
-    def __init__(self) -> None:
-        self._figure = new_figure(10, 8)
+    def __init__(self, settings: Settings) -> None:
+        self._figure, self._settings, self._is_complex = new_figure(10, 8), settings, False
         self._stride = 1
         self._parts: list[Floats] = []
         self._count = 0
@@ -41,10 +47,15 @@ class CapturePlot:
         kept = np.arange(-batch.offset % self._stride, len(batch.rows) * batch.length, self._stride)
         if not len(kept):
             return
-        per_window = np.transpose([e.mu, e.sigma, e.q, e.snr_db, *e.snr_interval()])
-        samples = batch.rows.reshape(-1)[kept * batch.settings.bits]
+        per_window = np.transpose(
+            [e.mu, e.sigma, e.mu if e.q is None else e.q, e.snr_db, *e.snr_interval()]
+        )
+        samples = (batch.rows if batch.symbols is None else batch.symbols).reshape(-1)[kept]
+        self._is_complex = samples.dtype.kind == "c"
         self._parts.append(
-            np.column_stack([batch.offset + kept, samples, per_window[kept // batch.length]])
+            np.column_stack(
+                [batch.offset + kept, samples.real, samples.imag, per_window[kept // batch.length]]
+            )
         )
         self._count += len(kept)
         while self._count > MOST_POINTS:
@@ -55,11 +66,13 @@ class CapturePlot:
 
     def draw(self, title: str, bursts: Bursts) -> bytes:
         points = np.concatenate(self._parts)
-        points = points[np.isfinite(points[:, 1])]
+        points = points[np.isfinite(points[:, 1:3]).all(axis=1)]
         at = dict(zip(_FIELDS, points.T, strict=True))
-        top, middle, bottom = self._figure.subplots(3)
+        last = (["histogram"] if self._settings.has_rails else []) + ["plane"] * self._is_complex
+        panels = self._figure.subplot_mosaic([["top"] * len(last), ["middle"] * len(last), last])
+        top, middle = panels["top"], panels["middle"]
         middle.sharex(top)
-        top.set_title(title.replace("$", r"\$"))
+        top.set_title(printable(title).replace("$", r"\$"))
 
         top.plot(at["offset"], at["sample"], ".", markersize=1 if len(points) > 5000 else 3)
         reach = _reach(at["sample"])
@@ -68,24 +81,42 @@ class CapturePlot:
 
         middle.fill_between(at["offset"], at["low"], at["high"], alpha=0.3, label="95% interval")
         middle.plot(at["offset"], at["snr_db"], linewidth=1, label="each window")
-        middle.hlines(bursts.estimate.snr_db, bursts.start, bursts.end, "C3", label="each burst")
+        rows = np.array([bursts.estimate.snr_db, bursts.start, bursts.end])
+        middle.hlines(*rows[:, bursts.trusted], "C3", label="each burst")
+        if not bursts.trusted.all():
+            middle.hlines(*rows[:, ~bursts.trusted], "C3", ":", label="not trusted")
         middle.set(xlabel="symbol", ylabel="Es/N0 (dB)", ylim=(-20, None))
-        middle.legend(loc="lower left", ncol=3)
+        middle.legend(loc="lower left", ncol=4)
         middle.grid(alpha=0.3)
 
         subject = "whole capture"
         if (main := bursts.main()) is not None:
             inside = (at["offset"] >= bursts.start[main]) & (at["offset"] < bursts.end[main])
             if inside.sum() >= 100:
-                subject, at = "longest burst", {name: row[inside] for name, row in at.items()}
-        if len(at["sample"]):
-            _histogram(bottom, at, subject)
+                subject, at = "headline burst", {name: row[inside] for name, row in at.items()}
+        if len(at["sample"]) and "histogram" in panels:
+            _histogram(panels["histogram"], at, subject)
+        if len(at["sample"]) and "plane" in panels:
+            _plane(panels["plane"], at, subject, self._settings)
         return png(self._figure)
 
 
 def _reach(samples: Floats) -> float:
     """An axis limit that a few spikes do not stretch."""
     return (1.3 * float(np.quantile(np.abs(samples), 0.999)) if len(samples) else 0) or 1
+
+
+def _plane(axes: Any, at: dict[str, Floats], subject: str, settings: Settings) -> None:
+    """The symbols, and where the fit puts the points."""
+    reach = 1.1 * _reach(np.r_[at["sample"], at["across"]])
+    axes.plot(
+        at["sample"], at["across"], ".", markersize=1 if len(at["sample"]) > 2000 else 3, alpha=0.5
+    )
+    if settings.constellation:
+        points = settings.constellation.array * np.median(at["mu"]) * math.sqrt(settings.rails)
+        axes.plot(points.real, points.imag, "C3+")
+    axes.set(xlabel="I", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.set_title(subject, fontsize="medium")
 
 
 def _histogram(axes: Any, at: dict[str, Floats], subject: str) -> None:

@@ -8,11 +8,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..analysis import Bursts, Finding
+import numpy as np
+
+from ..analysis import Bursts
+from ..channel import impairments
+from ..errors import Finding, printable
 from ..settings import Settings
+from .receiving import Tuning
 
 #: The most bursts listed for a person. JSON has them all.
 MOST_ROWS = 50
+#: With one of these the samples are not symbols, and a table of bursts would only mislead.
+_MISREADINGS = ("oversampled", "complex_as_real", "sample_type")
 
 
 @dataclass
@@ -25,22 +32,34 @@ class Summary:
     settings: Settings
     bursts: Bursts
     findings: list[Finding]
+    tuning: Tuning | None = None
 
     def _rows(self, first: int, end: int) -> Iterator[dict[str, Any]]:
-        for start in range(first, end, 1024):
-            some = slice(start, min(start + 1024, end))
-            estimate = self.bursts.estimate[some]
-            low, high = estimate.snr_interval()
-            for k, unlocked in enumerate(self.bursts.unlocked[some]):
-                snr_db, ber = estimate[k].snr_db, estimate[k].ber
-                yield {
-                    "start": int(self.bursts.start[start + k]),
-                    "end": int(self.bursts.end[start + k]),
-                    "snr_db": round(snr_db, 3),
-                    "snr_interval": [round(float(low[k]), 3), round(float(high[k]), 3)],
-                    "ber": float(f"{ber:.4g}"),
-                    "locked": False if unlocked else bool(self.bursts.locked[start + k]) or None,
-                }
+        bursts = self.bursts
+        for some in (slice(k, min(k + 1024, end)) for k in range(first, end, 1024)):
+            estimate, flags = bursts.estimate[some], bursts.flags[some].tolist()
+            locked = np.array([None, True, False, False])[
+                bursts.locked[some] + 2 * bursts.unlocked[some]
+            ]
+            columns = {
+                "start": bursts.start[some].tolist(),
+                "end": bursts.end[some].tolist(),
+                "snr_db": estimate.snr_db.round(3).tolist(),
+                "snr_interval": np.transpose(estimate.snr_interval()).round(3).tolist(),
+                "ber": [
+                    float(f"{ber:.4g}")
+                    for ber in np.where(bursts.unlocked[some], 0.5, estimate.ber)
+                ],
+                "locked": locked.tolist(),
+                "snr_range": bursts.range_db[some].round(3).tolist(),
+                "trusted": bursts.trusted[some].tolist(),
+                "impairments": [*map(impairments.names, flags)],
+            }
+            if self.tuning:
+                for name in ("start", "end"):
+                    columns[f"{name}_s"] = [round(k / self.tuning.baud, 4) for k in columns[name]]
+            for row in zip(*columns.values(), strict=True):
+                yield dict(zip(columns, row, strict=True))
 
     def _main(self) -> dict[str, Any] | None:
         main = self.bursts.main()
@@ -52,7 +71,8 @@ class Summary:
             **{name: getattr(self, name) for name in ("file", "format", "symbols", "erased")},
             "complex": self.is_complex,
             **{name: getattr(self.settings, name) for name in ("modulation", "method", "window")},
-            "present": bool(main),
+            **(self.tuning._asdict() if self.tuning else {}),
+            "present": bool(len(self.bursts.start)),
             **{name: main.get(name) for name in ("snr_db", "snr_interval", "ber")},
             "warnings": [finding._asdict() for finding in self.findings],
         }
@@ -63,32 +83,63 @@ class Summary:
         print("\n  ]\n}")
 
     def print_text(self) -> None:
-        kind = "complex" if self.is_complex else "real"
-        modulation = self.settings.modulation.upper()
-        print(f"{self.file}: {self.symbols} {kind} samples ({self.format}), taken as {modulation}")
-        count = len(self.bursts.start)
-        if main := self._main():
-            where = f", in the longest of {count} bursts" if count > 1 else ""
-            print(
-                f"Es/N0 {main['snr_db']:.2f} dB (95% interval {_interval(main)}), "
-                f"predicted BER {_ber(main)}{where}"
+        name, modulation = printable(self.file), self.settings.name.upper()
+        if tuning := self.tuning:
+            carrier = (
+                "no carrier found"
+                if tuning.carrier is None
+                else f"carrier near {tuning.carrier:.0f} Hz"
             )
             print(
-                f"\n{'burst':>5}{'start':>12}{'end':>12}{'Es/N0 dB':>10}{'interval':>18}{'BER':>10}"
+                f"{name}: {self.symbols} symbols at {tuning.baud:g} baud, {carrier}, taken as {modulation}"
             )
         else:
-            print("No signal found: all of it could be noise.")
-        for number, row in enumerate(self._rows(0, min(count, MOST_ROWS)), 1):
+            kind = "complex" if self.is_complex else "real"
+            print(f"{name}: {self.symbols} {kind} samples ({self.format}), taken as {modulation}")
+        count, main = len(self.bursts.start), self.bursts.main()
+        if main is not None:
+            (row,), where = (
+                self._rows(main, main + 1),
+                f", in burst {main + 1} of {count}" * (count > 1),
+            )
             print(
-                f"{number:5}{row['start']:12}{row['end']:12}{row['snr_db']:10.2f}"
-                f"{_interval(row):>18}{_ber(row):>10}" + "  not locked" * (row["locked"] is False)
+                f"Es/N0 {row['snr_db']:.2f} dB (95% interval {_interval(row)}), predicted BER {_ber(row)}{where}"
+            )
+        elif count or any(finding.code in _MISREADINGS for finding in self.findings):
+            print("No figure can be trusted: see the warnings.")
+        else:
+            print(
+                "No signal found: all of it could be noise."
+                + " If it is a raw capture, pass --baud." * (not tuning)
+            )
+        if any(finding.code in _MISREADINGS for finding in self.findings):
+            return
+        if count:
+            seconds = f"{'seconds':>20}" * bool(tuning)
+            print(
+                f"\n{'burst':>5}{'start':>12}{'end':>12}{seconds}{'Es/N0 dB':>10}{'interval':>18}{'BER':>10}"
+            )
+        for number, row in enumerate(self._rows(0, min(count, MOST_ROWS)), 1):
+            seconds = "{start_s:.2f} to {end_s:.2f}".format(**row).rjust(20) if tuning else ""
+            print(
+                f"{number:5}{row['start']:12}{row['end']:12}{seconds}{row['snr_db']:10.2f}"
+                f"{_interval(row):>18}{_ber(row):>10}{_remark(row)}"
             )
         if count > MOST_ROWS:
             print(f"... and {count - MOST_ROWS} more, which --json lists")
 
     def print_warnings(self) -> None:
         for finding in self.findings:
-            print("warning:", finding.message, file=sys.stderr)
+            print("warning:", printable(finding.message), file=sys.stderr)
+
+
+def _remark(row: dict[str, Any]) -> str:
+    low, high = row["snr_range"]
+    if row["locked"] is False:
+        return "  not locked"
+    if not row["trusted"]:
+        return "  not trusted"
+    return f"  ranges from {low:.1f} to {high:.1f} dB" if high - low > 3 else ""
 
 
 def _interval(row: dict[str, Any]) -> str:

@@ -166,6 +166,12 @@ def _best_turn(symbols: Symbols, constellation: Constellation) -> Floats:
     return (turn + 0.48 * sector) % sector - 0.48 * sector  # half way, lean one way
 
 
+def evidence(symbols: Symbols, constellation: Constellation) -> tuple[float, float]:
+    """The nats a symbol by which one window beats noise at its best phase, and that phase."""
+    turn = _best_turn(symbols[None], constellation)
+    return _fit(turned(symbols[None], turn), constellation)[0, Point.EVIDENCE], turn[0]
+
+
 def _examine(
     symbols: Symbols, found: Floats, tied: Any, constellation: Constellation
 ) -> tuple[Floats, Verdicts]:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import shutil
+import re
 import sys
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,26 +12,41 @@ from typing import IO, Any
 
 from numpy.typing import NDArray
 
-from ..errors import UserError, blaming
+from ..errors import Finding, UserError, blaming
 from ..samples import Symbols, as_symbols
-from . import npy, raw, sigmf, text, wav
-from .sigmf import files_of
-from .source import sliced
+from . import meta, npy, raw, sample_type, sigmf, text, wav
+from .raw import Datatype
+from .source import Input, Options, Source, peek
 
-__all__ = ["FORMATS", "Capture", "files_of", "open_capture"]
+__all__ = ["FORMATS", "Capture", "Options", "is_format", "open_capture"]
 
-FORMATS = (*raw.TYPES, "sigmf", "wav", "npy", "text")
+_READERS: dict[str, Callable[[Input, IO[bytes]], Source]] = {
+    "sigmf": sigmf.read,
+    "wav": wav.read,
+    "npy": npy.read,
+    "npz": npy.read_npz,
+    "mat": npy.read_mat,
+    "meta": meta.read,
+    "text": text.read,
+}
+#: SigMF's datatypes are formats too.
+FORMATS = (*raw.SHORT_NAMES, *_READERS)
 _EXTENSIONS = {
-    **{name: name for name in FORMATS},
     **dict.fromkeys(("float", "float32", "rf32"), "f32"),
-    **dict.fromkeys(("fc32", "cfile", "complex", "c32", "complex64"), "cf32"),
+    **dict.fromkeys(("fc32", "cfile", "complex", "c32", "c64", "complex64"), "cf32"),
+    **dict.fromkeys(("double", "float64"), "f64"),
+    **dict.fromkeys(("fc64", "c128", "complex128"), "cf64"),
     **dict.fromkeys(("i16", "short"), "s16"),
     **dict.fromkeys(("sc16", "ci16"), "cs16"),
     **dict.fromkeys(("sc8", "ci8"), "cs8"),
     **dict.fromkeys(("sigmf-meta", "sigmf-data"), "sigmf"),
     **dict.fromkeys(("txt", "csv", "tsv"), "text"),
     "i8": "s8",
+    "rf64": "wav",
 }
+#: Signed bytes from SatDump and Meteor's demodulators: I and Q in turn, unless it is BPSK.
+_SOFT = ("soft", "s")
+_GQRX = re.compile(r"(?:_(\d+))?_fc\.raw$")
 
 
 @dataclass
@@ -40,57 +54,85 @@ class Capture:
     format: str
     count: int | None  # samples, if known in advance
     chunks: Iterator[Symbols]
+    samp_rate: float | None  # if the file gives it
+    files: list[Path]  # all that it rests on
+    findings: list[Finding]  # complete once the chunks are read
+
+
+def is_format(name: str) -> bool:
+    return name in FORMATS or Datatype.named(name) is not None
 
 
 @contextmanager
-def open_capture(
-    name: str, form: str | None = None, column: str | None = None, decimal: str | None = None
-) -> Iterator[Capture]:
+def open_capture(name: str, options: Options, label: str | None = None) -> Iterator[Capture]:
     """Open a file, or standard input for "-". Any fault in it is a UserError that names it."""
-    label = "standard input" if name == "-" else name
+    label = label or ("standard input" if name == "-" else name)
     with ExitStack() as stack:
+        given = Input(None if name == "-" else Path(name), options, stack)
         with blaming(label):
-            file = sys.stdin.buffer if name == "-" else stack.enter_context(Path(name).open("rb"))
-            size = Path(name).stat().st_size if name != "-" and Path(name).is_file() else None
-            if size == 0:
-                raise UserError("the file is empty")
-            form = form or _format_of(name)
-            if form in raw.TYPES:
-                if column:
-                    raise UserError(f"--column does not apply to {form}, which has no columns")
-                count, chunks = raw.read(file, form, size)
-            elif form == "text":
-                samples = text.read(file.read(), column, decimal)
-                count, chunks = sliced(len(samples), lambda start, end: samples[start:end])
-            elif form == "sigmf":
-                count, chunks = sigmf.read(name, column)
-            else:
-                path = name if size else _spooled(file, stack)
-                count, chunks = (wav if form == "wav" else npy).read(path, column)
-        yield Capture(form, count, _checked(chunks, label))
+            if given.path is None:
+                given.files.append(Path("/dev/stdin"))
+            file = given.open(given.path) if given.path else given.unzipped(sys.stdin.buffer)
+            form, found = _read(given, file)
+        chunks = _checked(found.chunks, label, given.findings)
+        yield Capture(
+            found.format or form, found.length, chunks, found.samp_rate, given.files, given.findings
+        )
 
 
-def _checked(chunks: Iterator[NDArray[Any]], label: str) -> Iterator[Symbols]:
+def _read(given: Input, file: IO[bytes]) -> tuple[str, Source]:
+    name = given.path.name.lower().removesuffix(".gz") if given.path else ""
+    start, file = peek(file, sample_type.ENOUGH)
+    if not start:
+        raise UserError("the file is empty")
+    form = given.options.format or _format_of(name, given.options)
+    if form not in _READERS and (meta.is_header(start) or meta.detached(given.path)):
+        form = "meta"
+    if form is None:
+        extension = Path(name).suffix
+        cause = f"the extension {extension} does not" if extension else "there is no extension to"
+        listing = ", ".join(FORMATS)
+        raise UserError(
+            f"{cause} say what it holds: pass --format with {listing}, or a SigMF datatype"
+        )
+    if not (kind := Datatype.named(form)):
+        return form, _READERS[form](given, file)
+
+    is_known = Path(name).suffix[1:] in _SOFT and not given.options.format
+    if (doubt := sample_type.doubt(start, kind)) and not (is_known and doubt.code != "sample_type"):
+        given.findings.append(doubt)
+    rate = float(gqrx[1]) if (gqrx := _GQRX.search(name)) and gqrx[1] else None
+    return form, raw.read(given, file, kind)._replace(samp_rate=rate)
+
+
+def _format_of(name: str, options: Options) -> str | None:
+    extension = Path(name).suffix[1:]
+    if _GQRX.search(name):
+        return "cf32"
+    if name.endswith((".sigmf.xz", ".sigmf.zip")):
+        return "sigmf"
+    if extension in _SOFT:
+        return "cs8" if options.needs_complex else "s8"
+    return _EXTENSIONS.get(extension, extension if is_format(extension) else None)
+
+
+def _checked(
+    chunks: Iterator[NDArray[Any]], label: str, findings: list[Finding]
+) -> Iterator[Symbols]:
     count = 0
     with blaming(label):
-        for chunk in chunks:
-            count += len(chunk)
-            yield as_symbols(chunk)
+        try:
+            for chunk in chunks:
+                count += len(chunk)
+                yield as_symbols(chunk)
+        except ValueError as error:  # numbers beyond float32, which the wrong type would explain
+            raise UserError(
+                next((f.message for f in findings if f.code == "sample_type"), error)
+            ) from error
         if not count:
-            raise UserError("it is empty: there are no samples in it")
-
-
-def _format_of(name: str) -> str:
-    extension = Path(name).suffix[1:].lower()
-    if extension not in _EXTENSIONS:
-        cause = f"the extension .{extension} does not" if extension else "there is no extension to"
-        raise UserError(f"{cause} say what it holds: pass --format with {', '.join(FORMATS)}")
-    return _EXTENSIONS[extension]
-
-
-def _spooled(file: IO[bytes], stack: ExitStack) -> str:
-    """A pipe's contents as a file, for the formats that need to seek."""
-    copy = stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
-    shutil.copyfileobj(file, copy)
-    copy.flush()
-    return copy.name
+            cause = next(
+                (f.message.partition(". ")[0] for f in findings if f.code == "truncated"), ""
+            )
+            raise UserError(
+                f"it is truncated: {cause}" if cause else "it is empty: there are no samples in it"
+            )

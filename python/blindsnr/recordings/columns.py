@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,37 +13,37 @@ from ..errors import UserError
 _IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
 
-def iq_pair(names: Sequence[str]) -> list[int]:
+def iq_pair(names: Sequence[str], passed_over: Collection[int] = ()) -> list[int]:
     """The two columns that are named as I and Q, or none."""
-    lowered = [name.lower() for name in names]
+    lowered = ["" if k in passed_over else name.lower() for k, name in enumerate(names)]
     pair = next((pair for pair in _IQ_NAMES if set(pair) <= set(lowered)), ())
     return [lowered.index(name) for name in pair]
 
 
 def choose(wanted: str | None, names: Sequence[str], candidates: Sequence[int]) -> list[int]:
     """One column, or two for I and Q. `wanted` is --column; `names` may be blank."""
-    lowered = [name.lower() for name in names]
     listing = ", ".join(f"{k + 1} ({name})" if name else f"{k + 1}" for k, name in enumerate(names))
     if len(names) > 12:
         listing = f"1 to {len(names)}"
     if wanted is None:
         if len(candidates) == 1:
             return list(candidates)
-        if pair := iq_pair(names):
+        if pair := iq_pair(names, {*range(len(names))} - {*candidates}):
             return pair
         raise UserError(
             f"more than one of its columns ({listing}) could be the samples: "
             "choose one with --column N, or I and Q with --column N,M"
         )
 
-    keys = lowered + [str(number + 1) for number in range(len(names))]
-    parts = [part.strip().lower() for part in wanted.split(",")]
-    if len(parts) > 2 or not all(part and part in keys for part in parts):
+    parts = [part.strip() for part in wanted.split(",")]
+    # A number is a position, even where a header has numbers for names. Then case counts, if it can.
+    keys = {name.lower(): k for k, name in reversed([*enumerate(names)])}
+    keys |= {name: k for k, name in reversed([*enumerate(names)])}
+    keys |= {str(k + 1): k for k in range(len(names))}
+    chosen = [keys.get(part, keys.get(part.lower(), -1)) if part else -1 for part in parts]
+    if len(parts) > 2 or -1 in chosen:
         raise UserError(f"--column {wanted} must be one or two of its columns: {listing}")
-    # A number is a position, even where a header has numbers for names.
-    return [
-        keys.index(part, len(names) * (part in keys[len(names) :])) % len(names) for part in parts
-    ]
+    return chosen
 
 
 def combine(table: NDArray[Any], chosen: Sequence[int]) -> NDArray[Any]:

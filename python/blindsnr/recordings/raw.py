@@ -1,46 +1,96 @@
-"""Headerless samples."""
+"""Headerless samples, and the runs of them inside other formats."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import UserError
 from . import columns, source
-from .source import Source
+from .source import Input, Source
 
-#: The type of each number, and how many make a sample.
-TYPES = {
-    "f32": ("<f4", 1),
-    "cf32": ("<f4", 2),
-    "s16": ("<i2", 1),
-    "cs16": ("<i2", 2),
-    "s8": ("i1", 1),
-    "cs8": ("i1", 2),
-    "cu8": ("u1", 2),
+#: Our short names, and SigMF's for the same.
+SHORT_NAMES = {
+    "f32": "rf32",
+    "cf32": "cf32",
+    "s16": "ri16",
+    "cs16": "ci16",
+    "s8": "ri8",
+    "cs8": "ci8",
+    "cu8": "cu8",
+    "f64": "rf64",
+    "cf64": "cf64",
+    "u8": "ru8",
 }
+_DATATYPE = re.compile(r"([rc])(f32|f64|[iu]8|[iu]16|[iu]32)(_le|_be)?")
 
 
-def read(file: IO[bytes], form: str, size: int | None) -> Source:
-    dtype, parts = TYPES[form]
-    width = np.dtype(dtype).itemsize * parts
+class Datatype(NamedTuple):
+    number: np.dtype[Any]
+    parts: int  # numbers to a sample
 
-    def check_whole(length: int) -> None:
-        if length % width:
-            raise UserError(
-                f"it is truncated, or not {form}: it ends {length % width} bytes into "
-                f"a sample of {width} (--format names another type)"
+    @classmethod
+    def named(cls, name: str) -> Datatype | None:
+        """Little-endian, unless the name ends in _be."""
+        if not (found := _DATATYPE.fullmatch(SHORT_NAMES.get(name, name))):
+            return None
+        order = ">" if found[3] == "_be" else "<"
+        return cls(np.dtype(f"{order}{found[2][0]}{int(found[2][1:]) // 8}"), 1 + (found[1] == "c"))
+
+    @property
+    def name(self) -> str:
+        """For --format."""
+        name = f"{'rc'[self.parts - 1]}{self.number.kind}{8 * self.number.itemsize}"
+        if self.number.str[0] == ">":
+            return name + "_be"
+        return next((short for short, long in SHORT_NAMES.items() if long == name), name + "_le")
+
+    @property
+    def width(self) -> int:
+        return self.number.itemsize * self.parts
+
+    def numbers(self, data: bytes) -> NDArray[Any]:
+        """Unsigned ones are taken about the middle of their range."""
+        numbers = np.frombuffer(data, self.number)
+        if self.number.kind == "u":
+            return numbers - np.array(
+                [np.iinfo(self.number).max / 2], np.result_type(self.number, "f4")
             )
+        return numbers
 
-    def chunks() -> Iterator[NDArray[Any]]:
-        while data := file.read(source.CHUNK * width):
-            check_whole(len(data))
-            numbers = np.frombuffer(data, dtype).reshape(-1, parts)
-            centred = numbers - np.float32(127.5) if form == "cu8" else numbers
-            yield columns.combine(centred, range(parts))
+    def samples(self, data: bytes) -> NDArray[Any]:
+        return columns.combine(self.numbers(data).reshape(-1, self.parts), range(self.parts))
 
-    check_whole(size or 0)
-    return size and size // width, chunks()
+
+def run_of(
+    given: Input, file: IO[bytes], kind: Datatype, size: int | None = None, channels: int = 1
+) -> Iterator[NDArray[Any]]:
+    """The next `size` bytes, or all that are left, as samples."""
+    width, done = kind.width * channels, 0
+    chosen = columns.choose(given.options.column, [""] * channels, range(channels))
+    step = max(source.CHUNK // channels, 1) * width
+    while data := file.read(step if size is None else min(step, size - done)):
+        done += len(data)
+        if whole := data[: len(data) - len(data) % width]:
+            yield columns.combine(kind.samples(whole).reshape(-1, channels), chosen)
+    if done % width:
+        cause = f"it ends {done % width} bytes into a sample of {width}"
+        given.warn(
+            "truncated",
+            f"{cause}, so it was cut short or is not {kind.name}. The whole samples are read.",
+        )
+    elif size is not None and done < size:
+        given.warn(
+            "truncated", f"only {done} of {size} bytes of samples are there, and those are read."
+        )
+
+
+def read(given: Input, file: IO[bytes], kind: Datatype) -> Source:
+    if given.options.column:
+        raise UserError(f"--column does not apply to {kind.name}, which has no columns")
+    size = source.size_of(file)
+    return Source(size and size // kind.width, run_of(given, file, kind))

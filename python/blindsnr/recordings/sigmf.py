@@ -1,48 +1,112 @@
-"""SigMF recordings and archives."""
+"""SigMF recordings and archives: JSON that describes runs of headerless samples.
+
+It is read here, and not by the sigmf package, which Debian lacks and which reads neither a stream
+nor one recording of several.
+"""
 
 from __future__ import annotations
 
-import warnings
-from pathlib import Path
-from typing import Any
+import json
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import UserError, need
-from . import columns
-from .source import Source, parsing, sliced
+from ..errors import UserError
+from . import raw
+from .raw import Datatype
+from .source import Input, Source, parsing, peek, select
+
+_META, _DATA = ".sigmf-meta", ".sigmf-data"
+#: Opens a file of the recording by its name.
+Opener = Callable[[str], IO[bytes]]
 
 
-def files_of(name: str) -> list[Path]:
-    """Every file that reading `name` may rest on."""
-    path = Path("/dev/stdin" if name == "-" else name)
-    if path.suffix.startswith(".sigmf"):
-        return [path, path.with_suffix(".sigmf-meta"), path.with_suffix(".sigmf-data")]
-    return [path]
+def read(given: Input, file: IO[bytes]) -> Source:
+    name = given.path.name if given.path else ""
+    name = name[:-3] if name.lower().endswith(".gz") else name
+    if given.path and name.lower().endswith((_META, _DATA)):
+        return _recording(given, name[: -len(_META)], _beside(given, given.path.parent))
+
+    start, file = peek(file, 2)
+    with parsing("a SigMF archive"):
+        members, open_member = _members(given, given.on_disk(file), is_zip=start == b"PK")
+        metas = [PurePosixPath(member) for member in members if member.lower().endswith(_META)]
+        metas = [path for path in metas if not path.name.startswith("._")]  # macOS adds those
+        is_unique = len({path.stem for path in metas}) == len(metas)
+        names = {path.stem if is_unique else str(path.with_suffix("")): path for path in metas}
+        meta = names[select([*names], given.options.select, "recordings")]
+
+    def inside(name: str) -> IO[bytes]:
+        wanted = str(meta.with_name(name)).lower()
+        for member in members:
+            if str(PurePosixPath(member)).lower() == wanted:
+                return open_member(member)
+        raise UserError(f"the archive lacks {name}")
+
+    return _recording(given, meta.stem, inside)
 
 
-def read(name: str, column: str | None) -> Source:
-    if name == "-":
-        raise UserError("SigMF must be read from its files")
-    sigmf = need("sigmf")
-    absent = [path for path in files_of(name) if not path.exists()]
-    if absent and not name.endswith(".sigmf"):
-        raise UserError(f"its other half, {absent[0]}, is missing")
+def _members(given: Input, file: IO[bytes], is_zip: bool) -> tuple[list[str], Callable[[str], Any]]:
+    if is_zip:
+        archive = given.stack.enter_context(zipfile.ZipFile(file))
+        return archive.namelist(), archive.open
+    tar = given.stack.enter_context(tarfile.open(fileobj=file))  # noqa: SIM115
+    return [member.name for member in tar if member.isfile()], tar.extractfile
 
-    def recording() -> Any:
-        """Opened anew for each chunk, so that pages already read leave memory."""
-        with parsing("a SigMF recording"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            warnings.filterwarnings("error", ".*(integer number of samples|ends before)")
-            return sigmf.sigmffile.fromfile(name, skip_checksum=True)
 
-    def part(start: int, end: int) -> NDArray[Any]:
-        with parsing("a SigMF recording"):
-            samples = np.array(recording().read_samples(start, end - start))
-        return columns.combine(samples.reshape(end - start, width), chosen)
+def _beside(given: Input, folder: Path) -> Opener:
+    def open_it(name: str) -> IO[bytes]:
+        spellings = (name, name + ".gz")
+        for path in [*(folder / each for each in spellings), *folder.iterdir()]:
+            if path.name.lower() in map(str.lower, spellings) and path.is_file():
+                return given.open(path)
+        raise UserError(f"its other half, {folder / name}, is missing")
 
-    opened = recording()
-    width = opened.get_global_field("core:num_channels", 1)
-    chosen = columns.choose(column, [""] * width, range(width))
-    return sliced(opened.sample_count, part)
+    return open_it
+
+
+def _recording(given: Input, stem: str, open_file: Opener) -> Source:
+    with parsing("SigMF metadata"):
+        meta = json.load(open_file(stem + _META))
+        fields, captures = meta["global"], meta.get("captures") or [{}]
+        kind = Datatype.named(datatype := fields["core:datatype"])
+        channels, trailing = (
+            int(fields.get("core:num_channels", 1)),
+            int(fields.get("core:trailing_bytes", 0)),
+        )
+        starts = [int(capture.get("core:sample_start", 0)) for capture in captures]
+        headers = [int(capture.get("core:header_bytes", 0)) for capture in captures]
+        # Indices count from core:offset, though some programs count from the file's start.
+        origin = offset if (offset := int(fields.get("core:offset", 0))) <= starts[0] else 0
+        rate = float(fields.get("core:sample_rate", 0)) or None
+        dataset = Path(fields.get("core:dataset", stem + _DATA)).name
+    if kind is None:
+        raise UserError(f"its core:datatype, {datatype!r}, is none of SigMF's")
+    if fields.get("core:metadata_only"):
+        raise UserError("it is metadata only, and has no samples")
+    if not 0 < channels <= 65536 or min(trailing, origin, *headers) < 0 or starts != sorted(starts):
+        raise UserError("its channels, byte counts or order of captures make no sense")
+
+    data, width = open_file(dataset), kind.width * channels
+    if trailing:
+        data = given.on_disk(data)
+    total = data.seek(0, 2) - trailing - sum(headers) if trailing else None
+    if trailing:
+        data.seek(0)
+
+    def chunks() -> Iterator[NDArray[Any]]:
+        done = 0
+        for start, header in zip(starts, headers, strict=True):
+            if header:
+                yield from raw.run_of(given, data, kind, (start - origin) * width - done, channels)
+                done = (start - origin) * width
+                data.read(header)
+        yield from raw.run_of(
+            given, data, kind, None if total is None else max(total - done, 0), channels
+        )
+
+    return Source(None, chunks(), rate)

@@ -1,31 +1,91 @@
-"""WAV, through libsndfile."""
+"""WAV and RF64, through libsndfile. The length in the header is checked, and not believed."""
 
 from __future__ import annotations
 
+import io
 import re
-from typing import Any
+import struct
+from collections.abc import Iterator
+from typing import IO, Any
 
 from numpy.typing import NDArray
 
-from ..errors import UserError, need
-from . import columns
-from .source import Source, parsing, sliced
+from ..errors import need
+from . import columns, source
+from .source import Input, Source, parsing
+
+_PLAIN = re.compile(r"PCM_.*|FLOAT|DOUBLE|[UA]LAW")
+#: What a recorder leaves on a pipe, where it cannot go back.
+_UNKNOWN = 0x7FFF0000
 
 
-def read(path: str, column: str | None) -> Source:
-    soundfile = need("soundfile")
+class _From(io.RawIOBase):
+    """A file, from some place on."""
+
+    def __init__(self, file: IO[bytes], origin: int) -> None:
+        self._file, self._origin = file, origin
+        file.seek(origin)
+
+    def readinto(self, memory: Any) -> int:
+        return self._file.readinto(memory)  # type: ignore[attr-defined]
+
+    def seek(self, place: int, whence: int = 0) -> int:
+        return self._file.seek(place + self._origin * (whence == 0), whence) - self._origin
+
+
+def _chunks(file: IO[bytes], place: int) -> Iterator[tuple[bytes, int, int]]:
+    """Each RIFF chunk's name, the place of its contents, and their size."""
+    while file.seek(place) and len(head := file.read(8)) == 8:
+        name, size = struct.unpack("<4sI", head)
+        yield name, place + 8, size
+        place += 8 + size + size % 2
+
+
+def _true_start(given: Input, file: IO[bytes]) -> int | None:
+    """Where the samples start, if they run to the file's end whatever the header says."""
+    end, long_size = source.size_of(file) or 0, None
+    if file.read(4) not in (b"RIFF", b"RF64", b"BW64"):
+        return None
+    for name, start, size in _chunks(file, 12):
+        if name == b"ds64":
+            long_size = struct.unpack("<2Q", file.read(16))[1]
+        if name != b"data":
+            continue
+        size = long_size if long_size is not None and size == 0xFFFFFFFF else size
+        if start + size > end:
+            if long_size or size < _UNKNOWN:
+                given.warn(
+                    "truncated",
+                    f"only {end - start} of {size} bytes of samples are there, and those are read.",
+                )
+            return start
+        after = next(_chunks(file, start + size + size % 2), None)
+        if after is None or after[0][:3] in (b"ID3", b"TAG"):
+            return None
+        if re.fullmatch(rb"[A-Za-z][\w ]{3}", after[0]) and after[1] + after[2] <= end + 1:
+            return None
+        given.warn(
+            "truncated",
+            f"its header claims {size} bytes of samples, and {end - start} are there: the recording was interrupted. All are read.",
+        )
+        return start
+    return None
+
+
+def read(given: Input, file: IO[bytes]) -> Source:
+    soundfile, file = need("soundfile"), given.on_disk(file)
     with parsing("a WAV file"):
-        info = soundfile.info(path, verbose=True)
-    # libsndfile only notes a short file in its log. A recorder on a pipe leaves a huge length.
-    short = re.search(r"^data\s*: (\d+) \(should be (\d+)\)", info.extra_info, re.MULTILINE)
-    if short and int(short[2]) < int(short[1]) < 0x7FFF0000:
-        raise UserError(f"it is truncated: {short[2]} of {short[1]} bytes of samples are there")
-    names = ["I", "Q"] if info.channels == 2 else [""] * info.channels
-    chosen = columns.choose(column, names, range(info.channels))
+        start = _true_start(given, file)
+        sound = given.stack.enter_context(soundfile.SoundFile(_From(file, 0)))
+        if start is not None and _PLAIN.fullmatch(sound.subtype):
+            layout = {name: getattr(sound, name) for name in ("samplerate", "channels", "subtype")}
+            sound = soundfile.SoundFile(_From(file, start), format="RAW", endian="LITTLE", **layout)
+            given.stack.enter_context(sound)
+    names = ["I", "Q"] if sound.channels == 2 else [""] * sound.channels
+    chosen = columns.choose(given.options.column, names, range(sound.channels))
 
     def part(start: int, end: int) -> NDArray[Any]:
         with parsing("a WAV file"):
-            frames, _ = soundfile.read(path, start=start, stop=end, dtype="float32", always_2d=True)
-        return columns.combine(frames, chosen)
+            return columns.combine(sound.read(end - start, "float32", always_2d=True), chosen)
 
-    return sliced(info.frames, part)
+    return source.sliced(sound.frames, part)._replace(samp_rate=sound.samplerate)

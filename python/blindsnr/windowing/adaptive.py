@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .fixed import Fixed
 
 #: The sizes of other constellations fit the search's model only roughly, so a cut must gain more.
 _PENALTY = 3 * segmentation.PENALTY
+_SHORT = 1024
 
 
 class Adaptive(Fixed):
@@ -26,7 +27,7 @@ class Adaptive(Fixed):
         parts: list[Symbols] = []
         first = 0
         while first + span <= len(symbols):
-            whole, edges = self._first_cut(signs[first:])
+            whole, edges = self._first_cut(symbols[first:], signs[first:])
             if whole:
                 batches += self._own(parts) + super().settle(symbols[first : first + whole * span])
                 parts, first = [], first + whole * span
@@ -41,7 +42,7 @@ class Adaptive(Fixed):
         if len(symbols) < MIN_DELAY:
             return super().tail(symbols)
         self.span = len(symbols)
-        _, edges = self._first_cut(self._signs(symbols))
+        _, edges = self._first_cut(symbols, self._signs(symbols))
         return self._own(np.split(symbols, edges[1:-1]))
 
     def _own(self, parts: list[Symbols]) -> list[Batch]:
@@ -56,12 +57,15 @@ class Adaptive(Fixed):
             else symbols
         )
 
-    def _first_cut(self, signs: Symbols) -> tuple[int, list[int]]:
+    def _first_cut(self, symbols: Symbols, signs: Symbols) -> tuple[int, list[int]]:
         """The whole frames before one that has a cut, and that one's edges."""
         settings, count = self.settings, len(signs) // self.span
         frames = signs[: count * self.span].reshape(count, -1)
         if settings.has_rails:
-            return segmentation.first_cut(frames, settings.bits, settings.repairs)
+            whole, edges = segmentation.first_cut(frames, settings.bits, settings.repairs)
+            if len(edges) > 3 and settings.repairs and symbols.dtype.kind == "c":
+                edges = _without_spin(symbols[whole * self.span :], edges, settings.name)
+            return whole, edges
         for whole, frame in enumerate(frames):
             # The envelope shows bursts and steps in the gain, and the errors show a change of noise.
             parts = _cut_by(frame, frame)
@@ -72,6 +76,22 @@ class Adaptive(Fixed):
             if len(parts) > 1:
                 return whole, [0, *accumulate(map(len, parts))]
         return count, []
+
+
+def _without_spin(symbols: Symbols, edges: list[int], modulation: str) -> list[int]:
+    """A spinning carrier swells and fades on each rail, which is no change of the channel.
+
+    So each run of short parts is joined again, wherever its envelope is steady and it spins.
+    """
+    kept = {*edges}
+    for is_short, parts in groupby(pairwise(edges), lambda part: part[1] - part[0] < _SHORT):
+        if is_short and len(run := [*parts]) > 2:
+            first, end = run[0][0], run[-1][1]
+            steady = _cut_by(symbols[first:end], symbols[first:end])
+            for a, b in pairwise(accumulate(map(len, steady), initial=first)):
+                if Alignment(symbols[a:b], modulation).spinning():
+                    kept = kept - {*range(a, b)} | {a, b}
+    return sorted(kept)
 
 
 def _cut_by(signs: Symbols, symbols: Symbols) -> list[Symbols]:

@@ -6,26 +6,24 @@ import os
 import socket
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple
 
 import numpy as np
 from gnuradio import blocks, gr
 
 from ...samples import Symbols
 from . import bpsk_receiver
+from .stages import Band
+
+__all__ = ["Band", "demodulate"]
 
 _CHUNK = 1 << 16
 
 
-def demodulate(
-    chunks: Iterable[Symbols],
-    samp_rate: float,
-    baud: float,
-    rolloff: float,
-    carrier: float,
-    real: bool,
-) -> Iterator[Symbols]:
+def demodulate(chunks: Iterable[Symbols], band: Band, carrier: float) -> Iterator[Symbols]:
     """Symbol k is the one at about k/baud seconds."""
-    gr.logging().set_default_level(gr.log_levels.err)
+    gr.logging().set_default_level(gr.log_levels.off)  # it would write to standard output
+    samp_rate, baud, rolloff, real = astuple(band)
     receiver, graph = bpsk_receiver(samp_rate, baud, rolloff, carrier, real), gr.top_block()
     dtype = np.dtype(np.float32 if real else np.complex64)
     ours, theirs = socket.socketpair()
@@ -60,7 +58,8 @@ def demodulate(
                     : max(int(fed * baud / samp_rate) - given, 0)
                 ]
                 given += len(symbols)
-                yield symbols
+                if len(symbols):
+                    yield symbols
         finally:
             ours.shutdown(socket.SHUT_WR)  # if we leave early, this stops the feed
             while output.read(8 * _CHUNK):

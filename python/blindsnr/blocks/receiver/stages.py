@@ -40,9 +40,16 @@ class Band:
         """How far from the carrier's setting the signal may lie, in bauds."""
         return (1 + self.rolloff) / 2 + PULL_IN
 
+    @property
+    def _carriers(self) -> tuple[float, float]:
+        half, margin = self.samp_rate / 2, self.baud / 2
+        return (margin, half - margin) if self.real else (-half, half)
+
+    def nearest_carrier(self, carrier: float) -> float:
+        return float(np.clip(carrier, *self._carriers))
+
     def checked_carrier(self, carrier: Any) -> float:
-        half, margin = self.samp_rate / 2, self.real * self.baud / 2
-        low, high = (margin, half - margin) if self.real else (-half, half)
+        low, high = self._carriers
         if not (isinstance(carrier, Real) and low <= float(carrier) <= high):
             kind = "real" if self.real else "complex"
             checks.reject("carrier", carrier, f"from {low:g} to {high:g} Hz for {kind} input")

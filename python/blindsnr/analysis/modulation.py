@@ -1,0 +1,43 @@
+"""Which modulation fits, when the one that was given does not."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..channel.phase import turned
+from ..constellations import NAMED
+from ..errors import Finding
+from ..estimators import fit
+from ..estimators.points import evidence
+from ..samples import Symbols
+from ..settings import Settings
+
+#: Symbols that are kept for it.
+ENOUGH = 4096
+#: The nats, in all and for each symbol, by which another must fit better.
+_TOTAL, _EACH = 25, 0.02
+
+
+def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
+    if settings.constellation is None:
+        return None
+    given, _ = evidence(symbols, settings.constellation)
+    tried = {
+        name: evidence(symbols, points) for name, points in NAMED.items() if name != settings.name
+    }
+    name = max(tried, key=lambda name: tried[name][0])
+    nats, turn = tried[name]
+    if nats - given < max(_TOTAL / len(symbols), _EACH):
+        return None
+    found = fit(
+        turned(symbols[None], np.array([turn])),
+        replace(settings, modulation=name, method="auto", robust=True),
+    )[0][0]
+    if not (found.trusted and found.locked):
+        return None
+    return Finding(
+        "modulation",
+        f"this is not {settings.name.upper()}, but it fits {name.upper()} at {found.snr_db:.1f} dB: pass --modulation {name}.",
+    )

@@ -1,0 +1,151 @@
+"""Runs of windows that agree. A burst is one such run, so its figure describes nearly all of it."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import confidence, theory
+from ..channel import Impairment
+from ..estimators import Estimate, RailFit, pooled
+from ..settings import Settings
+from ..theory import Floats
+
+#: The chance that a window of noise is taken for a signal.
+FALSE_ALARM = 1e-4
+#: Two SNRs agree if they are within this ratio (3 dB), give or take their scatter.
+TOLERANCE = 2.0
+#: Standard errors that are put down to chance.
+CHANCE = 4.0
+#: The symbols that a new window is set against. A pass may drift, so long as it is slow.
+MEMORY = 4096
+#: A glitch: no longer than this, nor than a tenth of the run so far, with the run going on after it.
+GLITCH = 192
+#: A repair that moves the SNR by less is no cause for a warning.
+HARMLESS_DB = 0.5
+
+SILENT, FAINT, SIGNAL, UNTRUSTED = range(4)
+
+
+class Window(NamedTuple):
+    start: float
+    end: float
+    kind: float
+    samples: float  # or for a repaired fit, their worth
+    ratio: float
+    gamma: float  # of one rail
+    position: float
+    below: float  # the positions of γ over and times the TOLERANCE, where a signal is seen
+    above: float
+    locked: float
+    flags: float
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
+
+
+def windows_of(
+    found: Estimate, starts: Floats, lengths: Floats, settings: Settings
+) -> list[Window]:
+    count, ratio, gamma = found.rails
+    count = np.minimum(count, lengths * settings.rails)  # a tail borrows its estimate
+    is_signal = (
+        confidence.present(ratio, found.rails.count, FALSE_ALARM)
+        if settings.has_rails
+        else found.present
+    )
+    is_spinning = found.flags & Impairment.UNLOCKED != 0
+    kind = np.select(
+        [gamma == 0, ~found.trusted & (is_signal | is_spinning), is_signal],
+        [SILENT, UNTRUSTED, SIGNAL],
+        FAINT,
+    )
+    kind[(gamma == 0) & (found.sigma > 0)] = FAINT
+    reach = [position_of(gamma * factor, settings) for factor in (1 / TOLERANCE, TOLERANCE)]
+    locked = np.zeros(len(count)) if found.locked is None else found.locked
+    flags = found.flags * (
+        ~found.trusted | (found.repair_db > HARMLESS_DB) | (found.flags & Impairment.CLIPPING != 0)
+    )
+    columns = (
+        starts,
+        starts + lengths,
+        kind,
+        np.maximum(count, 1),
+        ratio,
+        gamma,
+        found.position,
+        *reach,
+        locked,
+        flags,
+    )
+    return [*map(Window._make, np.transpose(columns).tolist())]
+
+
+def position_of(gamma: Floats, settings: Settings) -> Floats:
+    return pooled(RailFit(np.ones_like(gamma), theory.h(gamma), gamma), settings).position
+
+
+class Runs:
+    """Takes windows in order, and hands each run to `close`, as an array with a row for each."""
+
+    def __init__(self, close: Callable[[Floats], None]) -> None:
+        self._close = close
+        self._run = array("d")
+        self._odd: list[Window] = []  # those since the run's last, which do not agree with it
+        self._recent = Window(*[0] * len(Window._fields))  # the run's start, and its means of late
+
+    def add(self, window: Window) -> None:
+        if not self._run or self._agrees(window):
+            self._odd = []
+            self._extend(window)
+            return
+        self._odd.append(window)
+        if window.end - self._odd[0].start > min(GLITCH, self._recent.length / 10):
+            self._start_anew()
+
+    def finish(self) -> None:
+        while self._run:
+            self._start_anew()
+
+    def _start_anew(self) -> None:
+        self._close(np.frombuffer(self._run).reshape(-1, len(Window._fields)))
+        odd, self._odd, self._run = self._odd, [], array("d")
+        for window in odd:
+            self.add(window)
+
+    def _agrees(self, window: Window) -> bool:
+        recent = self._recent
+        kinds = {window.kind, recent.kind}
+        if kinds == {UNTRUSTED}:
+            return True
+        if (
+            SILENT in kinds
+            or (int(window.flags) | int(recent.flags)) & Impairment.UNLOCKED
+            or kinds == {FAINT, UNTRUSTED}
+        ):
+            return len(kinds) == 1
+        chance = CHANCE * math.sqrt(1 / window.samples + 1 / recent.samples)
+        if FAINT not in kinds:
+            return recent.below - chance / 2 < window.position < recent.above + chance / 2
+        # Too faint to call window by window: pool for as long as they could be the same.
+        return abs(window.position - recent.position) < chance
+
+    def _extend(self, window: Window) -> None:
+        recent = self._recent if self._run else window._replace(samples=0)
+        self._run.extend(window)
+        # Faint windows need all the evidence that there is.
+        count = min(recent.samples, MEMORY) if window.kind == SIGNAL else recent.samples
+        share = window.samples / (count + window.samples)
+        means = (
+            old + share * (new - old) for old, new in zip(recent[6:9], window[6:9], strict=True)
+        )
+        flags = int(window.flags) | int(recent.flags)
+        kind = window.kind if share > 0.3 else recent.kind
+        self._recent = Window(
+            recent.start, window.end, kind, count + window.samples, 0, 0, *means, 0, flags
+        )  # type: ignore[call-arg]

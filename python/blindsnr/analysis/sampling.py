@@ -1,0 +1,97 @@
+"""Signs that a capture does not hold one sample a symbol.
+
+They lie in the order of many samples, and data can mimic them for a window or two, as a preamble
+does. So they are judged over the whole capture, and not by the estimator.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import Finding
+from ..samples import Symbols
+
+BLOCK = 4096
+SHORTEST_BLOCK = 64
+#: After this many blocks, only every sixteenth is looked at.
+THOROUGH = 256
+
+_OVERSAMPLED = Finding(
+    "oversampled",
+    "neighbouring samples are correlated, so this looks like a raw or oversampled capture, and the "
+    "figures do not hold. Pass --baud with its symbol rate, to run the receiver on it.",
+)
+_COMPLEX_AS_REAL = Finding(
+    "complex_as_real",
+    "even and odd samples behave as two streams, so this looks like complex data read as real. "
+    "Pass --format cf32, cs16 or cs8.",
+)
+
+
+def _correlations(z: NDArray[Any]) -> tuple[complex, complex]:
+    """At lags 1 and 2, less the local mean, which unequal symbols move about within a burst."""
+    pieces = z[: len(z) - len(z) % SHORTEST_BLOCK].reshape(-1, SHORTEST_BLOCK)
+    z = (pieces - pieces.mean(axis=1, keepdims=True)).reshape(-1)
+    energy = np.vdot(z, z).real or 1
+    return complex(np.vdot(z[:-1], z[1:]) / energy), complex(np.vdot(z[:-2], z[2:]) / energy)
+
+
+def _oversampled(z: NDArray[Any], lag1: complex, lag2: complex) -> bool:
+    """At baseband or on a carrier. Alternating data, negative at lag 1, is no sign of it."""
+    chance = 5 / math.sqrt(len(z))
+    if max(lag1.real, abs(lag1.imag), -lag2.real) > max(0.3, chance):
+        return True
+    # With no matched filter the noise is strong and white: the correlation is weak, but it lasts.
+    is_noisy = np.abs(z.real).mean() ** 2 < 0.72 * (z.real**2).mean()
+    return is_noisy and min(lag1.real, lag2.real / 0.6) > max(0.05, 0.7 * chance)
+
+
+def _interleaved(y: NDArray[Any], lag1: complex, lag2: complex) -> bool:
+    """Locked BPSK makes I larger than Q. A raw capture makes each like itself, not the other."""
+    even, odd = np.abs(y[0::2]).mean(), np.abs(y[1::2]).mean()
+    chance = 4 / math.sqrt(len(y))
+    uneven = abs(even - odd) > max(0.1, chance) * (even + odd)
+    return uneven or (lag2.real > max(0.45, 2 * chance) and abs(lag1) < 0.1)
+
+
+class Sampling:
+    """Tests blocks of the capture, and reports a fault if enough of them show it."""
+
+    def __init__(self) -> None:
+        self._seen = 0
+        self._blocks: Counter[Finding | None] = Counter()
+        self._energy: dict[Finding | None, float] = {}
+
+    def add(self, chunk: Symbols) -> None:
+        for block in np.array_split(chunk, max(len(chunk) // BLOCK, 1)):
+            self._seen += 1
+            if len(block) >= SHORTEST_BLOCK and (self._seen < THOROUGH or self._seen % 16 == 0):
+                finite = np.where(np.isfinite(block), block, 0)
+                if finite.any():
+                    self._test(finite.astype(np.result_type(block.dtype, float)))
+
+    def _test(self, z: NDArray[Any]) -> None:
+        if usual := np.quantile(sizes := np.abs(z), 0.9):  # a transient is no sign of either fault
+            z = z / np.maximum(sizes / (2 * usual), 1)
+        power, lags = float(z.var()), _correlations(z)
+        signs = {
+            None: True,
+            _OVERSAMPLED: _oversampled(z, *lags),
+            _COMPLEX_AS_REAL: z.dtype.kind != "c" and _interleaved(z, *lags),
+        }
+        for sign in filter(signs.__getitem__, signs):
+            self._blocks[sign] += 1
+            self._energy[sign] = self._energy.get(sign, 0) + power
+
+    def finding(self) -> Finding | None:
+        """By the share of the blocks, or of the energy, since bursts may be rare."""
+        tallies: Any = (self._blocks, self._energy)
+        for sign, share in ((_OVERSAMPLED, 0.5), (_COMPLEX_AS_REAL, 0.03)):
+            if any(tally.get(sign, 0) > share * tally.get(None, 0) for tally in tallies):
+                return sign
+        return None

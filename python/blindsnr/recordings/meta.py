@@ -1,0 +1,94 @@
+"""GNU Radio's File Meta Sink: runs of samples, each with a header inline or in NAME.hdr."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import UserError
+from . import raw
+from .raw import Datatype
+from .source import Input, Source, parsing, peek
+
+#: The fixed part of a header: a serialised PMT dict.
+SIZE = 149
+_TYPES = {0: "i1", 1: "<i2", 2: "<i4", 3: "<i4", 4: "<i8", 5: "<f4", 6: "<f8"}
+#: PMT's tags for int32, double, uint64 and int64.
+_WIRE = {0x03: ">i", 0x04: ">d", 0x0B: ">Q", 0x0D: ">q"}
+
+
+class _Header(NamedTuple):
+    kind: Datatype
+    samp_rate: float
+    size: int  # of the samples; 0 if the recording stopped before it was filled in
+
+
+def _key(name: str) -> bytes:
+    return b"\x02" + struct.pack(">H", len(name)) + name.encode()
+
+
+def is_header(data: bytes) -> bool:
+    return all(_key(name) in data[:SIZE] for name in ("strt", "bytes", "rx_rate", "cplx"))
+
+
+def _next_header(file: IO[bytes]) -> _Header | None:
+    if len(data := file.read(SIZE)) < SIZE:
+        return None
+
+    def value(name: str) -> Any:
+        place = data.index(_key(name)) + len(_key(name))
+        return (
+            data[place] == 0
+            if data[place] < 2
+            else struct.unpack_from(_WIRE[data[place]], data, place + 1)[0]
+        )
+
+    with parsing("a File Meta Sink's recording"):
+        file.read(max(value("strt") - SIZE, 0))  # the extra tags
+        kind = Datatype(np.dtype(_TYPES[value("type")]), 1 + value("cplx"))
+        if value("size") % kind.width:
+            raise UserError(
+                f"its header gives items of {value('size')} bytes, which are not {kind.name}"
+            )
+        return _Header(kind, value("rx_rate"), value("bytes"))
+
+
+def detached(path: Path | None) -> Path | None:
+    """The header file beside it, if there is one."""
+    if path and (header := path.with_name(path.name.removesuffix(".gz") + ".hdr")).is_file():
+        with header.open("rb") as file:
+            return header if is_header(file.read(SIZE)) else None
+    return None
+
+
+def read(given: Input, file: IO[bytes]) -> Source:
+    start, file = peek(file, SIZE)
+    header_file = None if is_header(start) else detached(given.path)
+    first = _next_header(given.open(header_file) if header_file else file)
+    if first is None:
+        raise UserError("it has no File Meta Sink's header")
+    if header_file:
+        return raw.read(given, file, first.kind)._replace(
+            samp_rate=first.samp_rate, format=first.kind.name
+        )
+
+    def chunks(header: _Header | None, file: IO[bytes]) -> Iterator[NDArray[Any]]:
+        while header:
+            size: int | None = header.size
+            if not size:
+                following, file = peek(file, SIZE)
+                if following and not is_header(following):
+                    given.warn(
+                        "truncated",
+                        "its last header was never finished: the rest is read as samples.",
+                    )
+                    size = None
+            yield from raw.run_of(given, file, header.kind, size)
+            header = _next_header(file)
+
+    return Source(None, chunks(first, file), first.samp_rate, first.kind.name)
