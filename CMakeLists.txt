@@ -34,7 +34,7 @@ foreach(link IN LISTS links)
     endif()
 endforeach()
 file(GLOB entries CONFIGURE_DEPENDS python/blindsnr/[a-z]* python/blindsnr/__*.py)
-foreach(entry IN LISTS entries ITEMS ${PROJECT_SOURCE_DIR}/grc)
+foreach(entry IN LISTS entries ITEMS ${PROJECT_SOURCE_DIR}/grc ${PROJECT_SOURCE_DIR}/examples/pass.wav)
     get_filename_component(name ${entry} NAME)
     file(CREATE_LINK ${entry} ${staged_package}/${name} SYMBOLIC)
 endforeach()
@@ -46,7 +46,8 @@ install(DIRECTORY python/blindsnr/ DESTINATION ${package_dir} PATTERN __pycache_
 install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks)
 install(DIRECTORY grc/ DESTINATION ${package_dir}/grc)
 install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/blindsnr
-        FILES_MATCHING PATTERN *.grc)
+        FILES_MATCHING PATTERN *.grc PATTERN *.wav)
+install(FILES examples/pass.wav DESTINATION ${package_dir})
 
 if(NOT SKBUILD)
     configure_file(apps/blindsnr.in bin/blindsnr @ONLY)

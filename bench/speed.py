@@ -1,154 +1,189 @@
-"""Speed as ratios to peers. Each pair is timed turn about, and the median ratio is reported."""
+"""Speed as ratios to peers, each beside the least that we aim for."""
 
 from __future__ import annotations
 
 import argparse
-import multiprocessing
-import os
-import re
 import time
-import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
-from flowgraphs import rate
+import pmt
+import timing
 from gnuradio import blindsnr, blocks, digital, gr
 from gnuradio.blindsnr import kernels, simulate
 from gnuradio.blindsnr.kernels import numpy_backend
 from tables import table
+from timing import Meter, of_array, of_flowgraph
 
-#: Measures once, and gives millions of samples a second.
-Meter = Callable[[], float]
-SAMPLES = 1 << 16
-B210_MSYMBOLS = 30.0
-
-
-class Case(NamedTuple):
-    window: int = 1024
-    snr_db: float = 0
-    numpy: bool = False
-
-    def __str__(self) -> str:
-        return f"{self.window}, {self.snr_db:g} dB" + ", NumPy" * self.numpy
+SAMPLES, WINDOW = 1 << 16, 1024
+RNG = np.random.default_rng(0)
+Z = simulate.complex_bpsk(RNG, SAMPLES, 0).received
+Y = Z.real.copy()
 
 
-CASES = (Case(), Case(window=64), Case(window=65536), Case(snr_db=-6), Case(numpy=True))
+class Contest(NamedTuple):
+    what: str
+    against: str
+    target: float | None
+    ours: Meter
+    peer: Meter
+    rounds: int = 7
 
 
-def _array_rate(call: Callable[[], object]) -> float:
-    return 50 * SAMPLES / timeit.timeit(call, number=50) / 1e6
+def _m2m4() -> Any:
+    return digital.mpsk_snr_est_cc(digital.SNR_EST_M2M4, WINDOW, 2 / WINDOW)
 
 
-def _flowgraph(samples: Any, make: Callable[[], list[Any]], large: bool = False) -> Meter:
-    """A meter whose runs last about half a second."""
-    count = int(5e5 * rate(samples, make(), 1 << 21, large))
-    return lambda: rate(samples, make(), count, large)
+def _soft_decoder(name: str) -> Any:
+    return digital.constellation_soft_decoder_cf(getattr(digital, f"constellation_{name}")().base())
 
 
-def _contests(case: Case) -> Iterator[tuple[str, str, float, Meter, Meter, int]]:
-    """What, against what, the target, their meters, and the rounds."""
-    z = simulate.complex_bpsk(np.random.default_rng(0), SAMPLES, case.snr_db).received
-    y, window = z.real.copy(), case.window
-    multiply = partial(_array_rate, lambda: np.multiply(y, 1.5))
-    for method, target in (("am", 0.33), ("auto", 0.12)):
-        ours = partial(_array_rate, partial(blindsnr.llr, y, method, window))
-        yield f"`llr`, {method}", "`numpy.multiply`", target, ours, multiply, 51
-
-    def m2m4() -> Any:
-        return digital.mpsk_snr_est_cc(digital.SNR_EST_M2M4, window, 2 / window)
-
-    def soft_decoder() -> Any:
-        return digital.constellation_soft_decoder_cf(digital.constellation_bpsk().base())
-
-    auto = _flowgraph(y, lambda: [blindsnr.llr_ff(window=window)])
-    stock = _flowgraph(z, lambda: [m2m4(), soft_decoder()])
-    yield "`llr_ff`, auto", "M2M4 and soft decoder", 20, auto, stock, 7
-    yield "`llr_ff`, auto", "M2M4", 1.5, auto, _flowgraph(z, lambda: [m2m4()]), 7
-    bare = _flowgraph(y, lambda: [blindsnr.llr_ff("am", window, tags=())], large=True)
-    constant = _flowgraph(y, lambda: [blocks.multiply_const_ff(1.5)], large=True)
-    yield "`llr_ff`, am, no tags, large buffers", "`multiply_const_ff`", 0.7, bare, constant, 11
-    yield "`llr_ff`, auto", "30 Msymbol/s", 1, auto, lambda: B210_MSYMBOLS, 5
+def _on_numpy(meter: Meter) -> float:
+    with mock.patch.object(kernels, "active", numpy_backend):
+        return meter()
 
 
-def _measure(case: Case) -> list[tuple[Any, ...]]:
-    results = []
-    with mock.patch.object(kernels, "active", numpy_backend if case.numpy else kernels.active):
-        for what, against, target, ours, peer, rounds in _contests(case):
-            rates = np.array([(ours(), peer()) for _ in range(rounds)])
-            ratios = np.quantile(rates[:, 0] / rates[:, 1], [0.5, 0.25, 0.75])
-            results.append((what, against, target, *np.median(rates, axis=0), *ratios))
-    return results
+def _arrays() -> Iterator[Contest]:
+    def llr(samples: Any, **options: Any) -> Meter:
+        return of_array(partial(blindsnr.llr, samples, **options), SAMPLES)
+
+    multiply, plain = of_array(lambda: np.multiply(Y, 1.5), SAMPLES), llr(Y, robust=False)
+    yield Contest("`llr`", "`numpy.multiply`", None, llr(Y), multiply, 51)
+    yield Contest("`llr`, not robust", "`numpy.multiply`", 0.12, plain, multiply, 51)
+    yield Contest("`llr`, am", "`numpy.multiply`", 0.33, llr(Y, method="am"), multiply, 51)
+    yield Contest("`llr`", "not robust", 0.75, llr(Y), plain, 101)
+    yield Contest("`llr`, complex", "not robust", 0.75, llr(Z), llr(Z, robust=False), 101)
+    slow, slow_plain = partial(_on_numpy, llr(Y)), partial(_on_numpy, plain)
+    yield Contest("`llr` on NumPy", "not robust", None, slow, slow_plain)
 
 
-def _cpu_ticks() -> Any:
-    """The first eight counters of /proc/stat, which end with steal time."""
-    return np.array(Path("/proc/stat").read_text().split()[1:9], dtype=int)
+def _settings() -> Iterator[Contest]:
+    m2m4 = of_flowgraph(Z, lambda: [_m2m4()])
+    ff, cf = blindsnr.llr_ff, blindsnr.llr_cf
+    default = of_flowgraph(Y, lambda: [ff()])
+    stock = of_flowgraph(Z, lambda: [_m2m4(), _soft_decoder("bpsk")])
+    yield Contest("`llr_ff()`", "M2M4 and soft decoder", 20, default, stock)
+    yield Contest("`llr_ff()` on NumPy", "M2M4", None, partial(_on_numpy, default), m2m4, 3)
+    bursts = simulate.scene(RNG, "bursts", 1 << 20).received
+    qpsk = simulate.qpsk(RNG, SAMPLES, 3).received
+    settings: list[tuple[str, float | None, Any, Any, dict[str, Any]]] = [
+        ("`llr_ff()`", 1.5, Y, ff, {}),
+        ('`window="auto"`, steady', 1, Y, partial(ff, window="auto"), {}),
+        ('`window="auto"`, bursts', None, bursts, partial(ff, window="auto"), {}),
+        ("`llr_cf` with a `locked` tag", 0.8, Z, partial(cf, tags="snr, llr_scale, locked"), {}),
+        ("The `estimate` port connected", 0.5, Y, ff, {"listen": True}),
+        (
+            "Packets of 256 by length tag",
+            0.2,
+            Y,
+            partial(ff, length_tag_key="len"),
+            {"packet": 256},
+        ),
+        ("`window=64`", None, Y, partial(ff, window=64), {}),
+        ("`lookahead=False`", None, Y, partial(ff, lookahead=False), {}),
+        ("`llr_fb()`", None, Y, blindsnr.llr_fb, {}),
+        ("QPSK", None, qpsk, partial(cf, modulation="qpsk"), {}),
+        (
+            "DBPSK",
+            None,
+            simulate.dbpsk(RNG, SAMPLES, 6).received,
+            partial(cf, modulation="dbpsk"),
+            {},
+        ),
+    ]
+    for what, target, samples, make, options in settings:
+        meter = of_flowgraph(samples, lambda make=make: [make()], **options)  # type: ignore[misc]
+        yield Contest(what, "M2M4", target, meter, m2m4)
+    bare = of_flowgraph(Y, lambda: [ff("am", tags=(), robust=False)], large=True)
+    constant = of_flowgraph(Y, lambda: [blocks.multiply_const_ff(1.5)], large=True)
+    yield Contest(
+        "am, no tags, not robust, large buffers", "`multiply_const_ff`", 0.7, bare, constant
+    )
 
 
-def _other_settings() -> Iterator[tuple[str, str, str]]:
-    z = simulate.qpsk(np.random.default_rng(0), SAMPLES, 3).received
-    y = z.real.copy()
-    default = _flowgraph(y, lambda: [blindsnr.llr_ff()])
-    chains: dict[str, tuple[Any, Callable[[], list[Any]]]] = {
-        "multiply_const_ff(2)": (y, lambda: [blocks.multiply_const_ff(2)]),
-        "llr_ff(tags=())": (y, lambda: [blindsnr.llr_ff(tags=())]),
-        "llr_ff(lookahead=False)": (y, lambda: [blindsnr.llr_ff(lookahead=False)]),
-        'llr_ff(window="auto")': (y, lambda: [blindsnr.llr_ff(window="auto")]),
-        "llr_fb()": (y, lambda: [blindsnr.llr_fb()]),
-        'llr_cf(modulation="qpsk")': (z, lambda: [blindsnr.llr_cf(modulation="qpsk")]),
-    }
-    for name, (samples, make) in chains.items():
-        meter = _flowgraph(samples, make)
-        speed, reference = np.transpose([(meter(), default()) for _ in range(7)])
-        yield f"`{name}`", f"{np.median(speed):.0f}", f"{np.median(speed / reference):.2f}"
+def _constellations() -> Iterator[Contest]:
+    for name in ("8psk", "16qam"):
+        z = simulate.points(RNG, SAMPLES, 14, name).received
+        ours = of_flowgraph(z, lambda name=name: [blindsnr.llr_cf(modulation=name)])  # type: ignore[misc]
+        stock = of_flowgraph(z, lambda name=name: [_soft_decoder(name)])  # type: ignore[misc]
+        yield Contest(f"{name.upper()} at 14 dB", "Soft decoder", 8, ours, stock)
 
 
-def _keep_awake(core: int) -> None:
-    """Spin at idle priority, so that the core never sleeps and any other thread displaces us."""
-    os.sched_setaffinity(0, {core})
-    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    parent = os.getppid()
-    while os.getppid() == parent:
-        pass
+def _repairs() -> Iterator[Contest]:
+    for name in (
+        "impulses, 5% at 10 σ",
+        "DC of 0.5 μ",
+        "clipped at μ",
+        "every third punctured to 0",
+        "phase error of 25°",
+    ):
+        samples = simulate.FAULTS[name].send(RNG, 1 << 18, 6).received
+        make = blindsnr.llr_cf if samples.dtype.kind == "c" else blindsnr.llr_ff
+        meter = of_flowgraph(samples, lambda make=make: [make()])  # type: ignore[misc]
+        yield Contest(f"Repair of every window: {name}", "1 Msymbol/s", 2, meter, lambda: 1, 3)
+
+
+def _packets_a_second(length: int, count: int = 3000) -> float:
+    graph, block, store = gr.top_block(), blindsnr.llr_pdu(), blocks.message_debug()
+    graph.msg_connect(block, "pdus", store, "store")
+    port, inlet = pmt.intern("pdus"), block.to_basic_block()
+    for packet in simulate.bpsk(RNG, (count, length), 3).received:
+        inlet._post(port, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(packet)))
+    start = time.perf_counter()
+    graph.start()
+    while store.num_messages() < count:
+        time.sleep(0.005)
+    seconds = time.perf_counter() - start
+    graph.stop()
+    graph.wait()
+    return count / seconds
+
+
+def _row(contest: Contest) -> list[str]:
+    ours, peer, ratio, low, high = timing.compare(contest.ours, contest.peer, contest.rounds)
+    target = (
+        ""
+        if contest.target is None
+        else f"{contest.target:g}" + ", missed" * bool(ratio < contest.target)
+    )
+    return [
+        *contest[:2],
+        f"{ours:.3g}",
+        f"{peer:.3g}",
+        f"{ratio:.3g}",
+        f"{low:.3g} to {high:.3g}",
+        target,
+    ]
 
 
 def main() -> None:
+    groups = {
+        "arrays": _arrays,
+        "settings": _settings,
+        "constellations": _constellations,
+        "repairs": _repairs,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep-awake", action="store_true", help="for a busy virtual machine host")
-    if parser.parse_args().keep_awake:
-        for core in os.sched_getaffinity(0):
-            multiprocessing.Process(target=_keep_awake, args=(core,), daemon=True).start()
-        time.sleep(2)  # until they have dropped their priority and settled
-
-    gr.logging().set_default_level(gr.log_levels.warn)
-    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    print(f"CPU: {model[1] if model else 'unknown'}. SIMD target: {blindsnr.backend()}.")
-    print(f"GNU Radio {gr.version()}, NumPy {np.__version__}.")
-
-    before = _cpu_ticks()
-    results = {case: _measure(case) for case in CASES}
-    user, _, system, *_, stolen = _cpu_ticks() - before
-    print(f"A virtual machine's host withheld {stolen / (user + system + stolen):.0%} of the CPU.")
-    headline = [*results[Case()][:-1], results[Case(numpy=True)][-1]]
-    table(
-        "Window 1024 at 0 dB; the last row is on the NumPy back end",
-        ("What", "Against", "Msample/s", "Peer's", "Ratio", "Quartiles", "Target"),
-        (
-            (what, against, f"{a:.0f}", f"{b:.0f}", f"{r:.3g}", f"{low:.3g} to {high:.3g}", target)
-            for what, against, target, a, b, r, low, high in headline
-        ),
-    )
-    others = zip(*(results[case] for case in CASES[1:]), strict=True)
-    table(
-        "Ratios at other windows and SNRs, and on NumPy",
-        ("What", "Against", *CASES[1:]),
-        ((*row[0][:2], *(f"{result[5]:.3g}" for result in row)) for row in others),
-    )
-    table("Other settings", ("Block", "Msymbol/s", "Against `llr_ff()`"), _other_settings())
+    parser.add_argument("--only", choices=[*groups, "pdus"])
+    arguments = parser.parse_args()
+    if arguments.keep_awake:
+        timing.keep_awake()
+    gr.logging().set_default_level(gr.log_levels.err)
+    timing.describe_machine()
+    header = ("What", "Against", "Msymbol/s", "Peer's", "Ratio", "Quartiles", "Target")
+    for name, contests in groups.items():
+        if arguments.only in (None, name):
+            table(name.capitalize(), header, map(_row, contests()))
+    if arguments.only in (None, "pdus"):
+        table(
+            "`llr_pdu`",
+            ("Symbols", "Packets a second"),
+            ((n, f"{_packets_a_second(n):.0f}") for n in (256, 2048)),
+        )
 
 
 if __name__ == "__main__":

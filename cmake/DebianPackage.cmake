@@ -6,7 +6,7 @@ set(CPACK_PACKAGE_CONTACT "gr-blindsnr maintainers")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Blind SNR estimation and calibrated LLRs for GNU Radio")
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
     "Blocks, a Python API and a command that find Es/N0 and scale LLRs\n"
-    "for BPSK and QPSK, with no pilots and at any receiver gain.")
+    "for PSK and QAM, with no pilots and at any receiver gain.")
 string(JOIN "" CPACK_DEBIAN_PACKAGE_DESCRIPTION ${CPACK_DEBIAN_PACKAGE_DESCRIPTION})
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)

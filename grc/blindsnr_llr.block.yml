@@ -23,9 +23,14 @@ parameters:
 -   id: modulation
     label: Modulation
     dtype: enum
-    options: [bpsk, qpsk]
-    option_labels: [BPSK, QPSK]
+    options: [bpsk, qpsk, 8psk, 16qam, 64qam, dbpsk, custom]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, DBPSK, Constellation Object]
     hide: ${ 'none' if in_type == 'complex' else 'all' }
+-   id: constellation
+    label: Constellation
+    dtype: raw
+    default: None
+    hide: ${ 'none' if in_type == 'complex' and modulation == 'custom' else 'all' }
 -   id: method
     label: Method
     dtype: string
@@ -76,12 +81,11 @@ parameters:
     default: snr, llr_scale
     hide: part
 -   id: scaling
-    label: Scaling
+    label: Scaling (for decoder)
     dtype: string
     default: llr
-    options: [llr, viterbi]
-    option_labels: [True LLR, Viterbi (CC Decoder)]
-    hide: ${ 'part' if scaling == 'llr' else 'none' }
+    options: [llr, ldpc, viterbi]
+    option_labels: ['True LLR (TPC, Polar, any other)', LDPC Decoder, CC Decoder (Viterbi)]
 -   id: step
     label: Step (LLR per count)
     dtype: real
@@ -136,6 +140,13 @@ outputs:
 
 asserts:
 - >-
+    ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 points.'
+    and (not (in_type == 'complex' and modulation == 'custom') or hasattr(constellation, 'points')
+    or constellation is not None and len(constellation) in (2, 4, 8, 16, 32, 64, 128, 256)) }
+- >-
+    ${ 'Method must be Auto for this modulation.'
+    and (in_type == 'float' or modulation in ('bpsk', 'qpsk', 'custom') or method.lower() == 'auto') }
+- >-
     ${ 'Method must be one of auto, ml, am, mm, cm and p2.'
     and (method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2')) }
 - >-
@@ -151,8 +162,8 @@ asserts:
     ${ 'Lookahead must be Yes with a Length Tag Key, or with Window auto.'
     and (lookahead or not (length_tag_key or str(window).lower() == 'auto')) }
 - >-
-    ${ 'Scaling must be llr or viterbi.'
-    and (scaling.lower() in ('llr', 'viterbi')) }
+    ${ 'Scaling must be llr, ldpc or viterbi.'
+    and (scaling.lower() in ('llr', 'ldpc', 'viterbi')) }
 - >-
     ${ 'Step must be above 0.'
     and (step > 0) }
@@ -172,7 +183,7 @@ asserts:
     ${ 'Each tag must be a field that the Documentation tab lists.'
     and (set(tags.lower().replace(',', ' ').split()) <= set('''none snr snr_db snr_interval present gamma
     llr_scale mu sigma ber mi q n erased signal_db noise_db trusted impairments locked phase
-    ebn0_db cn0_dbhz saturated'''.split())) }
+    mer_db evm ebn0_db cn0_dbhz saturated'''.split())) }
 - >-
     ${ 'The tags locked and phase need complex input.'
     and (in_type == 'complex' or not ('locked' in tags.lower() or 'phase' in tags.lower())) }
@@ -185,6 +196,10 @@ asserts:
 - >-
     ${ 'The tag saturated needs Lookahead, and Int8 output or a Clip.'
     and ('saturated' not in tags.lower() or lookahead and (clip or out_type == 'byte')) }
+- >-
+    ${ 'The tag q needs BPSK or QPSK.'
+    and ('q' not in tags.lower().replace(',', ' ').split() or in_type == 'float'
+    or modulation in ('bpsk', 'qpsk', 'custom')) }
 
 templates:
     imports: |-
@@ -195,7 +210,7 @@ templates:
     make: |-
         blindsnr.llr_${in_type.letter}${out_type.letter}(
         % if in_type == 'complex':
-            modulation='${modulation}',
+            modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation },
         % endif
             method=${method},
             window=${window},
@@ -232,11 +247,12 @@ templates:
     - try_set('symbol_rate', (${symbol_rate}) or None)
 
 documentation: |-
-    Estimates Es/N0 with no pilots, at any gain, and scales the symbols into LLRs. Give it one sample a symbol, after the matched filter, symbol sync and carrier lock. A positive LLR is bit 1 to gr-fec's decoders. QPSK gives two LLRs a symbol, in the order of the QPSK constellation object.
+    Estimates Es/N0 with no pilots, at any gain, and scales the symbols into LLRs. Give it one sample a symbol, after the matched filter, symbol sync and carrier lock. A positive LLR is bit 1 to gr-fec's decoders. Each symbol gives an LLR for each of its bits, in the order of the Constellation Soft Decoder.
 
-    Input Type: Complex also gives locked, and allows QPSK.
+    Input Type: Complex also gives locked, and allows other modulations.
     Output Type: Int8 gives round(LLR / Step).
-    Modulation: QPSK needs complex symbols.
+    Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK needs no carrier lock.
+    Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
     Max Delay: with Window auto, the longest window, and so the most symbols held back.
@@ -244,11 +260,11 @@ documentation: |-
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
     Invert: Yes makes a positive sample a negative LLR.
     Lookahead: No removes the delay, by scaling each window from the one before it. The first 16 LLRs are then 0.
-    Tags: fields to put on each window's first item, or empty. Choose from snr, snr_db, snr_interval, present, gamma, llr_scale, mu, sigma, ber, mi, q, n, erased, signal_db, noise_db, trusted, impairments, and where they apply locked, phase, ebn0_db, cn0_dbhz, saturated. The estimate port carries them all.
-    Scaling: True LLR for LDPC, TPC and polar decoders; Viterbi for the CC decoder, which clips true LLRs.
+    Tags: fields to put on each window's first item, or empty. Choose from snr, snr_db, snr_interval, present, gamma, llr_scale, mu, sigma, ber, mi, q, n, erased, signal_db, noise_db, mer_db, evm, trusted, impairments, and where they apply locked, phase, ebn0_db, cn0_dbhz, saturated. The estimate port carries them all.
+    Scaling: choose the gr-fec decoder that follows. Its LDPC decoder can lose frames to an LLR of 0 or a very large one, and its CC decoder clips or wraps true LLRs.
     Step: the LLR that one count of Int8 output stands for. It saturates at ±127.
     Clip: holds the output within this size.
-    Length Tag Key: each tagged packet gets one estimate, from its own symbols alone.
+    Length Tag Key: each tagged packet gets one estimate, from its own symbols alone. Only this tag's value is multiplied by the bits in a symbol.
     Reset Tag Key: no window spans this tag, such as rx_freq or a burst's start.
     False-Alarm Rate: how often present is true on noise alone.
     Code Rate: information bits to a coded bit. It adds Eb/N0 to the fields, as ebn0_db.

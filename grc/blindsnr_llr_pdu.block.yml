@@ -7,8 +7,13 @@ parameters:
 -   id: modulation
     label: Modulation
     dtype: enum
-    options: [bpsk, qpsk]
-    option_labels: [BPSK, QPSK]
+    options: [bpsk, qpsk, 8psk, 16qam, 64qam, dbpsk, custom]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, DBPSK, Constellation Object]
+-   id: constellation
+    label: Constellation
+    dtype: raw
+    default: None
+    hide: ${ 'none' if modulation == 'custom' else 'all' }
 -   id: method
     label: Method
     dtype: string
@@ -36,12 +41,11 @@ parameters:
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if invert else 'part' }
 -   id: scaling
-    label: Scaling
+    label: Scaling (for decoder)
     dtype: string
     default: llr
-    options: [llr, viterbi]
-    option_labels: [True LLR, Viterbi (CC Decoder)]
-    hide: ${ 'part' if scaling == 'llr' else 'none' }
+    options: [llr, ldpc, viterbi]
+    option_labels: ['True LLR (TPC, Polar, any other)', LDPC Decoder, CC Decoder (Viterbi)]
 -   id: clip
     label: Clip (LLR, 0 = none)
     dtype: real
@@ -80,14 +84,21 @@ outputs:
 
 asserts:
 - >-
+    ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 points.'
+    and (not (modulation == 'custom') or hasattr(constellation, 'points')
+    or constellation is not None and len(constellation) in (2, 4, 8, 16, 32, 64, 128, 256)) }
+- >-
+    ${ 'Method must be Auto for this modulation.'
+    and (modulation in ('bpsk', 'qpsk', 'custom') or method.lower() == 'auto') }
+- >-
     ${ 'Method must be one of auto, ml, am, mm, cm and p2.'
     and (method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2')) }
 - >-
     ${ 'ML Iterations must be a whole number from 0 to 100000, or None.'
     and (iterations is None or (0 <= iterations <= 100000 and iterations % 1 == 0)) }
 - >-
-    ${ 'Scaling must be llr or viterbi.'
-    and (scaling.lower() in ('llr', 'viterbi')) }
+    ${ 'Scaling must be llr, ldpc or viterbi.'
+    and (scaling.lower() in ('llr', 'ldpc', 'viterbi')) }
 - >-
     ${ 'Clip must be above 0, or 0 for none.'
     and (clip >= 0) }
@@ -105,7 +116,7 @@ templates:
     imports: from gnuradio import blindsnr
     make: |-
         blindsnr.llr_pdu(
-            modulation='${modulation}',
+            modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation },
             method=${method},
             robust=${robust},
             iterations=${iterations},
@@ -128,16 +139,17 @@ templates:
     - try_set('symbol_rate', (${symbol_rate}) or None)
 
 documentation: |-
-    Turns a PDU of float or complex soft symbols into a PDU of float LLRs, scaled from that packet alone. The estimate (snr, llr_scale, ber, present and the rest) joins the metadata. QPSK needs complex symbols.
+    Turns a PDU of float or complex soft symbols into a PDU of float LLRs, scaled from that packet alone. The estimate (snr, llr_scale, ber, present and the rest) joins the metadata.
 
     A malformed PDU is logged and dropped. One of fewer than 4 bits reads -40 dB and keeps its signs, at a cautious scale.
 
-    Modulation: QPSK needs complex symbols.
+    Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK needs no carrier lock.
+    Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Robust: checks each window, and with Method Auto repairs impulses, a DC offset, clipping, zeros and a steady phase error. The fields trusted and impairments say what it found, and each kind is logged once.
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
     Invert: Yes makes a positive sample a negative LLR.
-    Scaling: True LLR for LDPC, TPC and polar decoders; Viterbi for the CC decoder, which clips true LLRs.
+    Scaling: choose the gr-fec decoder that follows. Its LDPC decoder can lose frames to an LLR of 0 or a very large one, and its CC decoder clips or wraps true LLRs.
     Clip: holds the output within this size.
     False-Alarm Rate: how often present is true on noise alone.
     Code Rate: information bits to a coded bit. It adds Eb/N0 to the fields, as ebn0_db.

@@ -15,9 +15,14 @@ parameters:
 -   id: modulation
     label: Modulation
     dtype: enum
-    options: [bpsk, qpsk]
-    option_labels: [BPSK, QPSK]
+    options: [bpsk, qpsk, 8psk, 16qam, 64qam, dbpsk, custom]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, DBPSK, Constellation Object]
     hide: ${ 'none' if in_type == 'complex' else 'all' }
+-   id: constellation
+    label: Constellation
+    dtype: raw
+    default: None
+    hide: ${ 'none' if in_type == 'complex' and modulation == 'custom' else 'all' }
 -   id: method
     label: Method
     dtype: string
@@ -113,6 +118,13 @@ outputs:
 
 asserts:
 - >-
+    ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 points.'
+    and (not (in_type == 'complex' and modulation == 'custom') or hasattr(constellation, 'points')
+    or constellation is not None and len(constellation) in (2, 4, 8, 16, 32, 64, 128, 256)) }
+- >-
+    ${ 'Method must be Auto for this modulation.'
+    and (in_type == 'float' or modulation in ('bpsk', 'qpsk', 'custom') or method.lower() == 'auto') }
+- >-
     ${ 'Method must be one of auto, ml, am, mm, cm and p2.'
     and (method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2')) }
 - >-
@@ -143,7 +155,7 @@ templates:
     make: |-
         blindsnr.probe_${in_type.letter}(
         % if in_type == 'complex':
-            modulation='${modulation}',
+            modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation },
         % endif
             method=${method},
             window=${window},
@@ -170,10 +182,11 @@ templates:
 documentation: |-
     Estimates Es/N0 with no pilots, at any gain. Give it one sample a symbol, after the matched filter, symbol sync and carrier lock.
 
-    The snr, signal and noise ports give a number in dB for each window, as the MPSK SNR Estimator Probe's do. The gauge port gives the SNR as a pair, for a Level Gauge, a Dial or Message Pair to Var. The estimate port gives every field in a dict. A Function Probe can call snr, mean_snr, peak_snr, signal, noise, ber, mi, present, trusted, impairments, locked, phase, ebn0_db or cn0_dbhz.
+    The snr, signal and noise ports give a number in dB for each window, as the MPSK SNR Estimator Probe's do. The gauge port gives the SNR as a pair, for a Level Gauge, a Dial or Message Pair to Var. The estimate port gives every field in a dict. A Function Probe can call snr, mean_snr, peak_snr, signal, noise, ber, mi, mer_db, evm, present, trusted, impairments, locked, phase, ebn0_db or cn0_dbhz.
 
-    Input Type: Complex also gives locked, and allows QPSK.
-    Modulation: QPSK needs complex symbols.
+    Input Type: Complex also gives locked, and allows other modulations.
+    Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK needs no carrier lock.
+    Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
     Max Delay: with Window auto, the longest window, and so the most symbols held back.

@@ -10,6 +10,7 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
 #include <cmath>
 #include <cstdio>
 #include <cstring>
@@ -114,6 +115,59 @@ void screening_passes_match_the_plain_reference(std::mt19937& random) {
     }
 }
 
+void points_are_fitted_and_demapped(std::mt19937& random) {
+    for (const std::size_t count : {2, 8, 256}) {
+        Samples circle;
+        for (std::size_t m = 0; m < count; ++m) {
+            const double angle =
+                6.283185307179586 * static_cast<double>(m) / static_cast<double>(count);
+            circle.insert(circle.end(), {static_cast<float>(std::cos(angle)),
+                                         static_cast<float>(std::sin(angle))});
+        }
+        const auto bits = static_cast<std::size_t>(std::log2(count));
+        for (const std::size_t n : {1, 17, 1500}) {
+            std::normal_distribution<float> noise(0, 0.1f);  // 17 dB
+            Samples iq, out(n * bits);
+            for (std::size_t k = 0; k < n; ++k) {
+                const std::size_t m = random() % count;
+                iq.insert(iq.end(),
+                          {circle[2 * m] + noise(random), circle[2 * m + 1] + noise(random)});
+            }
+            iq[2 * n - 1] = NAN;
+            PointsFit found;
+            fit_points({iq.data(), 1, 2 * n}, {circle.data(), count}, &found);
+            expect_near("symbols", found.count, static_cast<double>(n - 1), 0);
+            if (n > 1000) expect_near("N0", found.noise * found.power, 0.02, 5 * 0.0007);
+
+            const Map map{1, 0, 50, 1};
+            demap({iq.data(), 1, 2 * n}, {circle.data(), count}, &map, largest, out.data());
+            for (std::size_t k = 0; k < std::min<std::size_t>(n, 17) * bits; ++k) {
+                const float* z = &iq[k / bits * 2];
+                double halves[2] = {};
+                for (std::size_t m = 0; m < count; ++m) {
+                    const double apart = std::hypot(z[0] - circle[2 * m], z[1] - circle[2 * m + 1]);
+                    halves[m >> (bits - 1 - k % bits) & 1] += std::exp(-50 * apart * apart);
+                }
+                expect_near("LLR of a point", out[k],
+                            std::isnan(z[1]) ? 0 : std::log(halves[1] / halves[0]), 1e-3);
+            }
+        }
+    }
+}
+
+void a_step_in_the_gain_is_cut(std::mt19937& random) {
+    Samples y = bpsk(random, 2 * 803, -40);
+    for (std::size_t i = 803 + 400; i < y.size(); ++i) y[i] *= 100;
+    y[900] = NAN;
+    const double ratios[] = {0.6, 1}, worths[] = {0, 0};
+    bool marks[100];
+    expect_near(
+        "first window cut",
+        static_cast<double>(find_cuts({y.data(), 2, 803}, {8, ratios, worths, 2, 20}, marks)), 1,
+        0);
+    for (std::size_t k = 0; k < 100; ++k) expect_near("cut", marks[k], k == 50, 0);
+}
+
 void estimates_find_the_truth(std::mt19937& random) {
     for (const double snr_db : {0.0, 10.0, 50.0}) {
         const Samples y = bpsk(random, 1 << 16, snr_db);
@@ -188,6 +242,8 @@ int main() {
         std::mt19937 random(1);
         passes_match_the_plain_reference(random);
         screening_passes_match_the_plain_reference(random);
+        points_are_fitted_and_demapped(random);
+        a_step_in_the_gain_is_cut(random);
         estimates_find_the_truth(random);
         erasures_are_left_out(random);
         silence_and_noiseless_input();

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.filter import firdes
+from passes import shaped
 
 from support import bpsk, run_gui
 
@@ -14,12 +14,6 @@ from gnuradio import blocks, soapy, uhd
 file = blocks.file_source(8, "radio.cf32")
 soapy.source = uhd.usrp_source = lambda *_: mock.MagicMock(to_basic_block=file.to_basic_block)
 """
-
-
-def shaped(sent, sps, fine=40):
-    pulse = np.array(firdes.root_raised_cosine(fine, fine, 1, 0.35, 11 * fine))
-    smooth = np.convolve(np.kron(sent, np.eye(1, fine)[0]), pulse)
-    return np.interp(np.arange(0, len(smooth), fine / sps), np.arange(len(smooth)), smooth)
 
 
 def assert_receives_in_place_of_a_radio(compiled, name):

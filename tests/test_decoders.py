@@ -1,14 +1,16 @@
 """Frame errors through gr-fec's own decoders. Each comparison is on the same received frames."""
 
+from dataclasses import replace
+
 import numpy as np
-from fec_chains import Link, ldpc_decoder
+import pytest
+from fec_chains import CODES, WRAPPERS, Link, encode, ldpc_decoder
+from fec_matrix import cells, excess, is_broken
 from gnuradio import blindsnr, gr_unittest
+from gnuradio.blindsnr import llr, simulate
+from gnuradio.blindsnr.constellations import NAMED
 
-
-def excess(ours, theirs):
-    """How many more frames `ours` lost, in standard errors of that difference (McNemar)."""
-    assert len(ours) == len(theirs)
-    return (ours.sum() - theirs.sum()) / np.sqrt(max((ours != theirs).sum(), 1))
+from support import bpsk
 
 
 class Decoders(gr_unittest.TestCase):
@@ -34,3 +36,45 @@ class Decoders(gr_unittest.TestCase):
         ours = link.lost(100, blindsnr.llr_ff(scaling="viterbi"))
         assert abs(excess(ours, link.lost(1))) < 3
         assert excess(ours, link.lost(link.true_scale)) < -4
+
+    def test_repaired_llrs_save_frames_from_impulses(self):
+        for code, scaling, ebn0_db in (("ldpc", "ldpc", 3.5), ("cc", "viterbi", 6)):
+            link = Link.simulate(code, ebn0_db, 30).with_impulses(0.03, 10)
+            ours = link.lost(0.01, blindsnr.llr_ff(scaling=scaling))
+            assert ours.sum() <= 2
+            assert link.lost(0.01, blindsnr.llr_ff(scaling=scaling, robust=False)).sum() >= 15
+
+    @pytest.mark.backend_free
+    def test_16qam_through_ldpc_does_as_well_as_with_true_llrs(self):
+        link, rng, snr_db = Link.simulate("ldpc", 40, 150), np.random.default_rng(0), 10.3
+        labels = encode("ldpc", link.bits).reshape(-1, 4) @ [8, 4, 2, 1]
+        z = NAMED["16qam"].array[labels] + rng.normal(
+            0, (2 * 10 ** (snr_db / 10)) ** -0.5, 2 * len(labels)
+        ).view(complex)
+        ours = replace(link, received=llr(1e4 * z, modulation="16qam", scaling="ldpc")).lost(1)
+        ideal = replace(link, received=simulate.true_llr(z, snr_db, "16qam").astype("f4")).lost(1)
+        assert 0 < ideal.mean() < 0.5
+        assert excess(ours, ideal) < 3
+
+
+@pytest.mark.backend_free
+@pytest.mark.parametrize("code", CODES)
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_we_lose_no_more_frames_than_raw_samples_or_ideal_llrs(code, wrapper):
+    if is_broken(code, wrapper):
+        pytest.skip("this GNU Radio's async_decoder cannot run its LDPC decoder")
+    for ebn0_db, cell in cells(code, wrapper, 24 if code == "ldpc" else 100):
+        ours = cell.ours()
+        assert len(ours) == len(cell.link.bits)
+        if ours.sum() > 2:  # fewer cannot be significant
+            assert max(excess(ours, theirs) for theirs in cell.peers()) < 3, (ebn0_db, cell.fault)
+        assert ebn0_db < 15 or not ours.any(), (ebn0_db, cell.fault)
+
+
+def test_each_scaling_keeps_to_its_decoder_s_range():
+    y = np.r_[bpsk(1024, -3), np.zeros(1024), bpsk(1024, 30)]
+    y[5] = 100
+    held, true = llr(y, scaling="ldpc"), llr(y)
+    assert (np.abs(held).min(), np.abs(held).max()) == (np.float32(0.001), 10)
+    assert (held[true != 0] * true[true != 0] > 0).all()
+    assert np.abs(llr(y, scaling="viterbi", robust=False)).max() == np.float32(2.6)

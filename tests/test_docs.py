@@ -6,7 +6,8 @@ import shlex
 import sys
 
 import pytest
-from gnuradio.blindsnr import confidence, estimators, theory
+from gnuradio import blindsnr
+from gnuradio.blindsnr import bounds, confidence, estimators, theory
 from gnuradio.blindsnr.windowing import arrays
 
 from support import ROOT, command, printed, recording, run
@@ -21,7 +22,7 @@ def samples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("module", [confidence, estimators, theory, arrays])
+@pytest.mark.parametrize("module", [bounds, confidence, estimators, theory, arrays])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)
@@ -39,6 +40,13 @@ def test_page(page, tmp_path):
     for session in samples(page, "console"):
         typed, shown = session.split("\n", 1)
         arguments = shlex.split(typed.removeprefix("$ blindsnr"))
-        (tmp_path / arguments[1]).symlink_to(recording(arguments[1]))
+        if not (file := tmp_path / arguments[1]).exists():
+            file.parent.mkdir(exist_ok=True)
+            shipped = ROOT / arguments[1]
+            file.symlink_to(shipped if shipped.exists() else recording(arguments[1]))
         done = command(*arguments, cwd=tmp_path)
         assert (done.stdout + done.stderr).split() == shown.split()
+
+
+def test_the_manifest_has_the_package_s_version():
+    assert f"\nversion: {blindsnr.__version__}\n" in (ROOT / "MANIFEST.yml").read_text()

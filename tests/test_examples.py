@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 import soundfile
-import yaml
 from companion import grcc
 from gnuradio import blindsnr
-from radio import assert_receives_in_place_of_a_radio, shaped
+from passes import shaped
+from radio import assert_receives_in_place_of_a_radio
 
 from support import ESTIMATED, ROOT, bpsk, printed, recording, run, run_gui
 
@@ -30,15 +30,31 @@ def test_compiles(compiled, example):
     assert "blindsnr" in script or "embedded_python_squelch" in script
 
 
-def test_the_three_front_ends_share_one_receiver():
-    shared = ("agc", "frequency_lock", "symbol_sync", "phase_lock", "matched_filter", "rolloff")
-    file, *radios = (
-        [b for b in yaml.safe_load(path.read_text())["blocks"] if b["name"] in shared]
-        for path in EXAMPLES
-        if path.stem.startswith("receiver_")
-    )
-    assert len(file) == len(shared)
-    assert radios == [file, file]
+def test_the_three_front_ends_use_the_receiver_block(compiled):
+    for name in ("file", "rtlsdr", "usrp"):
+        assert "blindsnr.bpsk_receiver(" in (compiled / f"receiver_{name}.py").read_text()
+
+
+def test_the_simulated_channel_s_faults_are_repaired(compiled):
+    steps = "top.set_snr_db(6); top.set_impulses(3); top.set_dc(0.4); top.set_clip(4.9)"
+    report = "print(top.estimate, *top.llr.impairments())"
+    snr_db, *found = run_gui(
+        sys.executable, compiled, "simulated_channel", steps, ESTIMATED, report
+    ).split()
+    assert float(snr_db) == pytest.approx(6, abs=4 * 0.13)
+    assert found[:2] == ["impulses", "dc_offset"]
+
+
+def test_16qam_through_ldpc(compiled):
+    lost, _, frames, *_ = printed(
+        run(sys.executable, compiled / "qam_ldpc.py", "--frames", 60)
+    ).split()
+    assert (lost, frames) == ("0", "60")
+
+
+def test_the_file_receiver_labels_the_bursts_of_its_default_file(compiled):
+    lines = printed(run(sys.executable, "receiver_file.py", cwd=compiled)).splitlines()
+    assert {round(float(line.split("Es/N0")[1].split()[0]) / 2) * 2 for line in lines} == {10, 4}
 
 
 def test_the_simulated_channel_follows_its_controls(compiled):
@@ -75,7 +91,7 @@ def receive(compiled, wav):
 def test_the_receiver_finds_a_real_burst(compiled):
     symbols, _ = receive(compiled, recording("by02.wav"))
     burst = blindsnr.estimate(symbols[21000:34000])
-    assert (burst.snr_db, burst.locked) == (pytest.approx(9.6, abs=1.5), True)
+    assert (burst.snr_db, burst.locked) == (pytest.approx(9.6, abs=0.5), True)
     assert not blindsnr.estimate(symbols[40000:44000]).present
 
 
@@ -91,7 +107,7 @@ def test_the_receiver_follows_frequency_and_clock_offset(compiled):
     symbols, llr = receive(compiled, compiled / "offset.wav")
     settled = blindsnr.estimate(symbols[10_000:29_000])
     assert (settled.snr_db, settled.locked) == (pytest.approx(8, abs=0.5), True)
-    agreement = np.correlate(np.sign(llr[10_000:29_000]), sent[9900:29_100]) / 19_000
+    agreement = np.correlate(np.sign(llr[10_000:29_000]), sent[9500:29_100]) / 19_000
     assert np.abs(agreement).max() > 0.998  # a BER under 1e-3, where 2e-4 is ideal
 
 

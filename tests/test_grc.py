@@ -90,6 +90,25 @@ print(chosen.step, chosen.clip, chosen.window, chosen.modulation, chosen.tags)
     assert settings == "2.0 None auto qpsk ('ber',)"
 
 
+def test_a_constellation_by_name_by_object_or_by_its_points(tmp_path):
+    placed = [
+        ("feed", "blocks_null_source", {}),
+        ("stock", "variable_constellation", {"type": "8psk"}),
+    ]
+    choices = {"a": ("64qam", "None"), "b": ("custom", "stock"), "c": ("custom", "[-3, -1, 1, 3]")}
+    for name, (modulation, points) in choices.items():
+        placed.append(
+            (
+                name,
+                "blindsnr_probe",
+                {"in_type": "complex", "modulation": modulation, "constellation": points},
+            )
+        )
+    compile_graph(tmp_path, "points", placed, [["feed", "0", name, "0"] for name in choices])
+    code = "import points; t = points.points(); print([b.settings().name for b in (t.a, t.b, t.c)])"
+    assert python(tmp_path, code) == "['64qam', '8psk', '4 points']\n"
+
+
 def test_every_field_of_the_advanced_tab(tmp_path):
     placed, connections = chain()
     placed += [("pdu", "blindsnr_llr_pdu", {}), ("strobe", "blocks_message_strobe", {})]

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import blindsnr
-from gnuradio.blindsnr import kernels, simulate, theory
+from gnuradio.blindsnr import kernels, segmentation, simulate, theory
 from gnuradio.blindsnr.kernels import CONVERGE, Column, Method, numpy_backend, numpy_screen
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -131,3 +131,16 @@ def test_back_ends_screen_and_split_alike(native, channel, n, snr_db, spoil):
     for shift in (np.zeros(len(signs)), *(2 * margin * np.eye(len(signs)))):
         limits = np.array([[signs - margin + shift, signs + margin + shift]] * 2)
         assert native.screen(rows, table, limits, np.empty(1, bool)) == shift.any()
+
+
+@pytest.mark.backend_free
+@pytest.mark.parametrize("scene", simulate.SCENES)
+def test_back_ends_cut_alike(native, monkeypatch, scene):
+    y = simulate.scene(np.random.default_rng(0), scene, 60_003).received
+    y[[500, 9000]], y[30_000:31_000] = (np.nan, 1e30), 0
+    edges = []
+    for backend in (native, numpy_backend):
+        monkeypatch.setattr(kernels, "active", backend)
+        edges.append(segmentation.edges(y))
+    assert edges[0] == edges[1]
+    assert len(edges[0]) > 4

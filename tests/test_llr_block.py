@@ -110,6 +110,12 @@ class Reports(FlowgraphCase):
             )
         assert tagged(got.sink, "up") == {0: 0, 999: 999, 2499: 2499}
 
+    def test_messages_are_the_same_without_a_template(self):
+        z = complex_bpsk(4096, 10) * np.exp(0.5j * (np.arange(4096) > 2047))
+        quick = self.through(blindsnr.llr_cf(), z, ports=["estimate"]).messages
+        with mock.patch("gnuradio.blindsnr.blocks.messages._template", return_value=None):
+            assert self.through(blindsnr.llr_cf(), z, ports=["estimate"]).messages == quick
+
     def test_no_tags(self):
         for tags in ((), None, "", "none"):
             assert self.through(blindsnr.llr_ff(tags=tags), bpsk(2000)).sink.tags() == []

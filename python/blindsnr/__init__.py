@@ -7,6 +7,7 @@ The array functions need only NumPy and SciPy. The blocks load GNU Radio when th
 from __future__ import annotations
 
 import importlib
+from pathlib import Path
 from typing import Any
 
 from .bounds import ncrlb
@@ -17,9 +18,13 @@ from .settings import METHODS
 from .theory import J, f, h, h_inverse, symbol_ber, symbol_mi
 from .windowing import llr
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
+
+#: A simulated pass to try things on: two bursts of 9600-baud BPSK near 12 kHz, in 48 kHz audio.
+EXAMPLE_WAV = str(Path(__file__).with_name("pass.wav"))
 
 __all__ = [
+    "EXAMPLE_WAV",
     "METHODS",
     "Estimate",
     "J",

@@ -34,7 +34,7 @@ def _integrate(constellation: Constellation, gamma: float) -> list[float]:
     x, labels = constellation.array * math.sqrt(gamma), constellation.labels
     steps = np.arange(-4.5, 4.51, 0.25 if len(x) <= 32 else 0.5)
     w = (steps[:, None] + 1j * steps).ravel()
-    w = w[np.abs(w) < 4.51]
+    w = w[np.abs(w) < 4.51] * np.exp(0.4j)  # askew, so that no row runs along a decision boundary
     weights = np.exp(-(np.abs(w) ** 2))
     weights /= weights.sum()
     information, wrong, lost = np.zeros((2, 2)), 0.0, 0.0

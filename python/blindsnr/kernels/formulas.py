@@ -1,4 +1,4 @@
-"""The estimators, from the moments of many windows at once. lib/estimators.cc mirrors this file.
+"""The estimators, from the moments of many windows at once. lib/estimators.h mirrors this file.
 
 Everything here is at unit power, M₂ = 1, so that σ² = 1 − μ² and gain has no say.
 """

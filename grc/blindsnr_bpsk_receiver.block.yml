@@ -1,0 +1,74 @@
+id: blindsnr_bpsk_receiver
+label: BPSK Receiver
+category: '[Blind SNR]'
+flags: [python]
+
+parameters:
+-   id: in_type
+    label: Input Type
+    dtype: enum
+    options: [complex, float]
+    option_labels: [Complex, Float]
+    hide: part
+-   id: samp_rate
+    label: Sample Rate
+    dtype: real
+    default: samp_rate
+-   id: baud
+    label: Baud
+    dtype: real
+    default: '1200'
+-   id: rolloff
+    label: Roll-off
+    dtype: real
+    default: '0.35'
+-   id: carrier
+    label: Carrier Offset (Hz)
+    dtype: real
+    default: '0'
+
+inputs:
+-   domain: stream
+    dtype: ${ in_type }
+
+outputs:
+-   domain: stream
+    dtype: complex
+
+asserts:
+- >-
+    ${ 'Roll-off must be above 0, and at most 1.'
+    and (0 < rolloff <= 1) }
+- >-
+    ${ 'Sample Rate must be at least (1 + Roll-off) x Baud, and twice that for float input.'
+    and (0 < (1 + rolloff) * baud * (2 if in_type == 'float' else 1) <= samp_rate) }
+- >-
+    ${ 'Carrier Offset must be within half the Sample Rate, and for float input above half the Baud.'
+    and (baud <= 2 * carrier <= samp_rate - baud if in_type == 'float'
+    else 2 * abs(carrier) <= samp_rate) }
+
+templates:
+    imports: from gnuradio import blindsnr
+    make: |-
+        blindsnr.bpsk_receiver(
+            samp_rate=${samp_rate},
+            baud=${baud},
+            rolloff=${rolloff},
+            carrier=${carrier},
+            real=${ str(in_type) == 'float' },
+        )
+    callbacks:
+    - try_set('carrier', ${carrier})
+
+documentation: |-
+    Raw samples in, locked BPSK symbols out, one a baud. It works out its own decimation, finds the carrier and follows its Doppler drift, and locks within a burst's first 200 symbols. Follow it with Blind LLR or Blind SNR Probe, with Window auto.
+
+    The symbols leave about 250 symbols late, and their sign is open: settle it with a sync word, or with differential coding.
+
+    Input Type: Float is for audio from an SSB receiver.
+    Sample Rate: of the input, in Hz.
+    Baud: symbols a second, right to within 0.25%.
+    Roll-off: of the transmitter's root-raised-cosine filter.
+    Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.
+
+file_format: 1
