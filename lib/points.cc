@@ -41,7 +41,7 @@ struct Shape {
 };
 
 void start(Symbols z, Points points, const Shape& shape, double kurtosis, PointsFit& found) {
-    const PointMeans hard = point_means(z, points, 1, 1e-30);
+    const PointMeans hard = hard_means(z, points);
     const double energy = std::max(hard.energy, 1e-9), error = hard.d - hard.u * hard.u / energy;
     found.gain = 1 + hard.u / energy;
     found.noise = std::max(error, least_noise);
@@ -118,16 +118,15 @@ void demap(Windows windows, Points points, const Map* maps, float limit, float* 
     for (std::size_t k = 0; k < windows.count; ++k, out += n * bits) {
         const float* iq = windows.samples + k * windows.length;
         const Map map = maps[k];
-        bool all_finite = true;
-        for (std::size_t j = 0; j < n; ++j) {
+        const bool is_tame = turn_points(iq, n, map, rails.i.data(), rails.q.data());
+        for (std::size_t j = 0; j < n && !is_tame; ++j) {
             const bool usable = is_finite(iq + 2 * j);
             const double i = usable ? iq[2 * j] : 0, q = usable ? iq[2 * j + 1] : 0;
             rails.i[j] = static_cast<float>(std::clamp(i * map.re - q * map.im, -1e6, 1e6));
             rails.q[j] = static_cast<float>(std::clamp(i * map.im + q * map.re, -1e6, 1e6));
-            all_finite &= usable;
         }
         point_llrs(rails.first(n), points, map, limit, out);
-        for (std::size_t j = 0; j < n && !all_finite; ++j) {
+        for (std::size_t j = 0; j < n && !is_tame; ++j) {
             if (!is_finite(iq + 2 * j)) std::fill_n(out + j * bits, bits, 0.0f);
         }
     }

@@ -21,6 +21,12 @@ struct PointMeans {
     double d, u, energy, d_variance, u_variance, covariance;
 };
 
+// Splits `iq` into rails, times map.re + j·map.im. False if a result is not finite, or past 10⁶.
+bool turn_points(const float* iq, std::size_t count, Map map, float* i, float* q);
+
+// With each symbol taken for its nearest point, at a gain of 1.
+PointMeans hard_means(Symbols z, Points points);
+
 PointMeans point_means(Symbols z, Points points, double gain, double noise);
 
 // Fills `evidence`, `means` and `squares`, at the fit's gain and noise.

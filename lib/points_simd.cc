@@ -75,6 +75,30 @@ HWY_INLINE Vector distances(Vector i, Vector q, Points points, float gain, float
     return nearest;
 }
 
+// `means_pass` with no noise: each symbol is its nearest point. The variances are 0.
+PointMeans hard_pass(Symbols z, Points points) {
+    const Floats f;
+    Sums<3> sums;
+    sums.over(z.count, [&](std::size_t j, auto counts) HWY_ATTR {
+        const Vector i = hn::LoadU(f, z.i + j), q = hn::LoadU(f, z.q + j);
+        Vector nearest = all(3e38), x_i = hn::Zero(f), x_q = x_i;
+        for (std::size_t m = 0; m < points.count; ++m) {
+            const Vector xi = hn::Set(f, points.iq[2 * m]), xq = hn::Set(f, points.iq[2 * m + 1]);
+            const Vector along = hn::Sub(i, xi), across = hn::Sub(q, xq);
+            const Vector squared = hn::MulAdd(along, along, hn::Mul(across, across));
+            const auto is_nearer = hn::Lt(squared, nearest);
+            x_i = hn::IfThenElse(is_nearer, xi, x_i);
+            x_q = hn::IfThenElse(is_nearer, xq, x_q);
+            nearest = hn::Min(nearest, squared);
+        }
+        const Vector u = hn::MulAdd(hn::Sub(i, x_i), x_i, hn::Mul(hn::Sub(q, x_q), x_q));
+        sums.add(0, hn::IfThenElseZero(counts, nearest));
+        sums.add(1, hn::IfThenElseZero(counts, u));
+        sums.add(2, hn::IfThenElseZero(counts, hn::MulAdd(x_i, x_i, hn::Mul(x_q, x_q))));
+    });
+    return {sums.means[0], sums.means[1], sums.means[2], 0, 0, 0};
+}
+
 PointMeans means_pass(Symbols z, Points points, double gain, double noise) {
     const Floats f;
     const auto g = static_cast<float>(gain);
@@ -180,43 +204,101 @@ void scores_pass(Symbols z, Points points, PointsFit& found) {
     std::copy_n(sums.means + 1 + score_count, score_count, found.squares);
 }
 
-void llrs_pass(Symbols w, Points points, Map map, float limit, float* out) {
+// The next label after m that has the bit `mask` clear.
+HWY_INLINE std::size_t next_without(std::size_t mask, std::size_t m) {
+    return ((m | mask) + 1) & ~mask;
+}
+
+// One bit's LLR with each half summed about its own best point, which is exact at any size.
+HWY_INLINE Vector large_llr(const float* nearness, std::size_t count, std::size_t mask,
+                            double sharpness) {
     const Floats f;
-    const std::size_t lanes = hn::Lanes(f),
-                      bits = static_cast<std::size_t>(std::log2(points.count));
+    const auto at = [&](std::size_t m)
+                        HWY_ATTR { return hn::Load(f, nearness + m * hn::Lanes(f)); };
+    const Vector to_bits = all(sharpness * log2_e);
+    Vector best_zero = at(0), best_one = at(mask), zero = hn::Zero(f), one = zero;
+    for (std::size_t m = 0; m < count; m = next_without(mask, m)) {
+        best_zero = hn::Max(best_zero, at(m));
+        best_one = hn::Max(best_one, at(m | mask));
+    }
+    for (std::size_t m = 0; m < count; m = next_without(mask, m)) {
+        zero = hn::Add(zero, chance_of(hn::Mul(hn::Sub(at(m), best_zero), to_bits)));
+        one = hn::Add(one, chance_of(hn::Mul(hn::Sub(at(m | mask), best_one), to_bits)));
+    }
+    return hn::MulAdd(hn::Sub(best_one, best_zero), all(sharpness), hn::Log(f, hn::Div(one, zero)));
+}
+
+// Fixed `bits` let the compiler unroll over the points, and interleave the output in vectors.
+template <std::size_t bits>
+HWY_INLINE void llrs_of(Symbols w, Points points, Map map, float limit, float* out) {
+    const Floats f;
+    constexpr std::size_t count = 1 << bits;
+    const std::size_t lanes = hn::Lanes(f);
     const Vector sharpness = all(map.sharpness * log2_e);
-    HWY_ALIGN float nearness[most_points * most_lanes], llrs[8 * most_lanes];
+    HWY_ALIGN float nearness[count * most_lanes], chances[count * most_lanes],
+        llrs[bits * most_lanes];
     for (std::size_t j = 0; j < w.count; j += lanes) {
         const Vector i = hn::LoadU(f, w.i + j), q = hn::LoadU(f, w.q + j);
-        for (std::size_t m = 0; m < points.count; ++m) {
+        Vector best = all(-3e38);
+        for (std::size_t m = 0; m < count; ++m) {
             const float xi = points.iq[2 * m], xq = points.iq[2 * m + 1];
             const Vector rest = hn::MulSub(q, hn::Set(f, 2 * xq), hn::Set(f, xi * xi + xq * xq));
-            hn::Store(hn::MulAdd(i, hn::Set(f, 2 * xi), rest), f, nearness + m * lanes);
+            const Vector near = hn::MulAdd(i, hn::Set(f, 2 * xi), rest);
+            hn::Store(near, f, nearness + m * lanes);
+            best = hn::Max(best, near);
+        }
+        for (std::size_t m = 0; m < count; ++m) {
+            const Vector behind = hn::Sub(hn::Load(f, nearness + m * lanes), best);
+            hn::Store(exp2(hn::Max(hn::Mul(behind, sharpness), all(-118))), f, chances + m * lanes);
         }
         for (std::size_t bit = 0; bit < bits; ++bit) {
-            // Each half is summed about its own best, so that no LLR is too large to be exact.
-            const std::size_t mask = points.count >> (bit + 1);
-            const auto next = [mask](std::size_t m) { return ((m | mask) + 1) & ~mask; };
-            const auto at = [&](std::size_t m)
-                                HWY_ATTR { return hn::Load(f, nearness + m * lanes); };
-            Vector best_zero = at(0), best_one = at(mask), zero = hn::Zero(f), one = zero;
-            for (std::size_t m = 0; m < points.count; m = next(m)) {
-                best_zero = hn::Max(best_zero, at(m));
-                best_one = hn::Max(best_one, at(m | mask));
+            const std::size_t mask = count >> (bit + 1);
+            Vector zero = hn::Zero(f), one = zero;
+            for (std::size_t m = 0; m < count; m = next_without(mask, m)) {
+                zero = hn::Add(zero, hn::Load(f, chances + m * lanes));
+                one = hn::Add(one, hn::Load(f, chances + (m | mask) * lanes));
             }
-            for (std::size_t m = 0; m < points.count; m = next(m)) {
-                zero = hn::Add(zero, chance_of(hn::Mul(hn::Sub(at(m), best_zero), sharpness)));
-                one = hn::Add(one, chance_of(hn::Mul(hn::Sub(at(m | mask), best_one), sharpness)));
+            Vector llr = hn::Log(f, hn::Div(one, zero));
+            const auto is_large = hn::Lt(hn::Min(zero, one), all(0x1p-96));
+            if (!hn::AllFalse(f, is_large)) {
+                llr =
+                    hn::IfThenElse(is_large, large_llr(nearness, count, mask, map.sharpness), llr);
             }
-            const Vector llr = hn::MulAdd(hn::Sub(best_one, best_zero), all(map.sharpness),
-                                          hn::Log(f, hn::Div(one, zero)));
             const Vector scaled = hn::Mul(llr, all(map.factor));
             hn::Store(hn::Min(hn::Max(scaled, all(-limit)), all(limit)), f, llrs + bit * lanes);
         }
-        for (std::size_t lane = 0; lane < std::min(lanes, w.count - j); ++lane) {
-            for (std::size_t bit = 0; bit < bits; ++bit) *out++ = llrs[bit * lanes + lane];
-        }
+        const auto write = [&](std::size_t symbols) HWY_ATTR {
+            for (std::size_t lane = 0; lane < symbols; ++lane) {
+                for (std::size_t bit = 0; bit < bits; ++bit) *out++ = llrs[bit * lanes + lane];
+            }
+        };
+        j + lanes <= w.count ? write(lanes) : write(w.count - j);
     }
+}
+
+template <std::size_t bits = 1>
+HWY_INLINE void llrs_from(Symbols w, Points points, Map map, float limit, float* out) {
+    if constexpr (1 << bits < most_points) {
+        if (points.count > 1 << bits) return llrs_from<bits + 1>(w, points, map, limit, out);
+    }
+    llrs_of<bits>(w, points, map, limit, out);
+}
+
+void llrs_pass(Symbols w, Points points, Map map, float limit, float* out) {
+    llrs_from(w, points, map, limit, out);
+}
+
+// In double, since the gain may lie beyond a float's range. The compiler vectorises it.
+bool turn_pass(const float* iq, std::size_t count, Map map, float* HWY_RESTRICT to_i,
+               float* HWY_RESTRICT to_q) {
+    int is_wild = 0;
+    for (std::size_t j = 0; j < count; ++j) {
+        const double i = iq[2 * j], q = iq[2 * j + 1];
+        to_i[j] = static_cast<float>(i * map.re - q * map.im);
+        to_q[j] = static_cast<float>(i * map.im + q * map.re);
+        is_wild |= !(std::abs(to_i[j]) + std::abs(to_q[j]) < 1e6f);
+    }
+    return !is_wild;
 }
 
 }  // namespace gr::blindsnr::HWY_NAMESPACE
@@ -225,9 +307,19 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindsnr {
 
+HWY_EXPORT(turn_pass);
+HWY_EXPORT(hard_pass);
 HWY_EXPORT(means_pass);
 HWY_EXPORT(scores_pass);
 HWY_EXPORT(llrs_pass);
+
+bool turn_points(const float* iq, std::size_t count, Map map, float* i, float* q) {
+    return HWY_DYNAMIC_DISPATCH(turn_pass)(iq, count, map, i, q);
+}
+
+PointMeans hard_means(Symbols z, Points points) {
+    return HWY_DYNAMIC_DISPATCH(hard_pass)(z, points);
+}
 
 PointMeans point_means(Symbols z, Points points, double gain, double noise) {
     return HWY_DYNAMIC_DISPATCH(means_pass)(z, points, gain, noise);

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ Values = Any
 
 MAX_GAMMA = 1e6
 MIN_SNR_DB = -40.0
+_MIN_GAMMA = 10 ** (MIN_SNR_DB / 10)
 #: A²/M₂ of noise alone, h(0).
 NOISE_RATIO = 2 / math.pi
 BOUNDS = ("mu", "sigma", "gamma", "llr_scale", "ber", "mi")
@@ -58,7 +60,7 @@ def from_db(snr_db: ArrayLike) -> Values:
 
 def to_db(gamma: ArrayLike) -> Values:
     """10·log₁₀ γ, held between −40 and 60 dB."""
-    return 10 * np.log10(np.clip(np.asarray(gamma, dtype=float), from_db(MIN_SNR_DB), MAX_GAMMA))
+    return 10 * np.log10(np.minimum(np.maximum(gamma, _MIN_GAMMA, dtype=float), MAX_GAMMA))
 
 
 def h(gamma: ArrayLike) -> Values:
@@ -108,6 +110,10 @@ def ber(gamma: ArrayLike) -> Values:
     return special.erfc(np.sqrt(_non_negative("gamma", gamma))) / 2
 
 
+def _lost_information(_: Floats, u: Floats) -> Floats:
+    return np.cosh(u) * _decision_entropy(2 * u)
+
+
 def mi(gamma: ArrayLike) -> Values:
     """The mutual information between x and y in bits, J(√(8γ)).
 
@@ -115,8 +121,19 @@ def mi(gamma: ArrayLike) -> Values:
     0.7215
     """
     g = _non_negative("gamma", gamma)
-    lost = _damped_mean(lambda _, u: np.cosh(u) * _decision_entropy(2 * u), g)
+    lost = _damped_mean(_lost_information, g)
     return np.where(g > 0, np.maximum(1 - lost, 0), 0.0)[()]
+
+
+@cache
+def _mi_table() -> tuple[Floats, Floats]:
+    root = np.linspace(0, 6, 1 << 12)
+    return root**2, np.log(_damped_mean(_lost_information, root**2))
+
+
+def quick_mi(gamma: Floats) -> Floats:
+    """`mi` to 10⁻⁶ of a bit, from a table. It is what each window reports."""
+    return np.maximum(-np.expm1(np.interp(gamma, *_mi_table())), 0) * (gamma > 0)
 
 
 def J(alpha: ArrayLike) -> Values:

@@ -160,13 +160,13 @@ class Estimate:
     @property
     def mi(self) -> Values:
         """The information in each LLR, from 0 to 1 bit."""
-        return self._as_they_are(theory.mi(self.column(Column.GAMMA)), model.mi)
+        return self._as_they_are(theory.quick_mi(self.column(Column.GAMMA)), model.mi)
 
     @property
     def q(self) -> Values:
         """The share of symbols sent as +1, from M₁ = μ(2q − 1); ½ where μ is 0."""
         balance = self.column(Column.MEAN) / np.where(self.mu > 0, self.mu, np.inf)
-        return plain(np.clip((1 + balance) / 2, 0, 1))
+        return plain(np.minimum(np.maximum((1 + balance) / 2, 0), 1))
 
     @property
     def signal_db(self) -> Values:

@@ -89,7 +89,7 @@ def _phase(found: Floats, constellation: Constellation) -> Floats:
     """One of Newton's steps, which is all that a small error needs."""
     slope, curve = found[:, Point.MEANS + Score.PHASE], found[:, Point.MEANS + Score.LOCK]
     half = constellation.sector / 2
-    return np.clip(slope / np.where(curve > 0, curve, np.inf), -half, half)
+    return np.minimum(np.maximum(slope / np.where(curve > 0, curve, np.inf), -half), half)
 
 
 def _is_locked(found: Floats, scores: Floats) -> NDArray[np.bool_]:

@@ -40,7 +40,7 @@ def ties(symbols: Symbols) -> Any:
     peak = np.fmax.reduce(sizes, axis=1, keepdims=True)
     flags = np.zeros(len(iq), np.int64)
     for impairment, tied in (
-        (Impairment.ZEROS, symbols == 0),
+        (Impairment.ZEROS, sizes.view(np.int64) == 0),
         (Impairment.CLIPPING, sizes == peak),
     ):
         if np.count_nonzero(tied) > most:

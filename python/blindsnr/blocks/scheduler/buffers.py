@@ -9,24 +9,26 @@ from gnuradio import blocks
 
 #: Bytes in a stock block's buffer.
 STOCK = 1 << 16
-#: And in ours. A call into Python costs as much as 100,000 samples' work, so ours are larger.
-OURS = 4 * STOCK
+#: And in our two together. A call into Python costs as much as 100,000 samples' work.
+OURS = 8 * STOCK
 _UNSET = -1
 
 
 class BufferSizes:
     """Min and Max Output Buffer, in items, for the buffer on each side of the core."""
 
-    def __init__(self, *writers: tuple[Any, int]) -> None:
-        """Each writer is a block and the size of its items."""
+    def __init__(self, *writers: tuple[Any, int, int]) -> None:
+        """Each writer is a block, the size of its items, and its items to a symbol."""
         self._writers = writers
+        # A call takes what the smaller buffer allows, so both hold as many symbols.
+        self._symbols = OURS // sum(size * rate for _, size, rate in writers)
         self.least = self.most = _UNSET
         self.apply()
 
     def apply(self) -> None:
         """Call after each run too: the scheduler leaves the size that it chose in the maximum."""
-        for block, item_size in self._writers:
-            items = self.least if self.least > 0 else OURS // item_size
+        for block, item_size, rate in self._writers:
+            items = self.least if self.least > 0 else self._symbols * rate
             items = min(items, self.most) if self.most > 0 else items
             # Any maximum makes the scheduler ignore the minimum, and stay within the stock size.
             is_small = self.most > 0 and min(self.most, STOCK // item_size) >= items

@@ -51,7 +51,8 @@ class StreamCore(QuickBlock):
             self.message_port_register_out(pmt.intern(port))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.buffers = BufferSizes(
-            (self.ends.inlet, self.in_type.itemsize), (self, self.out_type.itemsize)
+            (self.ends.inlet, self.in_type.itemsize, 1),
+            (self, self.out_type.itemsize, settings.bits),
         )
         self._stall = StallWatch()
         # Looked up once: each look-up fails in Python before it reaches the C++ block.
