@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 from collections.abc import Iterator
 
 import numpy as np
@@ -74,16 +75,34 @@ def _frames() -> Iterator[list[object]]:
 
 
 def main() -> None:
-    header = ("Fault", "SNR, plain", "robust", "Bits, plain", "robust", "best possible")
-    table("At 3 dB and window 1024", header, _kinds())
-    table(
-        f"The Es/N0 in dB at which the targets hold, among {SNRS_DB}",
-        ("Fault", "Window 1024", "256", "128"),
-        ([name, *(_holds(each, n) for n in (1024, 256, 128))] for name, each in FAULTS.items()),
-    )
-    title = f"Those of {len(simulate.fault_pairs())} pairs that miss a target"
-    table(title, ("Pair", "At dB", "Worst error, dB", "Most lost"), _pairs())
-    table("Frames lost", ("Code", "Eb/N0, dB", "Impulses", "Raw", "Plain", "Robust"), _frames())
+    ranges = ([name, *(_holds(each, n) for n in (1024, 256, 128))] for name, each in FAULTS.items())
+    tables = {
+        "kinds": (
+            "At 3 dB and window 1024",
+            ("Fault", "SNR, plain", "robust", "Bits, plain", "robust", "best possible"),
+            _kinds(),
+        ),
+        "frames": (
+            "Frames lost",
+            ("Code", "Eb/N0, dB", "Impulses", "Raw", "Plain", "Robust"),
+            _frames(),
+        ),
+        "ranges": (
+            f"The Es/N0 in dB at which the targets hold, among {SNRS_DB}",
+            ("Fault", "Window 1024", "256", "128"),
+            ranges,
+        ),
+        "pairs": (
+            f"Those of {len(simulate.fault_pairs())} pairs that miss a target",
+            ("Pair", "At dB", "Worst error, dB", "Most lost"),
+            _pairs(),
+        ),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=tables)
+    only = parser.parse_args().only
+    for name in [only] if only else tables:
+        table(*tables[name])
 
 
 if __name__ == "__main__":

@@ -6,53 +6,57 @@ import numpy as np
 from fec_chains import Link, ldpc_decoder
 from gnuradio import blindsnr
 from gnuradio.blindsnr.cli.plot import new_figure
+from gnuradio.blindsnr.scaling import SCALINGS
 from tables import save, table
 
 
 def _row(code: str, ebn0_db: float, frames: int) -> tuple[object, ...]:
     link = Link.simulate(code, ebn0_db, frames)
     lost = [link.lost(link.true_scale)]
-    lost += [link.lost(100, blindsnr.llr_ff(scaling=scaling)) for scaling in ("llr", "viterbi")]
+    lost += [link.lost(100, blindsnr.llr_ff(scaling=scaling)) for scaling in SCALINGS]
     return code, ebn0_db, frames, *(f"{frames.mean():.3f}" for frames in lost)
 
 
-def _ldpc_against_gain(frames: int = 1000) -> None:
-    link = Link.simulate("ldpc", 2, frames)
-    gains = (0.01, 0.1, 0.5, 0.7, 1, 1.4, 2, 10, 100)
-    ideal = link.lost(link.true_scale).mean()
-    ours = [link.lost(gain, blindsnr.llr_ff(window=1800)).mean() for gain in gains]
-    raw = [link.lost(gain, decoder=ldpc_decoder(sigma=0.5)).mean() for gain in gains]
-    table(
-        f"LDPC at Eb/N0 2 dB, {frames} frames; true LLRs lose {ideal:.3f}",
-        ("Gain", *gains),
-        (("`llr_ff`", *np.round(ours, 3)), ("Raw", *np.round(raw, 3))),
-    )
+def _raw_and_ours(link: Link, gain: float) -> tuple[float, float]:
+    """The share of frames lost. Raw samples go to a decoder at its default sigma."""
+    raw = link.lost(gain, decoder=ldpc_decoder(sigma=0.5))
+    return raw.mean(), link.lost(gain, blindsnr.llr_ff(scaling="ldpc")).mean()
 
-    figure = new_figure(6.4, 4.2)
-    axes = figure.subplots()
-    error = 1.96 * np.sqrt(ideal * (1 - ideal) / frames)
-    axes.axhspan(
-        max(ideal - error, 1e-3), ideal + error, color="0.85", label="true LLRs, 95% range"
-    )
-    axes.loglog(gains, raw, "C0s-", label="raw samples, default sigma")
-    axes.loglog(gains, ours, "C3o-", label="llr_ff")
-    axes.set(xlabel="receiver gain", ylabel="frame error rate", ylim=(1e-3, 1.5))
-    axes.set_title(f"LDPC (1800, 902) at Eb/N0 2 dB, {frames} frames")
-    axes.grid(alpha=0.3)
-    axes.legend(loc="center left")
+
+def _picture(frames: int = 400, ebn0_db: float = 3) -> None:
+    link = Link.simulate("ldpc", ebn0_db, frames)
+    gains, percents = (0.01, 0.1, 0.3, 0.5, 1, 2, 3, 10, 100), (0, 0.5, 1, 2, 3, 5)
+    by_gain = [_raw_and_ours(link, gain) for gain in gains]
+    by_impulses = [_raw_and_ours(link.with_impulses(p / 100, 10), 1) for p in percents]
+
+    figure = new_figure(8, 3.2)
+    figure.suptitle(f"LDPC (1800, 902) at Eb/N0 {ebn0_db} dB, {frames} frames a point")
+    left, right = figure.subplots(1, 2, sharey=True)
+    for axes, label, places, found in (
+        (left, "receiver gain", gains, by_gain),
+        (right, "impulses, % of samples", percents, by_impulses),
+    ):
+        raw, ours = 100 * np.transpose(found)
+        table(
+            "Frames lost, %", (label, *places), (("Raw", *raw.round(1)), ("Ours", *ours.round(1)))
+        )
+        axes.plot(places, raw, "C3s-", label="raw samples")
+        axes.plot(places, ours, "C0o-", label="with Blind LLR")
+        axes.set_xlabel(label)
+        axes.grid(alpha=0.3)
+    left.set(xscale="log", ylabel="frames lost, %")
+    right.legend(loc="center right")
     save(figure, "ldpc.png")
 
 
 def main() -> None:
+    cases = (("ldpc", 2, 500), ("tpc", 5, 3000), ("polar", 2.5, 2000), ("cc", 3, 5000))
     table(
         "Frame error rates; ours at a gain of 100",
-        ("Code", "Eb/N0, dB", "Frames", "True LLRs", '`scaling="llr"`', '`scaling="viterbi"`'),
-        (
-            _row(*case)
-            for case in (("ldpc", 2, 1000), ("tpc", 5, 3000), ("cc", 3, 5000), ("cc", 4, 5000))
-        ),
+        ("Code", "Eb/N0, dB", "Frames", "True LLRs", *(f'`"{name}"`' for name in SCALINGS)),
+        (_row(*case) for case in cases),
     )
-    _ldpc_against_gain()
+    _picture()
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def build(
 ) -> Any:
     """`count` samples, repeating `samples`, through `chain` into a null sink.
 
-    With `listen`, the `estimate` port is connected. With `packet`, there is a length tag that often.
+    With `listen`, the `estimate` port is connected. With `packet`, a length tag comes that often.
     """
     make_source = blocks.vector_source_c if samples.dtype.kind == "c" else blocks.vector_source_f
     tagger = [blocks.stream_to_tagged_stream(samples.itemsize, 1, packet, "len")] if packet else []

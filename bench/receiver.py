@@ -1,4 +1,4 @@
-"""The receiver on simulated bursts. It also writes examples/pass.wav anew, into the plots' folder."""
+"""The receiver on simulated bursts. It also remakes examples/pass.wav, in the plots' folder."""
 
 from __future__ import annotations
 

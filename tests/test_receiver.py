@@ -170,6 +170,7 @@ def test_a_failure_is_one_line(tmp_path, flags, named):
 
 
 def test_without_gnu_radio_it_says_so():
-    code = "import sys; sys.modules['gnuradio.gr'] = None; from gnuradio.blindsnr.cli import main; main()"
+    code = "import sys; sys.modules['gnuradio.gr'] = None"
+    code += "; from gnuradio.blindsnr.cli import main; main()"
     done = run(sys.executable, "-c", code, "analyze", blindsnr.EXAMPLE_WAV, "--baud", 9600)
     assert "--baud needs GNU Radio" in done.stderr

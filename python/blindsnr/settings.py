@@ -36,7 +36,7 @@ class Settings:
     lookahead: bool = True
     #: With window="auto": the longest window, and so the most symbols held back.
     max_delay: int = 4096
-    #: bpsk; or for complex input qpsk, 8psk, 16qam, 64qam, dbpsk, a digital.constellation, or points.
+    #: bpsk; for complex input also qpsk, 8psk, 16qam, 64qam, dbpsk, a constellation, or points.
     modulation: Any = "bpsk"
     #: llr for true LLRs, or what a decoder of gr-fec needs: ldpc or viterbi.
     scaling: str = "llr"

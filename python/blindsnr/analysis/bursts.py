@@ -175,7 +175,7 @@ def _more_than_noise(stretches: Any, total: int) -> NDArray[np.bool_]:
 
 
 def _without_settling(every: Any, is_burst: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """An AGC or a loop settling beside a longer burst is no burst of its own, unless it is better."""
+    """An AGC or a loop settling beside a longer burst is not listed, unless it is better."""
     length, listed = every.end - every.start, is_burst.copy()
     for k in np.flatnonzero(is_burst & (every.is_trusted > 0) & (length >= SHORT)):
         for side in (range(k - 1, -1, -1), range(k + 1, len(length))):

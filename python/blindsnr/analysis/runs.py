@@ -23,7 +23,7 @@ TOLERANCE = 2.0
 CHANCE = 4.0
 #: The symbols that a new window is set against. A pass may drift, so long as it is slow.
 MEMORY = 4096
-#: A glitch: no longer than this, nor than a tenth of the run so far, with the run going on after it.
+#: A glitch: no longer than this, nor than a tenth of the run so far, and the run goes on after it.
 GLITCH = 192
 #: A repair that moves the SNR by less is no cause for a warning.
 HARMLESS_DB = 0.5

@@ -81,7 +81,7 @@ class llr_ff(_LlrBlock):
 
 
 class llr_cf(_LlrBlock):
-    """`llr_ff` for complex symbols. It gives log₂ M LLRs a symbol, as the stock soft decoder orders them."""
+    """`llr_ff` for complex symbols. Each gives log₂ M LLRs, in the stock soft decoder's order."""
 
     _complex_input = True
 

@@ -90,7 +90,7 @@ class Sorted:
         return ends, np.column_stack([inside[:, 0], self.n - inside[:, 1]])
 
     def split(self) -> Counts:
-        """The rank that best parts two clusters (Otsu), with the tails drawn in against impulses."""
+        """The rank that best parts two clusters (Otsu), with impulses held in."""
         low, high = self.at(np.outer(self.n, [0.03, 0.97])).T
         n, rank = self.n[:, None], np.arange(1, self.y.shape[1] + 1)
         sums = np.fmax(np.minimum(self.y, high[:, None]) - low[:, None], 0).cumsum(axis=1)

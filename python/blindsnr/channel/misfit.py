@@ -1,4 +1,4 @@
-"""Whether a window that the wider model has been fitted to still fails it, in a way that matters."""
+"""Whether a window fails even the wider model, in a way that matters."""
 
 from __future__ import annotations
 
@@ -50,7 +50,8 @@ def disagree(plain: Floats, wider: Floats, n: Floats) -> Flags:
 
 def _shape_matters(sizes: Floats, models: Models) -> Flags:
     """A weak signal's SNR is read from the shape. A strong one's is the scatter about each symbol,
-    whatever its shape, as with intersymbol interference; but a limiter, which hides noise, skews it inwards.
+    whatever its shape, as with intersymbol interference; but a limiter, which hides noise,
+    skews it inwards.
     """
     mu, sigma = models["mu"][:, None], models["sigma"][:, None]
     inside = np.abs(sizes - mu) < 4 * sigma

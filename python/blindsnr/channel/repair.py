@@ -218,7 +218,7 @@ def _adopt(
 
 
 def llr(symbols: Symbols, verdicts: Verdicts, scales: Floats, modulation: str) -> Rows:
-    """The LLRs of windows that are turned or repaired. `scales` is λ, for those that are only turned."""
+    """The LLRs of turned or repaired windows. `scales` is λ, for those that are only turned."""
     bits = BITS_PER_SYMBOL[modulation]
     if symbols.dtype.kind == "c":
         symbols = phase.turned(symbols, verdicts["turn"])

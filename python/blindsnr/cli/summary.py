@@ -91,7 +91,8 @@ class Summary:
                 else f"carrier near {tuning.carrier:.0f} Hz"
             )
             print(
-                f"{name}: {self.symbols} symbols at {tuning.baud:g} baud, {carrier}, taken as {modulation}"
+                f"{name}: {self.symbols} symbols at {tuning.baud:g} baud, "
+                f"{carrier}, taken as {modulation}"
             )
         else:
             kind = "complex" if self.is_complex else "real"
@@ -103,7 +104,8 @@ class Summary:
                 f", in burst {main + 1} of {count}" * (count > 1),
             )
             print(
-                f"Es/N0 {row['snr_db']:.2f} dB (95% interval {_interval(row)}), predicted BER {_ber(row)}{where}"
+                f"Es/N0 {row['snr_db']:.2f} dB (95% interval {_interval(row)}), "
+                f"predicted BER {_ber(row)}{where}"
             )
         elif count or any(finding.code in _MISREADINGS for finding in self.findings):
             print("No figure can be trusted: see the warnings.")
@@ -117,7 +119,8 @@ class Summary:
         if count:
             seconds = f"{'seconds':>20}" * bool(tuning)
             print(
-                f"\n{'burst':>5}{'start':>12}{'end':>12}{seconds}{'Es/N0 dB':>10}{'interval':>18}{'BER':>10}"
+                f"\n{'burst':>5}{'start':>12}{'end':>12}{seconds}"
+                f"{'Es/N0 dB':>10}{'interval':>18}{'BER':>10}"
             )
         for number, row in enumerate(self._rows(0, min(count, MOST_ROWS)), 1):
             seconds = "{start_s:.2f} to {end_s:.2f}".format(**row).rjust(20) if tuning else ""

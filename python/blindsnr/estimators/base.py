@@ -70,7 +70,7 @@ class Estimate:
 
     @staticmethod
     def joined(parts: Sequence[Estimate]) -> Estimate:
-        """The windows of several batches as one, to work out their fields together. Not `erased`."""
+        """Several batches as one, to work out their fields together. It has no `erased`."""
         first, verdicts, alignment = parts[0], None, None
         if any(part._verdicts is not None for part in parts):
             verdicts, end = channel.unexamined(sum(len(part._table) for part in parts)), 0
@@ -280,7 +280,7 @@ class Estimate:
         return confidence.position(self.column(Column.RATIO))
 
     def write_llr(self, windows: Windows, divisors: Values, limit: float, out: Rows) -> None:
-        """Fill flat `out` with the LLRs over `divisors`, within ±limit. A row takes each estimate."""
+        """Fill flat `out` with the LLRs over `divisors`, within ±limit. Each estimate has a row."""
         scales, verdicts = self.column(Column.LLR_SCALE), self._verdicts
         kernels.active.scale(windows.rows, scales / divisors, limit, out)
         if verdicts is None:

@@ -71,7 +71,7 @@ class Circle(IntEnum):
 
 
 class Score(IntEnum):
-    """What each symbol says against a constellation's fit. But for LOCK, each has mean 0 if it holds."""
+    """Each symbol's tests of a constellation's fit. If it holds, all but LOCK have mean 0."""
 
     PHASE = 0  # the slope of the log-likelihood in the phase
     LOCK = 1  # how it curves down in the phase, which is 0 for noise or a spinning carrier

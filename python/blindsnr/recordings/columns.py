@@ -36,7 +36,7 @@ def choose(wanted: str | None, names: Sequence[str], candidates: Sequence[int]) 
         )
 
     parts = [part.strip() for part in wanted.split(",")]
-    # A number is a position, even where a header has numbers for names. Then case counts, if it can.
+    # A number is a position, even where the header is numbers. An exact name beats any case.
     keys = {name.lower(): k for k, name in reversed([*enumerate(names)])}
     keys |= {name: k for k, name in reversed([*enumerate(names)])}
     keys |= {str(k + 1): k for k in range(len(names))}

@@ -77,5 +77,6 @@ def doubt(data: bytes, kind: Datatype) -> Finding | None:
     what = "offset-128 bytes" if best.name == "uint8" else order + best.name
     return Finding(
         str(code),
-        f"the numbers {verb} {what}, not {kind.name}: pass --format {real}, or --format {both} for I and Q.",
+        f"the numbers {verb} {what}, not {kind.name}: "
+        f"pass --format {real}, or --format {both} for I and Q.",
     )

@@ -66,7 +66,8 @@ def _true_start(given: Input, file: IO[bytes]) -> int | None:
             return None
         given.warn(
             "truncated",
-            f"its header claims {size} bytes of samples, and {end - start} are there: the recording was interrupted. All are read.",
+            f"its header claims {size} bytes of samples, and {end - start} are there: "
+            "the recording was interrupted. All are read.",
         )
         return start
     return None

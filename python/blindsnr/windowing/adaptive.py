@@ -33,7 +33,7 @@ class Adaptive(Fixed):
                 parts, first = [], first + whole * span
             if edges:
                 if edges[-1] - edges[-2] < span // 2:
-                    edges.pop()  # cut short by the frame, not by the signal: it opens the next frame
+                    edges.pop()  # the frame cut it short, not the signal: it opens the next
                 parts += [symbols[first + a : first + b] for a, b in pairwise(edges)]
                 first += edges[-1]
         return batches + self._own(parts)
@@ -67,7 +67,7 @@ class Adaptive(Fixed):
                 edges = _without_spin(symbols[whole * self.span :], edges, settings.name)
             return whole, edges
         for whole, frame in enumerate(frames):
-            # The envelope shows bursts and steps in the gain, and the errors show a change of noise.
+            # The envelope shows bursts and steps in the gain, and the errors a change of noise.
             parts = _cut_by(frame, frame)
             if constellation := settings.constellation:
                 parts = [

@@ -148,7 +148,8 @@ def _mention(given: Input, skipped: list[Row]) -> None:
         if _HAS_NUMBER.search(text := " ".join(cells).strip()):
             given.warn(
                 "skipped_text",
-                f"line {number}, {text[:60]!r}, is taken for a title or a header, and its numbers are not samples.",
+                f"line {number}, {text[:60]!r}, is taken for a title or a header, "
+                "and its numbers are not samples.",
             )
             return
 

@@ -1,4 +1,4 @@
-"""Samples that are not one to a line, made so: bracketed lists, and rows where columns should be."""
+"""Bracketed lists, and rows where columns should be, rewritten with one sample to a line."""
 
 from __future__ import annotations
 
