@@ -81,11 +81,11 @@ parameters:
     default: snr, llr_scale
     hide: part
 -   id: scaling
-    label: Scaling (for decoder)
+    label: Scaling
     dtype: string
     default: llr
     options: [llr, ldpc, viterbi]
-    option_labels: ['True LLR (TPC, Polar, any other)', LDPC Decoder, CC Decoder (Viterbi)]
+    option_labels: ['True LLR (TPC, Polar)', LDPC Decoder, CC Decoder (Viterbi)]
 -   id: step
     label: Step (LLR per count)
     dtype: real

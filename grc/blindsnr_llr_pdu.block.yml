@@ -41,11 +41,11 @@ parameters:
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if invert else 'part' }
 -   id: scaling
-    label: Scaling (for decoder)
+    label: Scaling
     dtype: string
     default: llr
     options: [llr, ldpc, viterbi]
-    option_labels: ['True LLR (TPC, Polar, any other)', LDPC Decoder, CC Decoder (Viterbi)]
+    option_labels: ['True LLR (TPC, Polar)', LDPC Decoder, CC Decoder (Viterbi)]
 -   id: clip
     label: Clip (LLR, 0 = none)
     dtype: real

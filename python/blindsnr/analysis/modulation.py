@@ -39,6 +39,6 @@ def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
         return None
     return Finding(
         "modulation",
-        f"this is not {settings.name.upper()}, but it fits {name.upper()} at {found.snr_db:.1f} dB: "
-        f"pass --modulation {name}.",
+        f"this is not {settings.name.upper()}, but it fits {name.upper()} "
+        f"at {found.snr_db:.1f} dB: pass --modulation {name}.",
     )
