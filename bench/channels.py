@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Iterator
 
 import numpy as np
-from fec_chains import Link
+from fec_chains import Link, ldpc_decoder
 from gnuradio import blindsnr
 from gnuradio.blindsnr import simulate
 from gnuradio.blindsnr.simulate import FAULTS, Channel
@@ -65,13 +65,11 @@ def _frames() -> Iterator[list[object]]:
     for code, scaling, ebn0_db in (("ldpc", "ldpc", 3.5), ("cc", "viterbi", 5)):
         for share in (0, 0.01, 0.03):
             link = Link.simulate(code, ebn0_db, 500).with_impulses(share, 10)
-            fronts = ([], *([blindsnr.llr_ff(scaling=scaling, robust=r)] for r in (False, True)))
-            yield [
-                code,
-                ebn0_db,
-                f"{share:.0%}",
-                *(f"{link.lost(1, *front).mean():.1%}" for front in fronts),
+            lost = [link.lost(1, decoder=ldpc_decoder(sigma=0.5) if code == "ldpc" else None)]
+            lost += [
+                link.lost(1, blindsnr.llr_ff(scaling=scaling, robust=r)) for r in (False, True)
             ]
+            yield [code, ebn0_db, f"{share:.0%}", *(f"{each.mean():.1%}" for each in lost)]
 
 
 def main() -> None:

@@ -210,8 +210,8 @@ HWY_INLINE std::size_t next_without(std::size_t mask, std::size_t m) {
 }
 
 // One bit's LLR with each half summed about its own best point, which is exact at any size.
-HWY_INLINE Vector large_llr(const float* nearness, std::size_t count, std::size_t mask,
-                            double sharpness) {
+HWY_NOINLINE Vector large_llr(const float* nearness, std::size_t count, std::size_t mask,
+                              double sharpness) {
     const Floats f;
     const auto at = [&](std::size_t m)
                         HWY_ATTR { return hn::Load(f, nearness + m * hn::Lanes(f)); };

@@ -44,9 +44,7 @@ def assert_repaired(channel, snr_db, most_lost=0.02):
 @every_fault
 @pytest.mark.parametrize("snr_db", [0, 3, 10, 25])
 def test_each_fault_is_repaired(name, snr_db):
-    # A lone impulse that lands on the other symbol leaves no trace: docs/channels.md has the sum.
-    limits = {("impulses, 0.1% at 30 σ", 25): 0.032 + 4 * 0.02}
-    limits["90% ones behind a DC blocker", 0] = 0.018 + 4 * 0.004
+    limits = {("90% ones behind a DC blocker", 0): 0.018 + 4 * 0.004}
     assert_repaired(FAULTS[name], snr_db, limits.get((name, snr_db), 0.02))
 
 
@@ -65,6 +63,17 @@ def test_each_fault_is_repaired(name, snr_db):
 @pytest.mark.parametrize("snr_db", [4, 25])
 def test_faults_together_and_on_integers(channel, snr_db):
     assert_repaired(channel, snr_db)
+
+
+@pytest.mark.parametrize("mode", [{}, {"window": "auto"}, {"lookahead": False}], ids=str)
+def test_an_impulse_is_remembered_for_a_while(mode):
+    y = send(Channel(), 25, 40_000).received
+    y[10_000] = 5
+    sizes = np.abs(llr(y, **mode))
+    assert sizes[1024:8000].min() > 500
+    assert (sizes[13_000:26_000] == 20).all()
+    assert sizes[30_000:].min() > 500
+    assert np.abs(llr(y, robust=False))[13_000:26_000].min() > 500
 
 
 @every_fault

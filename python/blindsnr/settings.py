@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -92,6 +92,10 @@ class Settings:
     @cached_property
     def repairs(self) -> bool:
         return self.robust and self.method == "auto"
+
+    @cached_property
+    def unchecked(self) -> Settings:
+        return replace(self, robust=False)
 
     @cached_property
     def bits(self) -> int:

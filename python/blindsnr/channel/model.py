@@ -66,12 +66,16 @@ def unclipped(models: Models, rows: Rows) -> Rows:
     if not is_clipped(models).any():
         return rows
     spread = (np.arange(1, rows.shape[1] + 1) * 0.6180339887498949) % 1
-    mu, sigma, offset = (models[name][:, None] for name in ("mu", "sigma", "offset"))
-    for side, level in ((1, models["high"][:, None]), (-1, models["low"][:, None])):
+    mu, sigma, offset, low, high = (
+        models[name][:, None] for name in ("mu", "sigma", "offset", "low", "high")
+    )
+    spread_out = rows.astype(np.float32)
+    for side, level in ((1, high), (-1, low)):
         tail = np.maximum(special.ndtr((mu - side * (level - offset)) / sigma), 1e-9)
-        drawn = offset + side * (mu - sigma * special.ndtri(spread * tail))
-        rows = np.where(side * rows >= side * level, drawn, rows)
-    return rows.astype(np.float32)
+        k, j = np.nonzero(side * rows >= side * level)
+        beyond = mu[k, 0] - sigma[k, 0] * special.ndtri(spread[j] * tail[k, 0])
+        spread_out[k, j] = offset[k, 0] + side * beyond
+    return spread_out
 
 
 def _softplus(x: NDArray[Any]) -> NDArray[Any]:

@@ -38,8 +38,8 @@ def llr(
     The other keywords are those of `Settings`.
     """
     chosen = checked(method, window, iterations, **settings)
-    if chosen.method != "auto":  # it would repair nothing, and nobody would see what it found
-        chosen = checked(method, window, iterations, **settings | {"robust": False})
+    if not chosen.repairs:  # nobody would see what a check found
+        chosen = chosen.unchecked
     symbols = as_symbols(y, chosen.modulation)
     out = np.empty(symbols.size * chosen.bits, _FLOAT32)
     if symbols.ndim == 1:

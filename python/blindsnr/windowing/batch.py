@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..kernels import Rows
 from ..samples import Symbols
 from ..scaling import hold_up
 from ..settings import Settings
+from .wariness import WARY_LLR
 
 _NO_LIMIT = float(np.finfo(np.float32).max)
 
@@ -32,6 +34,7 @@ class Batch:
     continued: bool = False  # more of a window that an earlier Batch began
     symbols: Symbols | None = None  # as they came, if `rows` is not all of them
     previous: Any = None  # for DBPSK: the symbol before each window, or NaN after a cut
+    wary: Sequence[tuple[int, int]] = ()  # the symbols that follow impulses closely
 
     @property
     def length(self) -> int:
@@ -46,7 +49,7 @@ class Batch:
     @property
     def size(self) -> int:
         """LLRs in all the windows."""
-        return self.count * self.settings.bits
+        return self.rows.size // self.settings.rails * self.settings.bits
 
     @property
     def starts(self) -> NDArray[np.int64]:
@@ -66,6 +69,10 @@ class Batch:
             self.rows if self.symbols is None else self.symbols, self.rows, self.previous
         )
         estimate.write_llr(windows, divisor, limit, out)
+        if not rule.divisor:  # one that divides has bounded them already
+            for start, end in self.wary:
+                part = out[start * settings.bits : end * settings.bits]
+                np.clip(part, -WARY_LLR / unit, WARY_LLR / unit, out=part)
         if rule.floor:
             hold_up(out, rule.floor / unit)
         return out

@@ -11,12 +11,16 @@ from ..kernels import Rows
 from ..samples import Symbols, rails
 from ..settings import Settings
 from .batch import Batch
+from .wariness import Wariness
+
+_NO_SYMBOL = complex("nan")
 
 
 class Ledger:
     def __init__(self) -> None:
         self._offset = 0
-        self._last = complex("nan")  # the symbol before the next Batch, for DBPSK
+        self._last = _NO_SYMBOL  # the symbol before the next Batch, for DBPSK
+        self._wariness = Wariness()
         self._held: list[Symbols] = []
         self.held = 0  # symbols of the window being filled
         self.past: list[Symbols] = []  # the window before it, unless a cut lies between
@@ -32,7 +36,7 @@ class Ledger:
 
     def forget(self) -> None:
         self._held, self.held, self.past = [], 0, []
-        self._last = complex("nan")
+        self._last, self._wariness = _NO_SYMBOL, Wariness()
 
     def own(self, windows: Symbols, settings: Settings) -> Batch:
         """The next windows, under their own estimates."""
@@ -56,6 +60,8 @@ class Ledger:
     ) -> Batch:
         batch = Batch(self._offset, estimate, rows, erased, settings, False, symbols)
         self._offset += symbols.size
+        if settings.repairs:
+            batch.wary = self._wariness.spans(estimate, *symbols.shape)
         if settings.constellation is None:
             batch.previous = np.r_[self._last, symbols[:-1, -1]]
             self._last = symbols[-1, -1]

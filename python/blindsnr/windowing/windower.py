@@ -22,7 +22,7 @@ class Windower:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._ledger = Ledger()
-        self._behind = Behind(self._ledger)
+        self._behind: Behind | None = None
         self._packet = self._packets = 0  # the length of the packets to come, and how many
 
     @property
@@ -42,6 +42,7 @@ class Windower:
         """Take more of the stream; with `last`, the end of it."""
         settings, ledger = self.settings, self._ledger
         if not settings.lookahead:
+            self._behind = self._behind or Behind(ledger)
             return self._behind.feed(symbols, settings)
         batches = self._feed_ahead(symbols, settings)
         if not last:
@@ -60,7 +61,7 @@ class Windower:
         batches = self.feed(self._ledger.take_held(), last=True) if self.waiting else []
         self._ledger.forget()
         self._packet, self._packets = packet, count if packet else 0
-        self._behind = Behind(self._ledger)
+        self._behind = None
         return batches
 
     def _way(self, settings: Settings) -> Fixed:
