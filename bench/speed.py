@@ -41,6 +41,12 @@ def _soft_decoder(name: str) -> Any:
     return digital.constellation_soft_decoder_cf(getattr(digital, f"constellation_{name}")().base())
 
 
+def _roomy(make: Any = blindsnr.llr_ff, **options: Any) -> Any:
+    block = make(**options)
+    block.set_min_output_buffer(1 << 18)
+    return block
+
+
 def _on_numpy(meter: Meter) -> float:
     with mock.patch.object(kernels, "active", numpy_backend):
         return meter()
@@ -82,6 +88,8 @@ def _settings() -> Iterator[Contest]:
             partial(ff, length_tag_key="len"),
             {"packet": 256},
         ),
+        ("`llr_ff()`, Min Output Buffer 2¹⁸", None, Y, _roomy, {}),
+        ("The `estimate` port, Min Output Buffer 2¹⁸", None, Y, _roomy, {"listen": True}),
         ("`window=64`", None, Y, partial(ff, window=64), {}),
         ("`lookahead=False`", None, Y, partial(ff, lookahead=False), {}),
         ("`llr_fb()`", None, Y, blindsnr.llr_fb, {}),
@@ -110,6 +118,8 @@ def _constellations() -> Iterator[Contest]:
         ours = of_flowgraph(z, lambda name=name: [blindsnr.llr_cf(modulation=name)])  # type: ignore[misc]
         stock = of_flowgraph(z, lambda name=name: [_soft_decoder(name)])  # type: ignore[misc]
         yield Contest(f"{name.upper()} at 14 dB", "Soft decoder", 8, ours, stock)
+        roomy = of_flowgraph(z, lambda name=name: [_roomy(blindsnr.llr_cf, modulation=name)])  # type: ignore[misc]
+        yield Contest(f"{name.upper()}, Min Output Buffer 2¹⁸", "Soft decoder", None, roomy, stock)
 
 
 def _repairs() -> Iterator[Contest]:

@@ -111,11 +111,20 @@ def _with_prior(theta: Floats, cells: Cells, free: NDArray[np.bool_]) -> _Point:
 
 
 def _solve(information: Floats, free: NDArray[np.bool_], vector: Floats, damping: Floats) -> Floats:
-    """information⁻¹·vector over the free parameters, and 0 for the others."""
+    """information⁻¹·vector over the free parameters, and 0 for the others.
+
+    This is Gauss-Jordan elimination, which needs no pivoting on a positive definite matrix.
+    `numpy.linalg.solve` would wake OpenBLAS's threads, which then spin on every other core.
+    """
     matrix = information * (free[:, :, None] & free[:, None, :])
     diagonal = np.einsum("wii->wi", matrix)
     diagonal[:] = diagonal * (1 + damping[:, None]) + ~free
-    return np.linalg.solve(matrix, (vector * free)[:, :, None])[:, :, 0]
+    system = np.concatenate([matrix, (vector * free)[:, :, None]], axis=2).transpose(1, 2, 0).copy()
+    for k in range(len(system)):
+        row = system[k] / system[k, k]
+        system -= system[:, k, None] * row
+        system[k] = row
+    return system[:, -1].T
 
 
 def _maximise(

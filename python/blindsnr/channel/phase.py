@@ -38,10 +38,10 @@ def turned(symbols: Symbols, phases: Floats) -> Symbols:
 
 def _without_outliers(symbols: Symbols) -> tuple[Symbols, NDArray[np.bool_]]:
     """Impulses and zeros become NaN."""
-    sizes = np.abs(symbols.astype(complex))
+    sizes = np.abs(symbols)
     usable = (sizes > 0) & (sizes < np.inf)
     ranks = (0.93 * usable.sum(axis=1)).astype(int)
-    usual = np.sort(np.where(usable, sizes, np.inf))[np.arange(len(sizes)), ranks]
+    usual = np.sort(np.where(usable, sizes, np.float32(np.inf)))[np.arange(len(sizes)), ranks]
     usable &= sizes <= 1.8 * usual[:, None]
     return np.where(usable, symbols, np.complex64(np.nan)), usable
 
