@@ -45,6 +45,13 @@ def test_the_simulated_channel_s_faults_are_repaired(compiled):
     assert found[:2] == ["impulses", "dc_offset"]
 
 
+def test_the_simulated_channel_shows_its_estimate_as_it_opens(compiled):
+    steps = "simulated_channel.snippets_main_after_init(top); top.show()"
+    report = "print(top._estimate_label_label.visibleRegion().isEmpty())"
+    shown = run_gui(sys.executable, compiled, "simulated_channel", steps, ESTIMATED, report)
+    assert shown.split() == ["False"]
+
+
 def test_16qam_through_ldpc(compiled):
     lost, _, frames, *_ = printed(
         run(sys.executable, compiled / "qam_ldpc.py", "--frames", 60)
