@@ -66,11 +66,11 @@ def test_faults_together_and_on_integers(channel, snr_db):
 
 
 @pytest.mark.parametrize("mode", [{}, {"window": "auto"}, {"lookahead": False}], ids=str)
-def test_an_impulse_is_remembered_for_a_while(mode):
+def test_impulses_that_recur_are_remembered_for_a_while(mode):
     y = send(Channel(), 25, 40_000).received
-    y[10_000] = 5
+    y[[2000, 10_000]] = 5
     sizes = np.abs(llr(y, **mode))
-    assert sizes[1024:8000].min() > 500
+    assert sizes[4096:8000].min() > 500
     assert (sizes[13_000:26_000] == 20).all()
     assert sizes[30_000:].min() > 500
     assert np.abs(llr(y, robust=False))[13_000:26_000].min() > 500

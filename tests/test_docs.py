@@ -16,6 +16,11 @@ pytestmark = pytest.mark.backend_free
 every_page = pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.stem
 )
+NUMBER = r"\d+(?:\.\d+)?(?:e-\d+)?"
+
+
+def figures(text):
+    return [float(each) for each in re.findall(NUMBER, text)]
 
 
 def samples(page, language):
@@ -45,7 +50,11 @@ def test_page(page, tmp_path):
             shipped = ROOT / arguments[1]
             file.symlink_to(shipped if shipped.exists() else recording(arguments[1]))
         done = command(*arguments, cwd=tmp_path)
-        assert (done.stdout + done.stderr).split() == shown.split()
+        output = done.stdout + done.stderr
+        if "--baud" in arguments:  # the clock wanders between bursts, never twice the same way
+            assert figures(output) == pytest.approx(figures(shown), rel=0.02, abs=0.01)
+            output, shown = (re.sub(NUMBER, "#", text) for text in (output, shown))
+        assert output.split() == shown.split()
 
 
 def test_the_manifest_has_the_package_s_version():

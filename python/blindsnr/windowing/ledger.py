@@ -61,7 +61,7 @@ class Ledger:
         batch = Batch(self._offset, estimate, rows, erased, settings, False, symbols)
         self._offset += symbols.size
         if settings.repairs:
-            batch.wary = self._wariness.spans(estimate, *symbols.shape)
+            batch.wary = self._wariness.spans(estimate, batch.offset, symbols.shape[1])
         if settings.constellation is None:
             batch.previous = np.r_[self._last, symbols[:-1, -1]]
             self._last = symbols[-1, -1]

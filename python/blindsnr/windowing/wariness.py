@@ -1,7 +1,8 @@
 """What one window's impulses say about the windows after it.
 
 A lone impulse that lands near the other symbol leaves no trace in its own window, and at high SNR
-gets an LLR of thousands with the wrong sign. So a stream that has shown impulses claims less.
+gets an LLR of thousands with the wrong sign. So a stream whose impulses recur claims less.
+One wild sample changes nothing outside its window.
 """
 
 from __future__ import annotations
@@ -21,15 +22,23 @@ _SIGNS = int(Impairment.IMPULSES | Impairment.CLIPPING)
 
 class Wariness:
     def __init__(self) -> None:
-        self._left = 0  # symbols until the last impulse is forgotten
+        # The symbols from which the last impulse, and the last that was a repeat, are forgotten.
+        self._seen_until = self._wary_until = 0
+        self._latest: Estimate | None = None
+        self._is_repeat = False
 
-    def spans(self, estimate: Estimate, count: int, length: int) -> list[tuple[int, int]]:
-        """The stretches of the next `count` windows, in symbols, that follow impulses closely."""
-        spans = [(0, self._left)] if self._left else []
+    def spans(self, estimate: Estimate, offset: int, length: int) -> list[tuple[int, int]]:
+        """The wary stretches of the windows from `offset` on, counted from there in symbols."""
+        spans = [(0, self._wary_until - offset)] if self._wary_until > offset else []
         if estimate.all_flags & _SIGNS:
-            for k in np.flatnonzero(estimate.flags & _SIGNS).tolist():
-                start = spans.pop()[0] if spans and spans[-1][1] >= k * length else k * length
-                spans.append((start, (k + 1) * length + MEMORY))
-        if spans:
-            self._left = max(spans[-1][1] - count * length, 0)
+            is_new = estimate is not self._latest  # with no lookahead, a window may come in pieces
+            self._latest = estimate
+            for start in (length * np.flatnonzero(estimate.flags & _SIGNS)).tolist():
+                if is_new:
+                    self._is_repeat = self._seen_until > offset + start
+                self._seen_until = offset + start + length + MEMORY
+                if self._is_repeat:
+                    self._wary_until = self._seen_until
+                    first = spans.pop()[0] if spans and spans[-1][1] >= start else start
+                    spans.append((first, self._wary_until - offset))
         return spans
