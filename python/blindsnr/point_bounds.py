@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from . import theory
 from .constellations import Constellation
@@ -56,7 +56,10 @@ def _integrate(constellation: Constellation, gamma: float) -> list[float]:
 
 
 @lru_cache(maxsize=16)
-def _curves(constellation: Constellation) -> interpolate.CubicSpline:
+def _curves(constellation: Constellation) -> Any:
+    """A cubic spline over dB, of the logarithms of the Bounds."""
+    from scipy import interpolate  # which takes a while
+
     top = max(10 * math.log10(_CLEAR / constellation.spacing**2), 0)
     db = np.linspace(_LOWEST_DB, min(top, 60), 40)
     values = [_integrate(constellation, gamma) for gamma in theory.from_db(db).tolist()]

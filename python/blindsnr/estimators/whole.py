@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import integrate, special
+from scipy import special
 
 from .. import checks, confidence, theory
 from ..channel import Impairment
@@ -50,6 +50,8 @@ def ties(symbols: Symbols) -> Any:
 
 @lru_cache(maxsize=16)
 def _ruler(scatter: Scatter, constellation: Constellation | None) -> tuple[Floats, Floats]:
+    from scipy import integrate  # which takes a while
+
     gamma = theory.from_db(np.arange(-400, 651) / 10)
     slope = 1 / np.sqrt(scatter(constellation, gamma))
     return gamma, integrate.cumulative_trapezoid(slope, np.log(gamma), initial=0)
