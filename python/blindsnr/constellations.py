@@ -60,10 +60,6 @@ class Constellation:
         return float(self.distances.min())
 
     @cached_property
-    def kurtosis(self) -> float:
-        return float(np.mean(np.abs(self.array) ** 4))
-
-    @cached_property
     def sector(self) -> float:
         """The least turn that maps the points onto themselves."""
         for order in 2 ** np.arange(self.bits, 0, -1):

@@ -13,7 +13,7 @@ from ..theory import Floats
 from . import messages
 from .settings import CONDITIONAL_FIELDS, FIELDS, BlockSettings
 
-Pmt = Any
+Pmt = messages.Pmt
 
 KEYS = {name: pmt.intern(name) for name in (*FIELDS, *CONDITIONAL_FIELDS, "offset")}
 
@@ -29,7 +29,11 @@ class Report:
         values = self._column(name)
         return map(messages.converter(name, values), values.tolist())
 
-    def _values(self, name: str) -> Any:
+    def _column(self, name: str) -> Any:
+        if name == "snr_interval":
+            return np.transpose(self._estimate.snr_interval())
+        if name == "impairments":
+            return self._estimate.flags
         if name == "saturated":
             return self._saturated
         if name == "ebn0_db":
@@ -44,8 +48,3 @@ class Report:
         if offsets is not None:
             columns["offset"] = np.array(offsets, np.uint64)
         return messages.dicts(columns)
-
-    def _column(self, name: str) -> Any:
-        if name == "snr_interval":
-            return np.transpose(self._estimate.snr_interval())
-        return self._estimate.flags if name == "impairments" else self._values(name)

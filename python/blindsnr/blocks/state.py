@@ -69,6 +69,16 @@ class State:
         return reached * len(reached) / out.size
 
 
+def set_or_log(block: Any, name: str, value: Any, log: Any, kept: Callable[[], Any]) -> bool:
+    """Every block's `try_set`. `kept` gives the value that stays if this one is bad."""
+    try:
+        getattr(block, f"set_{name}")(value)
+    except ValueError as error:
+        log.warn(f"{name} stays {kept()!r}: {error}")
+        return False
+    return True
+
+
 def _setter(name: str) -> Callable[[Any, Any], None]:
     def setter(self: Any, value: Any) -> None:
         self._state.change(**{name: value})
@@ -102,12 +112,9 @@ class EstimateControls:
 
         GRC's callbacks use this, since an exception in a Qt slot aborts the process.
         """
-        try:
-            getattr(self, f"set_{name}")(value)
-        except ValueError as error:
-            self._state.log.warn(f"{name} stays {getattr(self.settings(), name)!r}: {error}")
-            return False
-        return True
+        return set_or_log(
+            self, name, value, self._state.log, lambda: getattr(self.settings(), name)
+        )
 
     def estimate(self) -> Estimate:
         """The latest window's. Before the first one, it has n = 0 and reads −40 dB."""

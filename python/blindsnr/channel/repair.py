@@ -79,10 +79,7 @@ def _examine_complex(symbols: Symbols, table: Floats, modulation: str, verdicts:
     if len(some):
         kernels.active.fit(rows, Method.AUTO, 0, table)
 
-    if len(steady := np.flatnonzero(~carrier.is_spinning)):
-        found, judged = table[steady], verdicts[steady]
-        _examine_rails(rows[steady], found, bits, judged)
-        table[steady], verdicts[steady] = found, judged
+    _examine_where(~carrier.is_spinning, rows, table, bits, verdicts)
     if bits == 1 and len(some := np.flatnonzero(verdicts["impairments"] & Impairment.IMPULSES)):
         q = Sorted.of(symbols.imag[some])
         low, centre, high = q.at(np.outer(q.n, [0.16, 0.5, 0.84])).T
@@ -134,6 +131,14 @@ def _read_the_envelope(
     )
 
 
+def _examine_where(where: Flags, rows: Rows, table: Floats, bits: int, verdicts: Verdicts) -> None:
+    """`_examine_rails` for some of the windows."""
+    if where.any():
+        found, judged = table[where], verdicts[where]
+        _examine_rails(rows[where], found, bits, judged)
+        table[where], verdicts[where] = found, judged
+
+
 def _examine_rails(rows: Rows, table: Floats, bits: int, verdicts: Verdicts) -> None:
     samples = Sorted.of(each := _apart(rows, bits))
 
@@ -144,10 +149,7 @@ def _examine_rails(rows: Rows, table: Floats, bits: int, verdicts: Verdicts) -> 
     _note(verdicts, is_hard, Impairment.CLIPPING, distrust=True)
     if (unfit := is_hard | on_any_rail((samples.n < FEWEST // 2) | (samples.levels < 3))).any():
         _note(verdicts, unfit & ~is_hard, Impairment.MISFIT, distrust=True)
-        if len(some := np.flatnonzero(~unfit)):
-            found, judged = table[some], verdicts[some]
-            _examine_rails(rows[some], found, bits, judged)
-            table[some], verdicts[some] = found, judged
+        _examine_where(~unfit, rows, table, bits, verdicts)
         return
 
     models, evidence, _ = fit = fitting.fit(samples)

@@ -98,6 +98,7 @@ class Summary:
             kind = "complex" if self.is_complex else "real"
             print(f"{name}: {self.symbols} {kind} samples ({self.format}), taken as {modulation}")
         count, main = len(self.bursts.start), self.bursts.main()
+        is_misread = any(finding.code in _MISREADINGS for finding in self.findings)
         if main is not None:
             (row,), where = (
                 self._rows(main, main + 1),
@@ -107,14 +108,14 @@ class Summary:
                 f"Es/N0 {row['snr_db']:.2f} dB (95% interval {_interval(row)}), "
                 f"predicted BER {_ber(row)}{where}"
             )
-        elif count or any(finding.code in _MISREADINGS for finding in self.findings):
+        elif count or is_misread:
             print("No figure can be trusted: see the warnings.")
         else:
             print(
                 "No signal found: all of it could be noise."
                 + " If it is a raw capture, pass --baud." * (not tuning)
             )
-        if any(finding.code in _MISREADINGS for finding in self.findings):
+        if is_misread:
             return
         if count:
             seconds = f"{'seconds':>20}" * bool(tuning)

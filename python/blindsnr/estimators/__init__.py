@@ -44,7 +44,10 @@ def fit_each(windows: Sequence[Symbols], settings: Settings) -> list[tuple[Estim
 
 def pooled(fits: RailFit, settings: Settings) -> Estimate:
     """Of the SNR and what follows from it, for stretches whose gain is not one number."""
-    return type(fit(np.empty((1, 0), np.complex64), settings)[0]).pooled(fits, settings)
+    if settings.has_rails:
+        return Estimate.pooled(fits, settings)
+    kind = differential.DifferentialEstimate if settings.name == "dbpsk" else points.PointsEstimate
+    return kind.pooled(fits, settings)
 
 
 def erasure_notice(count: int) -> str:

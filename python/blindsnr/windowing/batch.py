@@ -49,7 +49,7 @@ class Batch:
     @property
     def size(self) -> int:
         """LLRs in all the windows."""
-        return self.rows.size // self.settings.rails * self.settings.bits
+        return self.count * self.settings.bits
 
     @property
     def starts(self) -> NDArray[np.int64]:

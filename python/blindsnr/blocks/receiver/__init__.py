@@ -12,6 +12,7 @@ from typing import Any
 from gnuradio import gr
 
 from ... import checks
+from ..state import set_or_log
 from . import stages
 from .stages import SPS
 
@@ -70,9 +71,4 @@ class bpsk_receiver(gr.hier_block2):
 
     def try_set(self, name: str, value: Any) -> bool:
         """As `set_NAME(value)`, but a bad value is logged, and the old one kept."""
-        try:
-            getattr(self, f"set_{name}")(value)
-        except ValueError as error:
-            self._log.warn(f"{name} stays {getattr(self, name)()!r}: {error}")
-            return False
-        return True
+        return set_or_log(self, name, value, self._log, getattr(self, name))
