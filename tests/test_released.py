@@ -1,4 +1,4 @@
-"""What was written against the first release still works. tests/released holds its record."""
+"""What was written against a release still works. tests/released holds the record of each."""
 
 import importlib
 import inspect
@@ -10,19 +10,31 @@ import pytest
 import yaml
 from companion import grcc
 from gnuradio import blindsnr
+from gnuradio.blindsnr import simulate
+from gnuradio.blindsnr.kernels import Column
 from radio import assert_receives_in_place_of_a_radio
 
 from support import ESTIMATED, ROOT, command, printed, recording, run, run_gui
 
 pytestmark = [pytest.mark.backend_free, pytest.mark.xdist_group("released")]
 RELEASED = ROOT / "tests" / "released"
-RECORD = json.loads((RELEASED / "interface.json").read_text())
+FOLDERS = {"1.0.0": RELEASED, "1.1.0": RELEASED / "1.1.0"}
+
+
+@pytest.fixture(scope="module", params=FOLDERS)
+def release(request):
+    return FOLDERS[request.param]
+
+
+@pytest.fixture
+def record(release):
+    return json.loads((release / "interface.json").read_text())
 
 
 @pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
+def compiled(release, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
-    grcc(folder, *RELEASED.glob("*.grc"))
+    assert "Traceback" not in grcc(folder, *release.glob("*.grc")).stderr
     assert len([*folder.glob("receiver_*.py")]) == 3
     return folder
 
@@ -53,33 +65,45 @@ def test_the_radio_examples_run_on_a_file(compiled, name):
     assert_receives_in_place_of_a_radio(compiled, name)
 
 
-@pytest.mark.parametrize("module", RECORD["python"])
-def test_every_public_name_and_argument_is_there(module):
-    for name, released in RECORD["python"][module].items():
-        found = importlib.import_module(f"gnuradio.{module}")
-        for part in name.split("."):
-            found = getattr(found, part)
-        if released:
-            now = [*inspect.signature(found).parameters]
-            positional, named = released
-            assert now[: len(positional)] == positional, name
-            assert set(named) <= set(now), name
+def test_every_public_name_and_argument_is_there(record):
+    for module, names in record["python"].items():
+        for name, released in names.items():
+            found = importlib.import_module(f"gnuradio.{module}")
+            for part in name.split("."):
+                found = getattr(found, part)
+            if released:
+                now = [*inspect.signature(found).parameters]
+                positional, named = released
+                assert now[: len(positional)] == positional, name
+                assert set(named) <= set(now), name
 
 
-def test_every_block_id_parameter_and_port_is_there():
-    for block, (parameters, ports) in RECORD["grc"].items():
+@pytest.mark.parametrize("spoil", [0, 0.3], ids=["clean", "repaired"])
+def test_every_member_of_an_estimate_can_be_read(spoil):
+    record = json.loads((FOLDERS["1.1.0"] / "interface.json").read_text())
+    for modulation, members in record["members"].items():
+        points = "bpsk" if modulation == "dbpsk" else modulation
+        z = simulate.points(np.random.default_rng(0), (2, 1024), 20, points).received + spoil
+        found = blindsnr.estimate(z, modulation=modulation)
+        assert [name for name in members if not hasattr(found, name)] == []
+        assert found.flags.tolist() == [spoil and record["impairments"]["dc_offset"]] * 2
+        assert found.column(Column.GAMMA).tolist() == found.rails.gamma.tolist()
+
+
+def test_every_block_id_parameter_and_port_is_there(record):
+    for block, (parameters, ports) in record["grc"].items():
         now = yaml.safe_load((ROOT / "grc" / f"{block}.block.yml").read_text())
         assert set(parameters) <= {parameter["id"] for parameter in now["parameters"]}
         assert ports == [port.get("id") for port in now["outputs"]][: len(ports)]
 
 
-def test_every_flag_key_column_and_tag_is_there(tmp_path):
-    for name, flags in RECORD["flags"].items():
+def test_every_flag_key_column_and_tag_is_there(record, tmp_path):
+    for name, flags in record["flags"].items():
         assert set(flags) <= set(command(name, "--help").stdout.replace(",", " ").split())
     done = command("analyze", recording("by02.cf32"), "--json", "--csv", tmp_path / "w.csv")
     report = json.loads(done.stdout)
-    assert set(RECORD["json"]) <= set(report)
-    assert set(RECORD["burst"]) <= set(report["bursts"][0])
-    assert (tmp_path / "w.csv").read_text().startswith(RECORD["csv"])
-    block = blindsnr.llr_cb(code_rate=0.5, symbol_rate=1, tags=RECORD["tags"])
-    assert block.settings().tags == tuple(RECORD["tags"])
+    assert set(record["json"]) <= set(report)
+    assert set(record["burst"]) <= set(report["bursts"][0])
+    assert (tmp_path / "w.csv").read_text().startswith(record["csv"])
+    block = blindsnr.llr_cb(code_rate=0.5, symbol_rate=1, tags=record["tags"])
+    assert block.settings().tags == tuple(record["tags"])
