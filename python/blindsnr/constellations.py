@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import checks
+from .samples import BITS_PER_SYMBOL
 
 MOST_POINTS = 256
 
@@ -44,6 +45,15 @@ class Constellation:
         return len(self.points).bit_length() - 1
 
     @cached_property
+    def energies(self) -> NDArray[np.float64]:
+        return np.abs(self.array) ** 2
+
+    @cached_property
+    def has_rails(self) -> bool:
+        """Whether each bit is a real sample of its own."""
+        return self.name in BITS_PER_SYMBOL
+
+    @cached_property
     def labels(self) -> NDArray[np.bool_]:
         """A row of bits for each point."""
         return np.arange(len(self.points))[:, None] >> np.arange(self.bits)[::-1] & 1 == 1
@@ -67,6 +77,23 @@ class Constellation:
             if np.abs(turned[:, None] - self.array).min(axis=1).max() < self.spacing / 20:
                 return 2 * np.pi / order
         return 2 * np.pi
+
+    @cached_property
+    def has_rings(self) -> bool:
+        """Whether the points differ in size."""
+        return bool(np.ptp(self.energies) > 0.01)
+
+    @cached_property
+    def harmonic(self) -> int:
+        """The power of the symbols whose mean shows their phase best, in a little noise."""
+        orders = round(2 * np.pi / self.sector) * np.arange(1, 17)
+        powers = self.array ** orders[:, None]
+        clarity = np.abs(powers.mean(axis=1)) / np.sqrt((np.abs(powers) ** 2).mean(axis=1))
+        return int(orders[np.argmax(clarity * np.exp(-((orders * self.spacing) ** 2) / 64))])
+
+    def nearest_turn(self, phase: Any) -> Any:
+        """The least phase that puts the points in the same places."""
+        return phase - self.sector * np.rint(phase / self.sector)
 
 
 def _gray_square(side: int) -> NDArray[np.complex128]:

@@ -62,3 +62,10 @@ def rails(symbols: Symbols, modulation: str) -> Rows:
     both = np.empty((*symbols.shape[:-1], 2 * symbols.shape[-1]), np.float32)
     both[..., 0::2], both[..., 1::2] = symbols.imag, symbols.real
     return both
+
+
+def turned(symbols: Symbols, phases: NDArray[Any]) -> Symbols:
+    """With each row's phase taken out. A row whose phase is 0 stays as it is."""
+    with np.errstate(all="ignore"):
+        result = (symbols * np.exp(-1j * phases)[:, None]).astype(np.complex64)
+    return np.where(phases[:, None] == 0, symbols, result)

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from ..channel.phase import turned
+from ..channel import examine
 from ..constellations import NAMED
 from ..errors import Finding
 from ..estimators import fit
-from ..estimators.points import evidence
-from ..samples import Symbols
+from ..samples import Symbols, turned
 from ..settings import Settings
 
 #: Symbols that are kept for it.
@@ -23,16 +20,15 @@ _TOTAL, _EACH = 25, 0.02
 def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
     if settings.constellation is None:
         return None
-    given, _ = evidence(symbols, settings.constellation)
+    given = examine(symbols[None], settings.constellation).evidence[0]
     tried = {
-        name: evidence(symbols, points) for name, points in NAMED.items() if name != settings.name
+        name: examine(symbols[None], points) for name, points in NAMED.items() if name != settings.name
     }
-    name = max(tried, key=lambda name: tried[name][0])
-    nats, turn = tried[name]
-    if nats - given < max(_TOTAL / len(symbols), _EACH):
+    name = max(tried, key=lambda name: tried[name].evidence[0])
+    if tried[name].evidence[0] - given < max(_TOTAL, _EACH * len(symbols)):
         return None
     found = fit(
-        turned(symbols[None], np.array([turn])),
+        turned(symbols[None], tried[name].mean_phase),
         replace(settings, modulation=name, method="auto", robust=True),
     )[0][0]
     if not (found.trusted and found.locked):

@@ -1,6 +1,7 @@
-"""Real channels: whether a window fits the plain model, the wider model, and LLRs under it."""
+"""Real channels: the cheap check, the one wider model, its fit, its LLRs, and whether it holds."""
 
 from .impairments import ADVICE, Impairment
-from .repair import VERDICT, Verdicts, examine, llr, unexamined
+from .outputs import llr
+from .verdict import FEWEST, Verdict, examine, unexamined
 
-__all__ = ["ADVICE", "VERDICT", "Impairment", "Verdicts", "examine", "llr", "unexamined"]
+__all__ = ["ADVICE", "FEWEST", "Impairment", "Verdict", "examine", "llr", "unexamined"]

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from .. import kernels
 from ..kernels import Column, Method, Rows, Sign
-from . import fitting, limits, model
-from .cells import Sorted
+from ..constellations import NAMED
+from . import limits
+from .verdict import examine
 
 #: Samples that an impulse is set against, at a time.
 _AROUND = 32
+_GOLDEN = 0.6180339887498949
 
 
 def cleared(samples: Rows) -> Rows:
@@ -26,12 +29,18 @@ def _straightened(samples: Rows) -> Rows:
     chosen = limits.only(len(samples), Sign.ASYMMETRY, Sign.PILE)
     if not kernels.active.screen(rows, table, chosen, np.empty(1, bool)):
         return samples
-    ordered = Sorted.of(rows)
-    if ordered.levels[0] < 4 or ordered.n[0] < _AROUND:
+    found = examine(rows, NAMED["bpsk"])
+    if not found.gamma[0]:
         return samples
-    models = fitting.fit(ordered).models
-    straight = model.unclipped(models, rows)[0] - np.float32(models["offset"][0])
-    return np.where((samples == 0) & (ordered.zeros > 0), samples, straight)
+    seen = found.seen
+    offset, size, sigma = seen.unit * [found.offset[:, 0], found.size, np.exp(found.log_noise / 2)]
+    straight = samples - np.float32(offset[0])
+    for side, level in ((1, seen.high[0, 0] * seen.unit), (-1, seen.low[0, 0] * seen.unit)):
+        # A pile is spread over the tail that it stands for, in an order that looks random.
+        piled = np.flatnonzero(side * samples > side * level)
+        tail = np.maximum(special.ndtr((size - side * (level - offset)) / sigma), 1e-9)
+        straight[piled] = side * (size - sigma * special.ndtri((piled + 1) * _GOLDEN % 1 * tail))
+    return np.where((samples == 0) & (seen.zeros > 0), samples, straight)
 
 
 def _without_impulses(samples: Rows) -> Rows:

@@ -1,7 +1,7 @@
-"""The wider model by maximum likelihood, with only the parameters that a window shows a need for.
+"""The model by penalised maximum likelihood: a part is freed only if it pays its cost in nats.
 
-Each choice of free parameters is one more row of the same solve. That is Fisher scoring, which
-takes a handful of steps where EM takes hundreds below 3 dB, and leaves the error bars behind.
+This is EM's loop with a step of Fisher scoring for its M-step, since EM's own step crawls below
+3 dB. Every start of every window is a row of the same arrays.
 """
 
 from __future__ import annotations
@@ -10,249 +10,259 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import special
 
-from .. import theory
+from ..constellations import Constellation
 from ..theory import Floats
-from .cells import PILE, Cells, Counts, Sorted
-from .model import MODEL, Models
+from . import starts, tracks
+from .model import FAVOURED, NO_IMPULSES, PARAMETERS, Flags, Model, Samples
+from .posterior import Expectation, expect
+from .starts import Indices
 
-# The parameters as they are solved for: μ, ln σ, c, logit q, logit ε and ln κ.
-MU, SIGMA, OFFSET, ONES, SHARE, SIZE = range(6)
-#: Weak priors, for where the samples say nothing.
-_PRIOR_MEAN = np.array([0, 0, 0, 0, -4, 0])
-_PRIOR_WEIGHT = np.array([0, 0, 0, 1 / 9, 1 / 9, 0])
-_RIDGE = np.array([1e-3] * 5 + [0.06])
+MOST_STEPS = 30
+#: The nats under which a step is the last.
+_ENOUGH = 0.2
+#: The nats that impulses must gain, and beyond which there is no need to try without them.
+_IMPULSE_COST, _SURELY = 6.0, 50.0
 #: Noise that is less than 3 times the background cannot be told from a lower SNR.
-_LOWEST = np.array([0, -np.inf, -np.inf, -12, -16, math.log(3)])
-_HIGHEST = np.array([np.inf, np.inf, np.inf, 12, special.logit(0.3), 200])
-_LONGEST_STEP = np.array([2, 1, 2, 1.5, 1.5, 1.5])  # μ and c in σ
-_NO_IMPULSES = -800
+_LEAST_IMPULSE = 2 * math.log(3)
+#: Where no impulse is seen, they are taken to be 8 times the background.
+_USUAL_IMPULSE, _ITS_WEIGHT = 64.0, 0.1
+#: With more impulses than this, there is no background to set them against.
+_MOST_ODDS = math.log(0.3 / 0.7)
+_LEAST_LOG_NOISE = math.log(1e-8)
 
-#: Each candidate: whether c is free, whether q is, whether there are impulses, and the nats that
-#: it must gain. The first is the plain model.
-_CANDIDATES = np.array(
-    [
-        (offset, ones, impulses, cost + 6 * impulses)
-        for impulses in (0, 1)
-        for offset, ones, cost in ((0, 1, 0), (1, 0, 3), (1, 1, 7))
-    ]
-)
-MOST_STEPS = 25
-_ENOUGH = 0.03  # nats
-_LEAST_CHANCE = 1e-14
+
+def _each(default: float, **parts: float) -> Floats:
+    """A number for each of the PARAMETERS."""
+    row = Model(np.full(PARAMETERS, float(default)))
+    for name, value in parts.items():
+        setattr(row, name, value)
+    return row.values
+
+
+#: Weak Gaussian priors, for where the samples say nothing.
+_PRIOR_MEAN = _each(0, log_odds=-4.5)
+_PRIOR_WEIGHT = _each(0, log_odds=1 / 6, shaping=1 / 4, favours=1 / 9)
 
 
 class Fit(NamedTuple):
-    models: Models
-    #: The samples that would tell as much of γ under the plain model.
-    evidence: Floats
-    #: Twice the nats by which the cells miss the model, beyond what chance gives.
-    deviance: Floats
+    model: Model
+    value: Floats  # the log-likelihood, less the costs
+    variance: Floats  # of ln(Es/N0)
+    phase_error: Floats  # the standard error, were it freed
 
 
-class _Point(NamedTuple):
-    value: Floats  # log posterior
-    gradient: Floats
-    information: Floats
-    chances: Floats
+def fit(samples: Samples, constellation: Constellation) -> Fit:
+    models, windows = starts.starts(samples, constellation)
+    found = _climb(models, samples, windows, constellation, 0)
+    won = _leaders(found[0].value, windows)
+    best = Fit(*(part[won] for part in found[0]))
 
-
-def _evaluate(theta: Floats, cells: Cells) -> _Point:
-    """Derivatives in μ and c are for steps in units of σ."""
-    sigma, size = np.exp(theta[:, SIGMA, None]), np.exp(theta[:, SIZE, None])
-    ones, share = special.expit(theta[:, ONES, None]), special.expit(theta[:, SHARE, None])
-    centred, level = (cells.edges - theta[:, OFFSET, None]) / sigma, theta[:, MU, None] / sigma
-    w = np.array([centred - level, centred + level])  # were +1 sent, and were −1
-    sent = np.array([ones, 1 - ones])
-    below, density = special.ndtr(w), np.exp(-0.5 * w * w)
-
-    # The distribution function at each edge and its slopes, with one more edge at each infinity.
-    table = np.zeros((len(theta), 7, cells.edges.shape[1] + 2))
-    table[:, 6, -1] = 1
-    inner = table[:, :, 1:-1]
-    if len(some := np.flatnonzero(share)):
-        share, wide = share[some], w[:, some] / size[some]
-        extra = share * (special.ndtr(wide) - below[:, some])
-        wide_density = share / size[some] * np.exp(-0.5 * wide * wide)
-        inner[some, SHARE] = (1 - share) * np.add(*(sent[:, some] * extra))
-        inner[some, SIZE] = np.add(*(sent[:, some] * wide_density * w[:, some])) / -math.sqrt(
-            2 * math.pi
-        )
-        below[:, some] += extra
-        density[:, some] = (1 - share) * density[:, some] + wide_density
-    density *= sent / -math.sqrt(2 * math.pi)
-    inner[:, MU], inner[:, OFFSET] = density[0] - density[1], density[0] + density[1]
-    inner[:, SIGMA] = np.add(*(density * w))
-    inner[:, ONES] = sent[0] * sent[1] * (below[0] - below[1])
-    inner[:, 6] = np.add(*(sent * below))
-
-    table = table[:, :, 1:] - table[:, :, :-1]
-    chances = np.maximum(table[:, 6], _LEAST_CHANCE)
-    scores, counts = table[:, :6] / chances[:, None], cells.counts
-    # Where a cell holds more than the model expects, its own count gives the safer step.
-    weights = np.maximum(counts, counts.sum(axis=1, keepdims=True) * chances)
-    return _Point(
-        (counts * np.log(chances)).sum(axis=1),
-        (scores * counts[:, None]).sum(axis=2),
-        (scores * weights[:, None]) @ scores.transpose(0, 2, 1),
-        chances,
-    )
-
-
-def _with_prior(theta: Floats, cells: Cells, free: NDArray[np.bool_]) -> _Point:
-    point = _evaluate(theta, cells)
-    apart = (theta - _PRIOR_MEAN) * free
-    point.value[:] -= (_PRIOR_WEIGHT * apart**2).sum(axis=1) / 2
-    point.gradient[:] -= _PRIOR_WEIGHT * apart
-    point.information[:] += np.diag(_PRIOR_WEIGHT + _RIDGE)
-    return point
-
-
-def _solve(information: Floats, free: NDArray[np.bool_], vector: Floats, damping: Floats) -> Floats:
-    """information⁻¹·vector over the free parameters, and 0 for the others.
-
-    This is Gauss-Jordan elimination, which needs no pivoting on a positive definite matrix.
-    `numpy.linalg.solve` would wake OpenBLAS's threads, which then spin on every other core.
-    """
-    matrix = information * (free[:, :, None] & free[:, None, :])
-    diagonal = np.einsum("wii->wi", matrix)
-    diagonal[:] = diagonal * (1 + damping[:, None]) + ~free
-    system = np.concatenate([matrix, (vector * free)[:, :, None]], axis=2).transpose(1, 2, 0).copy()
-    for k in range(len(system)):
-        row = system[k] / system[k, k]
-        system -= system[:, k, None] * row
-        system[k] = row
-    return system[:, -1].T
-
-
-def _maximise(
-    theta: Floats, cells: Cells, free: NDArray[np.bool_], window: Counts, cost: Floats
-) -> _Point:
-    """Move each row of `theta` to its peak, or until it cannot catch up with its window's best."""
-    best = _with_prior(theta, cells, free)
-    damping, active = np.full(len(theta), 1e-3), np.arange(len(theta))
-    samples = cells.counts.sum(axis=1)
-    for count in range(MOST_STEPS):
-        here, slope = theta[active], best.gradient[active]
-        held = np.where(slope > 0, here >= _HIGHEST, here <= _LOWEST)
-        step = _solve(best.information[active], free[active] & ~held, slope, damping[active])
-        promised = (step * slope).sum(axis=1)
-        leader = np.full(window[-1] + 1, -np.inf)
-        np.maximum.at(leader, window, best.value - cost)
-        behind = (leader[window] - best.value + cost)[active]
-        hope = np.minimum(2 + 8 * promised, 20 + samples[active] / (1 + count) ** 2 / 2)
-        going = (promised > _ENOUGH) & (behind < hope)
-        active, here, step = active[going], here[going], step[going]
-        if not len(active):
-            break
-
-        step /= np.maximum(np.abs(step / _LONGEST_STEP).max(axis=1, keepdims=True), 1)
-        step[:, [MU, OFFSET]] *= np.exp(here[:, SIGMA, None])
-        there = np.where(free[active], np.clip(here + step, _LOWEST, _HIGHEST), here)
-        there[:, MU] = np.maximum(there[:, MU], here[:, MU] / 2)
-        tried = _with_prior(there, Cells(*(part[active] for part in cells)), free[active])
-        better = tried.value > best.value[active]
-        damping[active] = np.where(better, damping[active] / 8 + 1e-9, damping[active] * 10 + 0.03)
-        theta[active[better]] = there[better]
-        for kept, new in zip(best, tried, strict=True):
-            kept[active[better]] = new[better]
+    # Every start allows for impulses, so that none leads it astray. Now see whether they pay.
+    if len(some := np.flatnonzero(found[1][won] < _SURELY)):
+        models = best.model[some]
+        models.log_odds = NO_IMPULSES
+        without = _climb(models, samples, some, constellation, 1)[0]
+        is_better = without.value > best.value[some]
+        for kept, new in zip(best, without, strict=True):
+            kept[some[is_better]] = new[is_better]
     return best
 
 
-def _starts(samples: Sorted, split: Counts, cells: Cells) -> tuple[Floats, NDArray[np.bool_]]:
-    """For each window and candidate: where to start, and whether it is worth the try."""
-    n, ends = samples.n, cells.edges[:, [0, -1]]
-    by_sign = samples.start(samples.below(np.zeros((len(n), 1)))[:, 0])
-    by_split = samples.start(split)
-    size = np.where(by_sign.ones > 0.5, 1, -1) * by_sign.offset + by_sign.mu
-    theta = np.zeros((len(n), len(_CANDIDATES), 6))
-    has_offset, has_ones, has_impulses = _CANDIDATES.T[:3] > 0
-    theta[..., MU] = np.where(has_offset, by_split.mu[:, None], size[:, None])
-    theta[..., SIGMA] = np.log(
-        np.where(has_offset, by_split.sigma[:, None], by_sign.sigma[:, None])
-    )
-    theta[..., OFFSET] = by_split.offset[:, None] * has_offset
-    ones = np.where(has_offset, by_split.ones[:, None], by_sign.ones[:, None])
-    theta[..., ONES] = special.logit(ones) * has_ones
+def _climb(
+    models: Model, samples: Samples, windows: Indices, constellation: Constellation, first: int
+) -> tuple[Fit, Floats]:
+    """Move each model to its peak, or until it cannot catch up with the best of its window."""
+    count = len(models)
+    costs = _costs(constellation, samples.rails.shape[1])
+    has_across = _has_across(samples, constellation)[windows]
+    symbols = samples.usable.sum(axis=1)[windows]
+    best, goal = models.copy(), models.copy()
+    value, likelihood = np.full((2, count), -np.inf)
+    promised, variance, phase_error, impulse_gain = np.zeros((4, count))
+    stride, active = np.ones(count), np.arange(count)
+    for step in range(first, MOST_STEPS):
+        tried = _between(best[active], goal[active], stride[active])
+        seen = expect(tried, samples.take(windows[active]), constellation, has_across[active])
+        reached = seen.log_likelihood - _cost(tried, costs)
+        is_better = (reached > value[active]) | (seen.log_likelihood > likelihood[active] + 2)
+        stride[active] = np.minimum(stride[active] * np.where(is_better, 2, 0.4), 1)
+        if len(some := active[is_better]):
+            seen = Expectation(*(part[is_better] for part in seen))
+            best[some], value[some] = tried[is_better], reached[is_better]
+            likelihood[some], impulse_gain[some] = seen.log_likelihood, seen.impulse_gain
+            phase_error[some] = seen.information[:, Model.phase, Model.phase] ** -0.5
+            goal[some], promised[some], variance[some] = _maximise(
+                best[some], seen, constellation, costs, has_across[some], step == 0
+            )
 
-    # Samples far from both symbols, by the better start.
-    mu, sigma, offset = (
-        np.where(by_split.sigma < by_sign.sigma, a, b)
-        for a, b in zip(by_split[:3], (size, by_sign.sigma, 0 * size), strict=True)
-    )
-    bounds = (
-        offset[:, None] + np.outer(mu, [-1, -1, 1, 1]) + np.outer(sigma, [-4.2, 4.2, -4.2, 4.2])
-    )
-    low, inner_low, inner_high, high = samples.below(bounds).T
-    strays = low + np.maximum(inner_high - inner_low, 0) + n - high
-    reach = (np.abs(ends - offset[:, None]).max(axis=1) - mu) / sigma
-    theta[..., SHARE] = np.where(
-        has_impulses, special.logit(np.minimum((strays + 1) / n, 0.1))[:, None], _NO_IMPULSES
-    )
-    theta[..., SIZE] = np.log(np.maximum(reach / 2, 8))[:, None] * has_impulses
-
-    # Under symmetry, the excess of samples above t over those below −t is a random walk.
-    sizes = np.abs(cells.edges)
-    above, under = n[:, None] - samples.below(sizes), samples.below(-sizes)
-    excess, walked = above - under, above + under
-    inner = excess[np.arange(len(n)), walked.argmax(axis=1)][:, None] - excess
-    is_lopsided = ((excess**2 > 9 * walked) | (inner**2 > 9 * (n[:, None] - walked) + 9)).any(
-        axis=1
-    )
-    may_have_impulses = (strays > 0) | (cells.counts[:, [0, -1]] > 0).any(axis=1)  # or in a pile
-    return theta, (is_lopsided[:, None] | ~has_offset) & (
-        may_have_impulses[:, None] | ~has_impulses
-    )
+        leader = _leaders(value + promised / 2, windows)[windows]
+        hope = value + 2 * promised + 2 + HOPE * symbols / (1 + step) ** 2
+        is_twin = (leader != np.arange(count)) & _are_alike(goal, goal[leader]) & (step > 0)
+        going = (promised * stride**2 > _ENOUGH) | (step == 0)
+        going &= (hope > (value + promised / 2)[leader]) & ~is_twin
+        if not len(active := active[going[active]]):
+            break
+    arrived = promised <= _ENOUGH
+    best[arrived] = goal[arrived]
+    return Fit(best, value, variance, phase_error), impulse_gain
 
 
-def fit(samples: Sorted) -> Fit:
-    split = samples.split()
-    cells = samples.cells(split)
-    starts, worthwhile = _starts(samples, split, cells)
-    window, candidate = np.nonzero(worthwhile)
-    theta, cost = starts[worthwhile], _CANDIDATES[candidate, 3]
-    free = np.ones(theta.shape, bool)
-    free[:, OFFSET:] = _CANDIDATES[candidate][:, [0, 1, 2, 2]]
-    peaks = _maximise(theta, Cells(*(part[window] for part in cells)), free, window, cost)
-
-    scores = np.full(worthwhile.shape, -np.inf)
-    scores[worthwhile] = peaks.value - cost
-    won = np.flatnonzero(candidate == scores.argmax(axis=1)[window])
-    theta, free, peak = theta[won], free[won], _Point(*(part[won] for part in peaks))
-
-    models = np.zeros(len(theta), MODEL)
-    models["mu"], models["offset"] = theta[:, MU], theta[:, OFFSET]
-    models["sigma"], models["size"] = np.exp(theta[:, [SIGMA, SIZE]]).T
-    models["ones"], models["share"] = special.expit(theta[:, [ONES, SHARE]]).T
-    models["erased"] = samples.zeros / (samples.n + samples.zeros)
-    models["low"], models["high"] = _clip_levels(samples, theta).T
-
-    expected = samples.n[:, None] * peak.chances
-    deviance = 2 * special.xlogy(cells.counts, cells.counts / expected).sum(axis=1)
-    chance = (cells.counts > 0).sum(axis=1)
-    information = _with_prior(theta, Cells(cells.edges, expected), free).information
-    return Fit(models, _evidence(models, information, free, samples.n), deviance - chance)
+HOPE = 0.02
 
 
-def _clip_levels(samples: Sorted, theta: Floats) -> Floats:
-    """An extreme is a clip level if the model puts samples beyond it, and chance explains neither
-    their absence nor so many at that one value.
+def _leaders(values: Floats, windows: Indices) -> Indices:
+    """For each window, its row of the greatest value."""
+    order = np.lexsort((-values, windows))
+    return order[np.searchsorted(windows[order], np.arange(windows.max() + 1))]
+
+
+def _are_alike(one: Model, other: Model) -> Flags:
+    """Whether they put the points so near the same places that they will reach the same peak."""
+    gains = [each.sizes * np.exp(1j * each.phases) for each in (one, other)]
+    apart = (np.abs(gains[0] - gains[1]) ** 2).mean(axis=1)
+    apart += 16 * ((one.offset - other.offset) ** 2).sum(axis=1)
+    return apart < np.exp(other.log_noise) / 8
+
+
+def _has_across(samples: Samples, constellation: Constellation) -> Floats:
+    """Timing error lands along BPSK's axis, so the noise across it is a matter of its own."""
+    if samples.rails.shape[1] == 1 or constellation.name != "bpsk":
+        return np.zeros(len(samples.usable))
+    return 1.0 - samples.piled[:, 1].any(axis=1)
+
+
+def _costs(constellation: Constellation, rails: int) -> Floats:
+    """The nats that each parameter must gain to be freed."""
+    points = len(constellation.points)
+    costs = Model(_each(0, phase=4.5, offset=5, shaping=6, favours=3 * math.log(points) ** 0.7))
+    costs.favours[points - 1 :] = np.inf
+    if rails == 1:
+        costs.phase = costs.offset[1] = np.inf
+    if not constellation.has_rings:
+        costs.shaping = np.inf
+    return costs.values
+
+
+def _cost(model: Model, costs: Floats) -> Floats:
+    theta, has_impulses = model.values[:, :PARAMETERS], model.log_odds > NO_IMPULSES
+    priors = _PRIOR_WEIGHT * (theta - _PRIOR_MEAN) ** 2 / 2
+    priors[:, Model.log_odds] = (priors[:, Model.log_odds] + _IMPULSE_COST) * has_impulses
+    return (np.where(theta != 0, costs, 0) + priors).sum(axis=1) + model.track_cost
+
+
+def _between(here: Model, there: Model, share: Floats) -> Model:
+    found = Model(there.values + (1 - share[:, None]) * (here.values - there.values))
+    found.favoured = there.favoured
+    return found
+
+
+def _maximise(
+    model: Model,
+    seen: Expectation,
+    constellation: Constellation,
+    costs: Floats,
+    has_across: Floats,
+    is_first: bool,
+) -> tuple[Model, Floats, Floats]:
+    """The M-step: a better model, the nats that it promises, and the variance of its ln(Es/N0)."""
+    new, theta = model.copy(), model.values[:, :PARAMETERS]
+    rails = 1 + np.isfinite(costs[Model.phase])
+    slopes = Model(seen.scores - _PRIOR_WEIGHT * (theta - _PRIOR_MEAN))
+    information = seen.information + np.diag(_PRIOR_WEIGHT + 1e-3)
+    # The slope that takes Newton's step to EM's, however far off the noise is.
+    freedom = (rails - has_across) * seen.background / 2 + 1e-9
+    left = np.maximum(1 + slopes.log_noise / freedom, 1e-9)
+    slopes.log_noise = freedom * np.log(left)
+
+    costs = np.tile(costs, (len(model), 1))
+    is_most = (model.log_odds >= _MOST_ODDS) & (slopes.log_odds > 0)
+    costs[is_first | is_most | (model.log_odds == NO_IMPULSES), Model.log_odds] = np.inf
+    step, covariance = _stepwise(theta, slopes.values, information, costs, 0 if is_first else 2)
+
+    # A step goes no further than the likelihood stays about quadratic.
+    sigma = np.exp(model.log_noise / 2)
+    longest = Model(np.tile(_each(2.5, shaping=0.5), (len(model), 1)))
+    longest.log_noise = 1 + np.abs(np.log(left))
+    longest.size, longest.offset = np.minimum(sigma, model.size / 2), sigma[:, None]
+    longest.phase = np.minimum(sigma / model.size, constellation.sector / 6)
+    step /= np.maximum(np.abs(step / longest.values).max(axis=1, keepdims=True), 1)
+    new.values[:, :PARAMETERS] += step
+    new.log_odds = np.minimum(new.log_odds, _MOST_ODDS)
+    promised = np.einsum("wi,wij,wj->w", step, information, step) / 2
+    shrunk = np.minimum(step[:, Model.log_noise], 0)
+    promised += information[:, Model.log_noise, Model.log_noise] * (np.expm1(shrunk) - shrunk - shrunk**2 / 2)
+
+    weights = seen.track_information[:, :rails] + 1e-9
+    scores = seen.track_scores[:, :rails] + weights * model.wander[:, :rails]
+    smoothed = tracks.smooth(*(each.reshape(-1, each.shape[2]) for each in (scores, weights)))
+    track = smoothed.track.reshape(weights.shape)
+    moved = track - model.wander[:, :rails]
+    moved -= (tracks.weighted_mean(moved, weights) * track.any(axis=2))[..., None]
+    new.wander[:, :rails] += moved
+    new.track_cost, new.track_freedom = (each.reshape(len(model), -1).sum(axis=1) for each in smoothed[1:])
+    promised += (weights * moved**2).sum(axis=(1, 2)) / 2
+
+    new.log_noise = np.maximum(new.log_noise, _LEAST_LOG_NOISE)
+    wide = seen.impulse_energy * np.exp(model.log_impulse - new.log_noise)
+    wide = np.log((wide + _ITS_WEIGHT * _USUAL_IMPULSE) / (seen.impulses + _ITS_WEIGHT))
+    new.log_impulse = new.log_noise + np.maximum(wide, _LEAST_IMPULSE)
+    promised += seen.impulses * (new.log_impulse - model.log_impulse) ** 2 / 4
+    across = np.log(seen.across_energy / seen.background + 1e-30) + model.log_noise - new.log_noise
+    new.log_across = has_across * np.clip(across, -4, 7)
+    promised += seen.background * (new.log_across + new.log_noise - model.log_across - model.log_noise) ** 2 / 4 * has_across
+
+    if len(constellation.points) > FAVOURED:
+        promised += _favour_anew(new, seen.counts, constellation, costs[0, Model.favours][0])
+
+    slope = Model(np.zeros_like(theta))
+    slope.size, slope.log_noise = 2 / np.maximum(model.size, 0.8 * sigma), -1
+    return new, promised, np.einsum("wi,wij,wj->w", slope.values, covariance, slope.values)
+
+
+def _stepwise(
+    theta: Floats, slopes: Floats, information: Floats, costs: Floats, changes: int
+) -> tuple[Floats, Floats]:
+    """Newton's step over the parameters that pay, and their covariance.
+
+    This is stepwise regression on the quadratic model, by the sweep operator. A parameter of no
+    cost is always free, and one of infinite cost stays as it is.
     """
-    ends, equal = samples.ends()
-    edges = ends[:, [0, 0, 1, 1]] + np.outer(samples.step, [-0.5, 0.5, -0.5, 0.5])
-    expected = samples.n[:, None] * _evaluate(theta, Cells(edges, np.zeros((len(ends), 5)))).chances
-    beyond, at_it = expected[:, [0, 4]], expected[:, [1, 3]]
-    surprise = beyond + special.kl_div(np.maximum(equal, at_it), at_it)
-    return np.where(
-        (equal >= PILE) & (beyond > PILE / 2) & (surprise > 14), ends, [-np.inf, np.inf]
-    )
+    rows, is_optional = np.arange(len(theta)), (costs > 0) & (costs < np.inf)
+    freed = np.where(is_optional, theta, 0)
+    sides = slopes + np.einsum("wij,wj->wi", information, freed)
+    system = np.concatenate([information, sides[:, :, None]], axis=2)
+    is_free = (costs == 0) | (freed != 0)
+    for part in np.flatnonzero(is_free.any(axis=0)):
+        _sweep(system, np.flatnonzero(is_free[:, part]), part)
+    for _ in range(changes):
+        worth = system[:, :, -1] ** 2 / (2 * np.abs(np.einsum("wii->wi", system[:, :, :-1])))
+        profit = np.where(is_optional, np.where(is_free, costs - worth - 0.25, worth - costs - 0.25), 0)
+        part = profit.argmax(axis=1)
+        if not len(some := np.flatnonzero(profit[rows, part] > 0)):
+            break
+        _sweep(system, some, part[some])
+        is_free[some, part[some]] ^= True
+    covariance = system[:, :, :-1] * (is_free[:, :, None] & is_free[:, None, :])
+    return np.where(is_free, system[:, :, -1], 0) - freed, covariance
 
 
-def _evidence(models: Models, information: Floats, free: NDArray[np.bool_], n: Counts) -> Floats:
-    level = np.maximum(models["mu"] / models["sigma"], 0.8)  # below that, both errors blow up
-    slope = np.zeros(free.shape)  # of ln γ
-    slope[:, MU], slope[:, SIGMA] = 2 / level, -2
-    variance = (slope * _solve(information, free, slope, np.full(len(n), 1e-12))).sum(axis=1)
-    return np.clip(theory.ncrlb("gamma", np.minimum(level**2 / 2, 1e6), 1) / variance, 1, n)
+def _sweep(system: Floats, rows: Indices, part: Indices | int) -> None:
+    """Free a parameter, or fix it again: Gauss-Jordan's exchange is its own inverse."""
+    pivot = system[rows, part, part][:, None]
+    row, column = system[rows, part] / pivot, system[rows, :, part]
+    system[rows] -= column[:, :, None] * row[:, None]
+    system[rows, part], system[rows, :, part] = row, -column / pivot
+    system[rows, part, part] = 1 / pivot[:, 0]
+
+
+def _favour_anew(model: Model, counts: Floats, constellation: Constellation, cost: float) -> Floats:
+    """Give an idle favour to the point whose count is furthest from its chance, if that may pay."""
+    rows = np.arange(len(model))
+    expected = counts.sum(axis=1, keepdims=True) * np.exp(model.log_chances(constellation))
+    surprise = (np.sqrt(counts) - np.sqrt(expected)) ** 2 * 2
+    surprise[rows[:, None], model.favoured.astype(int)] = 0
+    point, idle = surprise.argmax(axis=1), np.abs(model.favours).argmin(axis=1)
+    is_worthwhile = (model.favours[rows, idle] == 0) & (surprise[rows, point] > cost / 2)
+    model.favoured[rows, idle] = np.where(is_worthwhile, point, model.favoured[rows, idle])
+    return is_worthwhile * surprise[rows, point]

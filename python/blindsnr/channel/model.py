@@ -1,154 +1,215 @@
-"""The wider model of one rail:
+"""The one model, for real and complex samples and every constellation:
 
-    y = clip(c + μx + σw), or 0 if erased
+    z[k] = clip(g[k]·x[k] + c + w[k]), or erased
 
-x is +1 with chance q. w is Gaussian, and κ times as large with chance ε. With c = 0, ε = 0 and
-no clip or erasure, it is the plain model.
+g has a size and a phase, and either may move. The points x have chances of their own. The noise w
+is one of two Gaussians, the background or an impulse. Real input is the same with one rail.
+
+`components` is the density. The fit's posteriors and the LLRs both come from it.
 """
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..kernels import Rows
-from ..theory import Floats, symbol_mi
+from ..constellations import Constellation
+from ..tables import Field, Table
+from ..theory import Floats
+from . import tracks
 
-#: A record for each window.
-MODEL = np.dtype(
-    [
-        ("mu", float),
-        ("sigma", float),
-        ("offset", float),  # c
-        ("ones", float),  # q
-        ("share", float),  # ε
-        ("size", float),  # κ
-        ("low", float),  # the clip levels, or ∓∞
-        ("high", float),
-        ("erased", float),  # the share of samples that are 0 for being erased
-    ]
-)
-Models = NDArray[Any]
+Singles = NDArray[np.float32]
+Flags = NDArray[np.bool_]
+_Model = TypeVar("_Model", bound="Model")
 
-#: In σ. A sample further out is taken to lie here, so that its square fits float32.
-_FURTHEST = 1e9
-_NODES: Any = np.linspace(-6, 6, 97)
+#: The points that can have a chance of their own, beyond what shaping gives them.
+FAVOURED = 4
+#: The σ beyond which a tail is the whole Gaussian.
+_WHOLE = 8
+#: Symbols times points handled at once, so that they stay in the cache.
+_PIECE = 1 << 15
 
 
-def gamma(models: Models) -> Floats:
-    return (models["mu"] / models["sigma"]) ** 2 / 2
+class Model(Table):
+    """A row for each window, in the `unit` of its samples. A part that is not freed is 0."""
+
+    # Fitted together, by Fisher scoring.
+    size = Field()
+    log_noise = Field()  # ln σ² of the background, on one rail
+    log_odds = Field()  # of an impulse
+    phase = Field()
+    offset = Field(2)
+    shaping = Field()  # ν, in the Maxwell-Boltzmann chances exp(−ν|x|²)
+    favours = Field(FAVOURED)  # what is added to the log chances of the `favoured` points
+    # Fitted one by one.
+    favoured = Field(FAVOURED)
+    log_impulse = Field()  # ln σ² of an impulse
+    log_across = Field()  # complex BPSK: ln of σ² across its axis, over σ² along it
+    track_cost = Field()  # in nats
+    track_freedom = Field()  # the parameters that the tracks are worth
+
+    @property
+    def wander(self) -> Floats:
+        """The tracks of the size and of the phase, about `size` and `phase`."""
+        return self.values[:, self.COLUMNS :].reshape(len(self), 2, -1)
+
+    @property
+    def sizes(self) -> Floats:
+        """At each knot."""
+        return np.maximum(self.size[:, None] + self.wander[:, 0], 0)
+
+    @property
+    def phases(self) -> Floats:
+        return self.phase[:, None] + self.wander[:, 1]
+
+    def along(self: _Model, places: Floats) -> _Model:
+        """With new knots, at these places among the old."""
+        wander = tracks.resampled(self.wander, places).reshape(len(self), -1)
+        return type(self)(np.hstack([self.values[:, : self.COLUMNS], wander]))
+
+    def log_chances(self, constellation: Constellation) -> Floats:
+        logs = -np.outer(self.shaping, constellation.energies)
+        np.add.at(logs, (np.arange(len(self))[:, None], self.favoured.astype(int)), self.favours)
+        return logs - np.log(np.exp(logs).sum(axis=1, keepdims=True))
 
 
-def cautious(models: Models, least_gamma: Floats, is_piled: NDArray[np.bool_]) -> Models:
-    """The models to take LLRs from. γ is raised to the least, at the same power, as `auto` does.
-
-    A pile at a clip level hides any impulses, and they would get the surest LLRs of all. So a
-    clipped window is taken to have a few, which costs it about 1% of its information.
-    """
-    power = models["mu"] ** 2 + models["sigma"] ** 2
-    raised, held = np.maximum(gamma(models), least_gamma), models.copy()
-    held["sigma"] = np.sqrt(power / (1 + 2 * raised))
-    held["mu"] = np.sqrt(2 * raised) * held["sigma"]
-    held["share"] = np.maximum(models["share"], 0.012 * is_piled)
-    held["size"] = np.maximum(models["size"], 10 * is_piled)
-    return held
+#: Those that are fitted together.
+PARAMETERS = Model.favours.stop
+#: As `log_odds`: never.
+NO_IMPULSES = -200.0
 
 
-def is_clipped(models: Models) -> NDArray[np.bool_]:
-    return np.isfinite(models["low"]) | np.isfinite(models["high"])
+class Samples(NamedTuple):
+    """Windows as the model sees them, filled out with erasures to whole cells."""
+
+    rails: Singles  # windows × rails × symbols; a clipped one lies at its level
+    usable: Flags  # windows × symbols
+    piled: NDArray[np.int8]  # as `rails`: −1 or +1 where it is only known to lie beyond its level
+
+    def take(self, rows: Any, times: slice = slice(None)) -> Samples:
+        return Samples(*(part[rows, ..., times] for part in self))
 
 
-def unclipped(models: Models, rows: Rows) -> Rows:
-    """With each pile spread over the tail that it stands for, in an order that looks random."""
-    if not is_clipped(models).any():
-        return rows
-    spread = (np.arange(1, rows.shape[1] + 1) * 0.6180339887498949) % 1
-    mu, sigma, offset, low, high = (
-        models[name][:, None] for name in ("mu", "sigma", "offset", "low", "high")
-    )
-    spread_out = rows.astype(np.float32)
-    for side, level in ((1, high), (-1, low)):
-        tail = np.maximum(special.ndtr((mu - side * (level - offset)) / sigma), 1e-9)
-        k, j = np.nonzero(side * rows >= side * level)
-        beyond = mu[k, 0] - sigma[k, 0] * special.ndtri(spread[j] * tail[k, 0])
-        spread_out[k, j] = offset[k, 0] + side * beyond
-    return spread_out
+class Gain(NamedTuple):
+    """At each symbol."""
+
+    size: Singles
+    axis: Singles  # rails × windows × symbols: the cosine of the phase, and its sine
+
+    @classmethod
+    def of(cls, sizes: Floats, phases: Floats, rails: int) -> Gain:
+        size = tracks.at_symbols(sizes)
+        if rails == 1:
+            return cls(size, np.ones((1, *size.shape), np.float32))
+        phase = tracks.at_symbols(phases)
+        return cls(size, np.array([np.cos(phase), np.sin(phase)]))
 
 
-def _softplus(x: NDArray[Any]) -> NDArray[Any]:
-    return np.maximum(x, 0) + np.log(1 + np.exp(-np.minimum(np.abs(x), 50)))
+def pieces(
+    model: Model, samples: Samples, constellation: Constellation
+) -> Iterator[tuple[slice, slice, Gain]]:
+    """Some windows and some of their symbols at a time, with the gain there."""
+    count, rails, length = samples.rails.shape
+    most = max(_PIECE // len(constellation.points), tracks.CELL)
+    sizes, phases, step = model.sizes, model.phases, max(most // length, 1)
+    for rows in (slice(first, first + step) for first in range(0, count, step)):
+        for first in range(0, length, most):
+            span = slice(first // tracks.CELL, (first + most) // tracks.CELL + 1)
+            gain = Gain.of(sizes[rows, span], phases[rows, span], rails)
+            yield rows, slice(first, first + most), gain
 
 
-def _unclipped_llr(models: Models, w: NDArray[Any], across: Rows | None) -> NDArray[Any]:
-    """For samples w = (y − c)/σ, a row to a model."""
-    level = (models["mu"] / models["sigma"]).astype(w.dtype)[:, None]
-    llr = 2 * level * w
-    if len(some := np.flatnonzero(models["share"])):
-        share, size = models["share"][some, None], models["size"][some, None]
-        narrow = (0.5 - 0.5 / size**2).astype(w.dtype)
-        prior = np.log((1 - share) * size / share).astype(w.dtype)
-        if across is not None:  # an impulse shows there too
-            doubt = np.log(size) - narrow * np.fmin(across[some] ** 2, 1e6)
-            prior = prior + np.minimum(doubt, 0).astype(w.dtype)
-        # The log odds that the noise is background, were +1 sent, and were −1.
-        plus, minus = (prior - narrow * (w[some] - x * level[some]) ** 2 for x in (1, -1))
-        llr[some] = llr[some] * (size**-2).astype(w.dtype) + _softplus(plus) - _softplus(minus)
-    return llr
+class Component(NamedTuple):
+    """One of the two Gaussians, were each point sent: points × windows × symbols."""
+
+    log_density: Singles  # with the component's own chance, and without that of the point
+    pull: Singles  # on each rail, the slope of that in the mean: w/σ²
+    energy: Singles  # |w|²/σ², over the rails
+    precision: Singles  # 1/σ²
 
 
-def _llr_beyond(models: Models, reach: Floats) -> Floats:
-    """Of a sample that is only known to lie further than `reach` above the offset."""
-    share, size = models["share"], models["size"]
-    with np.errstate(divide="ignore"):
-        plus, minus = (
-            np.logaddexp(
-                np.log1p(-share) + special.log_ndtr(w), np.log(share) + special.log_ndtr(w / size)
-            )
-            for w in ((x * models["mu"] - reach) / models["sigma"] for x in (1, -1))
-        )
-    return plus - minus
+def column(values: Floats) -> Singles:
+    return values.astype(np.float32)[..., None]
 
 
-def llr(models: Models, rows: NDArray[Any], across: Rows | None = None) -> Rows:
-    """log p(y | +1)/p(y | −1) for each row under its model; 0 for a sample that is not finite.
+def turned_points(constellation: Constellation, gain: Gain) -> Singles:
+    """x·exp(j·phase): rails × points × windows × symbols."""
+    i, q = constellation.iq.T[..., None, None]
+    if len(gain.axis) == 1:
+        return i[None]
+    cos, sin = gain.axis
+    return np.array([i * cos - q * sin, i * sin + q * cos])
 
-    `across` is the idle rail of complex BPSK, in units of its own noise.
-    """
-    with np.errstate(all="ignore"):
-        w = (rows - models["offset"][:, None]) / models["sigma"][:, None]
-        found = _unclipped_llr(models, np.clip(w, -_FURTHEST, _FURTHEST).astype(np.float32), across)
-        for side, level in ((1, models["high"]), (-1, models["low"])):
-            if np.isfinite(level).any():
-                piled = side * _llr_beyond(models, side * (level - models["offset"]))
-                np.copyto(found, piled[:, None], where=side * rows >= side * level[:, None])
-        found[~np.isfinite(rows) | ((rows == 0) & (models["erased"] > 0)[:, None])] = 0
+
+def on_axes(model: Model, samples: Samples, gain: Gain) -> tuple[Singles, Singles]:
+    """The samples about the offset: along the gain, and across it."""
+    if len(gain.axis) == 1:
+        return (along := samples.rails[:, 0] - column(model.offset[:, 0])), 0 * along
+    i, q = (samples.rails - column(model.offset)).swapaxes(0, 1)
+    cos, sin = gain.axis
+    return i * cos + q * sin, q * cos - i * sin
+
+
+def components(model: Model, samples: Samples, gain: Gain, points: Singles) -> list[Component]:
+    """The background, and the impulses if any window has them. `points` are `turned_points`."""
+    rails = len(gain.axis)
+    centred = (samples.rails - column(model.offset[:, :rails])).swapaxes(0, 1)
+    errors = centred[:, None] - gain.size * points
+    seen = errors * (samples.piled == 0).swapaxes(0, 1)[:, None] if samples.piled.any() else errors
+    squares = seen[0] ** 2 if rails == 1 else seen[0] ** 2 + seen[1] ** 2
+
+    found, kinds = [], [(model.log_noise, -model.log_odds)]
+    if (model.log_odds > NO_IMPULSES).any():
+        kinds.append((model.log_impulse, model.log_odds))
+    for log_variance, log_odds in kinds:
+        precision = column(np.exp(-log_variance))
+        energy = squares * precision
+        log_density = column(-np.logaddexp(0, -log_odds) - rails / 2 * log_variance) - energy / 2
+        found.append(Component(log_density, seen * precision, energy, precision))
+        if seen is not errors:
+            _censor(found[-1], errors, samples.piled)
+
+    if model.log_across.any():
+        across = on_axes(model, samples, gain)[1]
+        extra = found[0].precision * column(np.expm1(-model.log_across)) * across**2
+        found[0].log_density[:] -= (extra + column(model.log_across)) / 2
     return found
 
 
-def usual_llr(models: Models) -> Floats:
-    return llr(models, (models["offset"] + np.maximum(models["mu"], models["sigma"]))[:, None])[
-        :, 0
-    ].astype(float)
+def _censor(component: Component, errors: Singles, piled: NDArray[np.int8]) -> None:
+    """A clipped rail has the chance of the tail beyond its level, and the moments of that tail."""
+    for rail, sides in enumerate(piled.swapaxes(0, 1)):
+        window, time = np.nonzero(sides)
+        at, side = (slice(None), window, time), sides[window, time]
+        per_sigma = np.sqrt(component.precision[window, 0])
+        beyond = np.maximum(side * errors[rail][at] * per_sigma, -_WHOLE)
+        mills = special.erfcx(beyond * math.sqrt(0.5)) * math.sqrt(math.pi / 2)
+        component.log_density[at] += np.log(mills / per_sigma) - beyond**2 / 2
+        component.pull[rail][at] = side * per_sigma / mills
+        component.energy[at] += 1 + beyond / mills
 
 
-def mi(models: Models) -> Floats:
-    """The bits in each LLR, over all that each model gives. An erasure has none."""
-    weights = np.exp(-(_NODES**2) / 2)
-    total = np.zeros(len(models))
-    for x in (1, -1):
-        for share, size in ((1 - models["share"], 1), (models["share"], models["size"])):
-            y = (models["offset"] + x * models["mu"])[:, None] + np.outer(
-                models["sigma"] * size, _NODES
-            )
-            total += share / 2 * (symbol_mi(llr(models, y)) * weights).sum(axis=1) / weights.sum()
-    return (1 - models["erased"]) * total
+def llr(model: Model, samples: Samples, constellation: Constellation, priors: bool) -> Singles:
+    """Windows × symbols × bits; 0 for an erasure. With `priors`, the points' chances count."""
+    found = np.empty((*samples.usable.shape, constellation.bits), np.float32)
+    log_chances = column(model.log_chances(constellation).T) * priors
+    for rows, times, gain in pieces(model, samples, constellation):
+        points = turned_points(constellation, gain)
+        both = components(model[rows], samples.take(rows, times), gain, points)
+        logs = np.array([each.log_density for each in both]) + log_chances[:, rows]
+        for bit in range(constellation.bits):
+            halves = logs.reshape(len(both) << bit, 2, -1, *logs.shape[2:])
+            best = halves.max(axis=(0, 2), keepdims=True)
+            zero, one = best[0, :, 0] + np.log(chance_of(halves - best).sum(axis=(0, 2)))
+            found[rows, times, bit] = one - zero
+    return found * samples.usable[..., None]
 
 
-def ber(models: Models) -> Floats:
-    """The error rate of the LLRs' signs. An erasure is a guess."""
-    level, share = models["mu"] / models["sigma"], models["share"]
-    wrong = (1 - share) * special.ndtr(-level) + share * special.ndtr(-level / models["size"])
-    return wrong + models["erased"] * (0.5 - wrong)
+def chance_of(logs: Singles) -> Singles:
+    """exp, in place and clear of the denormals, which are slow."""
+    return np.exp(np.maximum(logs, -60, out=logs), out=logs)

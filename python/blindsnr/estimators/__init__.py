@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..kernels import Rows
 from ..samples import Symbols, as_symbols
 from ..settings import Settings, checked
-from . import differential, points, rails
+from . import differential, points, rails, repair
 from .base import Estimate, RailFit, Windows
 
 __all__ = [
@@ -29,17 +29,18 @@ __all__ = [
 
 def fit(symbols: Symbols, settings: Settings) -> tuple[Estimate, Rows, int]:
     """Estimate each row of 2-D `symbols`. Also gives the rails, and the symbols erased."""
-    if settings.has_rails:
-        return rails.fit(symbols, settings)
-    found = (differential if settings.name == "dbpsk" else points).fit(symbols, settings)
-    return found, symbols.view(np.float32), int(found.erased.sum())
+    if settings.constellation is None:
+        found = differential.fit(symbols, settings)
+        return found, symbols.view(np.float32), int(found.erased.sum())
+    return repair.fit(symbols, settings, rails.fit if settings.has_rails else points.fit)[:3]
 
 
 def fit_each(windows: Sequence[Symbols], settings: Settings) -> list[tuple[Estimate, Rows, int]]:
     """`fit` for windows of different lengths."""
-    if settings.has_rails:
-        return rails.fit_each(windows, settings)
-    return [fit(window[None], settings) for window in windows]
+    if settings.constellation is None:
+        return [fit(window[None], settings) for window in windows]
+    plains = repair.fit_each(windows, settings, rails.fit if settings.has_rails else points.fit)
+    return [plain[:3] for plain in plains]
 
 
 def pooled(fits: RailFit, settings: Settings) -> Estimate:

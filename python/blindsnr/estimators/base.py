@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import channel, checks, confidence, kernels, theory
 from ..carrier import Alignment
-from ..channel import Impairment, Verdicts, impairments, model
-from ..kernels import Column, Rows, formulas
-from ..samples import Symbols
+from ..channel import Impairment, Verdict, impairments, outputs
+from ..constellations import Constellation
+from ..kernels import Rows, formulas
+from ..samples import Symbols, rails, turned
 from ..settings import Settings
 from ..theory import Floats, Values
+from .table import RailTable
+
+#: The knots that every track is given, when windows of different lengths are joined.
+_JOINED_KNOTS = 33
 
 
 def plain(values: Any) -> Values:
@@ -35,6 +41,7 @@ class Windows(NamedTuple):
     symbols: Symbols
     rows: Rows
     previous: Any  # for DBPSK: the symbol before each window, or NaN
+    start: int = 0  # where they begin, counted from the start of the symbols that were fitted
 
 
 class Estimate:
@@ -45,6 +52,8 @@ class Estimate:
     Other modulations give a subclass, which says where it differs.
     """
 
+    _TABLE = RailTable
+
     def __init__(
         self,
         table: Floats,
@@ -53,41 +62,38 @@ class Estimate:
         symbols: Symbols | None = None,
         *,
         alignment: Alignment | None = None,
-        verdicts: Verdicts | None = None,
+        verdicts: Verdict | None = None,
     ) -> None:
         """`table` has a kernel Column on its last axis. Complex input gives its `symbols`, or their
         `alignment`. There are no `verdicts` if every window passed the check.
         """
-        self._table, self._length, self._settings = table, length, settings
-        self._verdicts = verdicts
+        self._fit: Any = self._TABLE(table)
+        self._length, self._settings, self._verdicts = length, settings, verdicts
         self._alignment = alignment if symbols is None else Alignment(symbols, settings.modulation)
 
     @classmethod
     def pooled(cls, rails: RailFit, settings: Settings) -> Estimate:
-        table = np.zeros((len(rails.count), len(Column)))
-        table[:, Column.COUNT], table[:, Column.RATIO], table[:, Column.GAMMA] = rails
-        return cls(table, 0, settings)
+        table = cls._TABLE.blank(len(rails.count))
+        table.count, table.ratio, table.gamma = rails
+        return cls(table.values, 0, settings)
 
     @staticmethod
     def joined(parts: Sequence[Estimate]) -> Estimate:
         """Several batches as one, to work out their fields together. It has no `erased`."""
         first, verdicts, alignment = parts[0], None, None
         if any(part._verdicts is not None for part in parts):
-            verdicts, end = channel.unexamined(sum(len(part._table) for part in parts)), 0
-            for part in parts:
-                end += len(part._table)
-                if part._verdicts is not None:
-                    verdicts[end - len(part._table) : end] = part._verdicts
+            rows = [part._verdict.stretched(_JOINED_KNOTS).values for part in parts]
+            verdicts = Verdict(np.concatenate(rows))
         if first._alignment is not None:
             alignment = Alignment.joined([part._alignment for part in parts if part._alignment])
-        table = np.concatenate([part._table for part in parts])
+        table = np.concatenate([part._fit.values for part in parts])
         return type(first)(table, 0, first._settings, alignment=alignment, verdicts=verdicts)
 
     def __getitem__(self, index: Any) -> Estimate:
         """Some of the windows."""
-        table = self._table[(*np.index_exp[index], slice(None))]
         alignment = None if self._alignment is None else self._alignment[index]
-        verdicts = None if self._verdicts is None else np.asarray(self._verdicts[index])
+        verdicts = None if self._verdicts is None else self._verdicts[index]
+        table = self._fit[index].values
         return type(self)(
             table, self._length, self._settings, alignment=alignment, verdicts=verdicts
         )
@@ -96,27 +102,66 @@ class Estimate:
         return f"Estimate(n={self.n}, snr_db={np.round(self.snr_db, 2)})"
 
     def column(self, column: int) -> Floats:
-        """A column of what the kernel found, for one rail."""
-        return self._table[..., column]
+        """A `kernels.Column` of the fit, for one rail."""
+        return self._fit.values[..., column]
+
+    @property
+    def _verdict(self) -> Verdict:
+        if self._verdicts is None:
+            return Verdict(np.zeros((*self._fit.count.shape, Verdict.COLUMNS + 4)))
+        return self._verdicts
+
+    @property
+    def _constellation(self) -> Constellation:
+        assert self._settings.constellation
+        return self._settings.constellation
+
+    @property
+    def _input_rails(self) -> int:
+        return 1 if self._alignment is None and self._settings.has_rails else 2
+
+    def _adopt(self, some: Any, found: Verdict) -> None:
+        """Put the wider fit of some windows in place of the plain one."""
+        table, bits = RailTable.blank(len(found)), self._settings.bits
+        table.count, seen = bits * found.seen.count, found.gamma / bits
+        table.power, table.ratio = found.noise * (1 + 2 * seen), theory.h(seen)
+        table.gamma = formulas.less_bias(seen, table.count)
+        table.llr_scale = formulas.llr_scale(outputs.believed_gamma(found, table.gamma * bits, self._constellation) / bits)
+        table.llr_scale /= np.sqrt(table.power)
+        mean = (np.exp(found.log_chances(self._constellation)) * self._constellation.array).sum(axis=1)
+        table.mean = (mean.real + mean.imag) * np.sqrt(2 * seen * found.noise / bits)
+        self._fit[some] = table
+
+    def _scatter(self, gamma: Floats) -> Floats:
+        """The variance of ln γ under the plain model, times the samples on its rails."""
+        return theory.ncrlb("gamma", np.maximum(gamma, 0.32), 1)  # below that, both blow up
+
+    @cached_property
+    def _worth(self) -> Floats:
+        """The samples that would tell as much under the plain model as each window's do."""
+        count, verdicts = self._fit.count, self._verdicts
+        if verdicts is None or not verdicts.adopted.any():
+            return count
+        worth = self._scatter(self._fit.gamma) / np.maximum(verdicts.variance, 1e-30)
+        return np.where(verdicts.adopted, np.clip(worth, 1, count), count)
 
     @property
     def rails(self) -> RailFit:
         """What it takes to pool windows."""
-        count, ratio, gamma = map(self.column, (Column.COUNT, Column.RATIO, Column.GAMMA))
-        if self._verdicts is not None:
-            count = np.where(self._verdicts["evidence"] > 0, self._verdicts["evidence"], count)
-        return RailFit(count, ratio, gamma)
+        return RailFit(self._worth, self._fit.ratio, self._fit.gamma)
 
     @property
     def usual_llr(self) -> Values:
         """The size of the LLR of a sample of the mean size."""
-        size = np.sqrt(self.column(Column.RATIO) * self.column(Column.POWER))
-        return self._as_they_are(size * self.column(Column.LLR_SCALE), model.usual_llr, "scaling")
+        return self._repaired(self._plain_usual_llr(), outputs.usual_llr)
+
+    def _plain_usual_llr(self) -> Floats:
+        return np.sqrt(self._fit.ratio * self._fit.power) * self._fit.llr_scale
 
     @property
     def n(self) -> Values:
         """The symbols that the estimate rests on."""
-        return plain(self.column(Column.COUNT).astype(np.int64) // self._settings.rails)
+        return plain(self._fit.count.astype(np.int64) // self._settings.rails)
 
     @property
     def erased(self) -> Values:
@@ -126,23 +171,23 @@ class Estimate:
     @property
     def gamma(self) -> Values:
         """Es/N0 = μ²/(2σ²) as a ratio, at most 10⁶."""
-        return plain(np.minimum(self.column(Column.GAMMA) * self._settings.rails, theory.MAX_GAMMA))
+        return plain(np.minimum(self._fit.gamma * self._settings.rails, theory.MAX_GAMMA))
 
     @property
     def snr_db(self) -> Values:
         """Es/N0 in dB, from −40 to 60."""
-        return plain(theory.to_db(self.column(Column.GAMMA) * self._settings.rails))
+        return plain(theory.to_db(self._fit.gamma * self._settings.rails))
 
     @property
     def mu(self) -> Values:
         """The signal's amplitude, in the units of the samples."""
-        share = formulas.share_from_gamma(self.column(Column.GAMMA))
-        return plain(np.sqrt(share * self.column(Column.POWER)))
+        share = formulas.share_from_gamma(self._fit.gamma)
+        return plain(np.sqrt(share * self._fit.power))
 
     @property
     def sigma(self) -> Values:
         """The noise's standard deviation, in the units of the samples."""
-        return plain(np.sqrt(self.column(Column.POWER) / (1 + 2 * self.column(Column.GAMMA))))
+        return plain(np.sqrt(self._fit.power / (1 + 2 * self._fit.gamma)))
 
     @property
     def llr_scale(self) -> Values:
@@ -150,22 +195,40 @@ class Estimate:
 
         In a repaired window it is the slope for ordinary samples, and the LLRs are not λy.
         """
-        return plain(self.column(Column.LLR_SCALE).copy())
+        return plain(self._fit.llr_scale.copy())
 
     @property
     def ber(self) -> Values:
         """The predicted error rate of hard decisions."""
-        return self._as_they_are(theory.ber(self.column(Column.GAMMA)), model.ber)
+        return self._repaired(self._plain_ber(), lambda *_: self._ber_and_mi[0])
 
     @property
     def mi(self) -> Values:
         """The information in each LLR, from 0 to 1 bit."""
-        return self._as_they_are(theory.quick_mi(self.column(Column.GAMMA)), model.mi)
+        return self._repaired(self._plain_mi(), lambda *_: self._ber_and_mi[1])
+
+    def _plain_ber(self) -> Floats:
+        return theory.ber(self._fit.gamma)
+
+    def _plain_mi(self) -> Floats:
+        return theory.quick_mi(self._fit.gamma)
+
+    @cached_property
+    def _ber_and_mi(self) -> Floats:
+        adopted = self._verdict[self._verdict.adopted != 0]
+        return outputs.ber_and_mi(adopted, self._constellation, self._input_rails)
+
+    def _repaired(self, figure: Floats, of_models: Any) -> Values:
+        """A figure of the plain model, or where that was replaced, of the wider one."""
+        if self._verdicts is not None and (adopted := self._verdicts.adopted != 0).any():
+            figure = np.array(figure)
+            figure[adopted] = of_models(self._verdicts[adopted], self._constellation, self._input_rails)
+        return plain(figure)
 
     @property
     def q(self) -> Values:
         """The share of symbols sent as +1, from M₁ = μ(2q − 1); ½ where μ is 0."""
-        balance = self.column(Column.MEAN) / np.where(self.mu > 0, self.mu, np.inf)
+        balance = self._fit.mean / np.where(self.mu > 0, self.mu, np.inf)
         return plain(np.minimum(np.maximum((1 + balance) / 2, 0), 1))
 
     @property
@@ -192,38 +255,47 @@ class Estimate:
     @property
     def locked(self) -> Values:
         """Whether the carrier is phase-locked as it comes. None for real samples."""
-        if self._alignment is None:
+        if self._input_rails == 1:
             return None
-        is_locked = self._alignment.locked(self.column(Column.RATIO))
-        if self._verdicts is not None:
-            # An impulse or an offset hides the lock from the plain test.
-            is_near = np.abs(self.phase) < np.pi / 6 / self._settings.rails
-            is_seen = (self._verdict("evidence") > 0) & self.present & self.trusted
-            is_locked = (is_locked | is_seen & is_near) & (self.flags & Impairment.UNLOCKED == 0)
+        is_locked, verdicts = self._plain_locked(), self._verdicts
+        if verdicts is not None and self._settings.constellation:
+            # A fault can hide the lock from the plain test, or a turn pass it.
+            is_seen = (verdicts.adopted != 0) & self.present & self.trusted
+            is_near = np.abs(self.phase) < self._constellation.sector / 6
+            is_free = verdicts.has(Impairment.UNLOCKED) | verdicts.is_turning
+            is_locked = (is_locked | is_seen) & (is_near | (verdicts.gamma == 0)) & ~is_free
         return plain(is_locked)
+
+    def _plain_locked(self) -> Any:
+        assert self._alignment
+        return self._alignment.locked(self._fit.ratio)
 
     @property
     def phase(self) -> Values:
-        """The steady phase error in radians, towards the nearest axis. None for real samples."""
-        if self._alignment is None:
+        """The mean phase error in radians, towards the nearest axis. None for real samples."""
+        if self._input_rails == 1:
             return None
-        examined = self._verdict("phase")
-        return plain(np.where(examined != 0, examined, self._alignment.phase))
-
-    def _verdict(self, name: str) -> Any:
         if self._verdicts is None:
-            return np.zeros(self._table.shape[:-1], channel.VERDICT[name])
-        return self._verdicts[name]
+            return plain(np.array(self._plain_phase()))
+        return plain(np.where(self._verdicts.adopted, self._verdicts.mean_phase, self._plain_phase()))
+
+    def _plain_phase(self) -> Floats:
+        assert self._alignment
+        return self._alignment.phase
 
     @property
     def trusted(self) -> Values:
-        """False where the samples fit no model of ours, so the figures may be far off."""
-        return plain(~self._verdict("distrusted"))
+        """False where the fitted model does not hold, so the figures may be far off."""
+        if self._verdicts is None:
+            return plain(np.ones(self._fit.count.shape, bool))
+        return plain(self._verdicts.distrusted == 0)
 
     @property
     def flags(self) -> Any:
         """`impairments` as the bits of `channel.Impairment`."""
-        return self._verdict("impairments")
+        if self._verdicts is None:
+            return np.zeros(self._fit.count.shape, np.int64)
+        return self._verdicts.flags.astype(np.int64)
 
     @property
     def all_flags(self) -> int:
@@ -235,24 +307,11 @@ class Estimate:
         """The names of what was found, such as "impulses": a tuple, or an array of tuples."""
         return np.frompyfunc(impairments.names, 1, 1)(self.flags)
 
-    def _as_they_are(
-        self, figure: Values, of_models: Callable[[Any], Floats], models: str = "fitted"
-    ) -> Values:
-        """A figure of the plain model, or where a window is repaired, of the wider one."""
-        if self._verdicts is not None and (repaired := self._verdicts["evidence"] > 0).any():
-            figure = np.array(figure)
-            figure[repaired] = (
-                of_models(self._verdicts[models][repaired].ravel()).reshape(-1, 2).mean(axis=1)
-            )
-        return plain(figure)
-
     @property
     def repair_db(self) -> Values:
         """About how far the wider model moved the SNR; infinite if it was not what was changed."""
-        plain_db = theory.to_db(self._settings.rails * formulas.am(self._verdict("plain")[..., 0]))
-        return plain(
-            np.where(self._verdict("evidence") > 0, np.abs(self.snr_db - plain_db), np.inf)
-        )
+        plain_db = theory.to_db(self._settings.rails * self._verdict.plain_gamma)
+        return plain(np.where(self._verdict.adopted, np.abs(self.snr_db - plain_db), np.inf))
 
     @property
     def mer_db(self) -> Values:
@@ -265,32 +324,40 @@ class Estimate:
         return plain(np.asarray(10 ** (-self.mer_db / 20)))
 
     def _decision_error(self) -> Floats:
-        ratio, power = self.column(Column.RATIO), self.column(Column.POWER)
-        if self._verdicts is not None:  # of the samples as they came, but for their phase
-            is_repaired = self._verdicts["evidence"] > 0
-            kept = np.moveaxis(self._verdicts["plain"], -1, 0)
-            ratio, power = np.where(is_repaired, kept, [ratio, power])
-        signal = self._settings.rails * ratio * power
-        whole = power if self._alignment is None else self._alignment.power
+        if self._verdicts is None:
+            return self._plain_decision_error()
+        return np.where(self._verdicts.adopted, self._verdicts.decision_error, self._plain_decision_error())
+
+    def _plain_decision_error(self) -> Floats:
+        signal = self._settings.rails * self._fit.ratio * self._fit.power
+        whole = self._fit.power if self._alignment is None else self._alignment.power
         return np.where(signal > 0, whole / np.where(signal > 0, signal, 1) - 1, np.inf)
 
     @property
     def position(self) -> Floats:
         """The SNR on a scale where noise is 0, and a window scatters by 1/√`rails.count`."""
-        return confidence.position(self.column(Column.RATIO))
+        return confidence.position(self._fit.ratio)
 
     def write_llr(self, windows: Windows, divisors: Values, limit: float, out: Rows) -> None:
         """Fill flat `out` with the LLRs over `divisors`, within ±limit. Each estimate has a row."""
-        scales, verdicts = self.column(Column.LLR_SCALE), self._verdicts
-        kernels.active.scale(windows.rows, scales / divisors, limit, out)
+        verdicts = self._verdicts
         if verdicts is None:
+            self._write_plain_llr(windows, divisors, limit, out)
             return
-        if len(some := np.flatnonzero((verdicts["evidence"] > 0) | (verdicts["turn"] != 0))):
-            found = channel.llr(
-                windows.symbols[some], verdicts[some], scales[some], self._settings.name
-            )
-            found = found / np.broadcast_to(divisors, len(scales))[some, None]
-            out.reshape(len(scales), -1)[some] = np.clip(found, -limit, limit)
+        if verdicts.branch.any():
+            symbols = turned(windows.symbols, verdicts.branch * (verdicts.adopted == 0))
+            rows = rails(symbols, self._settings.name) if self._settings.has_rails else windows.rows
+            windows = windows._replace(symbols=symbols, rows=rows)
+        some = np.flatnonzero(verdicts.adopted)
+        if len(some) < len(verdicts):
+            self._write_plain_llr(windows, divisors, limit, out)
+        if len(some):
+            found = channel.llr(windows.symbols[some], verdicts[some], self._constellation, windows.start, self._length or windows.symbols.shape[1])
+            found /= np.broadcast_to(divisors, len(verdicts))[some, None]
+            out.reshape(len(verdicts), -1)[some] = np.clip(found, -limit, limit)
+
+    def _write_plain_llr(self, windows: Windows, divisors: Values, limit: float, out: Rows) -> None:
+        kernels.active.scale(windows.rows, self._fit.llr_scale / divisors, limit, out)
 
     def snr_interval(self, level: float = 0.95) -> tuple[Values, Values]:
         """(low, high) in dB, holding the true Es/N0 in `level` of windows, and `snr_db` always."""

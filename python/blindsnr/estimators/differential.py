@@ -16,9 +16,8 @@ from scipy import special
 
 from .. import theory
 from ..carrier import SIGNIFICANCE, Alignment
-from ..channel import Impairment, unexamined
-from ..channel.repair import FEWEST
-from ..kernels import Column, Rows
+from ..channel import FEWEST, Impairment, unexamined
+from ..kernels import Rows
 from ..samples import Symbols
 from ..settings import Settings
 from ..theory import Floats, Values
@@ -73,7 +72,7 @@ class DifferentialEstimate(WholeEstimate):
     def write_llr(self, windows: Windows, divisors: Values, limit: float, out: Rows) -> None:
         z = windows.symbols.astype(complex)
         before = np.column_stack([windows.previous, z[:, :-1]])
-        scale = 2 * np.sqrt(self.sharpness * self.column(Column.LLR_SCALE))[:, None]
+        scale = 2 * np.sqrt(self.sharpness * self._fit.llr_scale)[:, None]
         with np.errstate(invalid="ignore", divide="ignore"):
             changed, kept = (_log_i0(scale * np.abs(z + sign * before)) for sign in (-1, 1))
             llr = np.nan_to_num(changed - kept, posinf=0, neginf=0) / np.reshape(divisors, (-1, 1))
@@ -98,7 +97,9 @@ def fit(symbols: Symbols, settings: Settings) -> DifferentialEstimate:
     locked = is_seen & (np.abs(steps.phase) < _FASTEST)
     # Either sign of a signal will do alone; together they are √2 times as clear.
     seen = np.sqrt(n) * (share**2 / 2 + steps.square.real * steps.power / np.sqrt(2)) / np.sqrt(2)
-    table = table_of(count, power, gamma, seen * (power > 0), error, steps.phase, locked)
+    table = table_of(count, power, gamma)
+    table.evidence, table.decision_error = seen * (power > 0), error
+    table.phase, table.locked = steps.phase, locked
 
     verdicts = None
     if settings.robust and symbols.shape[1] >= FEWEST:
@@ -108,9 +109,9 @@ def fit(symbols: Symbols, settings: Settings) -> DifferentialEstimate:
             is_seen & (np.abs(steps.phase) > _FASTEST + 2 / np.maximum(steps.clarity, 1))
         ) * int(Impairment.UNLOCKED)
         if flags.any():
-            verdicts = unexamined(len(symbols))
-            verdicts["impairments"], verdicts["distrusted"] = flags * (power > 0), flags * power > 0
-    return DifferentialEstimate(table, symbols.shape[1], settings, verdicts=verdicts)
+            verdicts = unexamined(len(symbols), 1)
+            verdicts.flags, verdicts.distrusted = flags * (power > 0), flags * power > 0
+    return DifferentialEstimate(table.values, symbols.shape[1], settings, verdicts=verdicts)
 
 
 def _disagreement(by_envelope: Floats, by_products: Floats, n: Floats) -> Any:

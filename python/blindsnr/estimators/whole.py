@@ -12,29 +12,28 @@ from scipy import special
 from .. import checks, confidence, theory
 from ..channel import Impairment
 from ..constellations import Constellation
-from ..kernels import Column
 from ..samples import Symbols
 from ..theory import Floats, Values
 from .base import Estimate, plain
-
-#: The columns that follow the kernels' own.
-EVIDENCE, DECISION_ERROR, PHASE, LOCKED = range(len(Column), len(Column) + 4)
+from .table import WholeTable
 
 #: n times the variance of ln γ, for a constellation and each γ.
 Scatter = Callable[[Constellation | None, Floats], Floats]
 
 
-def table_of(count: Floats, power: Floats, gamma: Floats, *more: Any) -> Floats:
-    """Laid out as QPSK's, with two rails of γ/2. λ is 1/N0, and `more` are the columns above."""
+def table_of(count: Floats, power: Floats, gamma: Floats) -> WholeTable:
+    """For so many complex symbols of this power and Es/N0. λ is 1/N0."""
     gamma = np.minimum(gamma, theory.MAX_GAMMA) * (power > 0)
     # As for BPSK, a faint window is better overrated than underrated.
     scaled_as = np.maximum(gamma, 1.8 / np.sqrt(np.sqrt(np.maximum(count, 1))))
-    scale = (1 + scaled_as) / np.where(power > 0, power, np.inf)
-    return np.array([2 * count, 0 * count, power / 2, 0 * count, gamma / 2, scale, *more]).T
+    table = WholeTable.blank(len(count))
+    table.count, table.power, table.gamma = 2 * count, power / 2, gamma / 2
+    table.llr_scale = (1 + scaled_as) / np.where(power > 0, power, np.inf)
+    return table
 
 
 def ties(symbols: Symbols) -> Any:
-    """The flags for zeros and for clipping, in each row. Neither is repaired here."""
+    """The flags for zeros and for clipping, in each row."""
     iq, most = symbols.view(np.float32), 8 + symbols.shape[1] // 40
     sizes = np.abs(iq)
     peak = np.fmax.reduce(sizes, axis=1, keepdims=True)
@@ -60,7 +59,11 @@ def _ruler(scatter: Scatter, constellation: Constellation | None) -> tuple[Float
 class WholeEstimate(Estimate):
     """`mu` and `sigma` are RMS values on one rail, `llr_scale` is 1/N0, and `q` is None."""
 
+    _TABLE = WholeTable
     scatter: Scatter
+
+    def _scatter(self, gamma: Floats) -> Floats:
+        return 2 * type(self).scatter(self._settings.constellation, 2 * gamma)
 
     @property
     def q(self) -> None:
@@ -69,24 +72,22 @@ class WholeEstimate(Estimate):
     @property
     def sharpness(self) -> Floats:
         """The Es/N0 that the LLRs are for."""
-        return np.maximum(2 * self.column(Column.POWER) * self.column(Column.LLR_SCALE) - 1, 0)
+        return np.maximum(2 * self._fit.power * self._fit.llr_scale - 1, 0)
 
     @property
     def present(self) -> Values:
-        """`EVIDENCE` is a standard score against noise alone."""
+        """False if this could be noise alone."""
         threshold = -special.ndtri(self._settings.false_alarm)
-        return plain((self.column(EVIDENCE) > threshold) & (self.n >= confidence.FEWEST_SAMPLES))
+        return plain((self._fit.evidence > threshold) & (self.n >= confidence.FEWEST_SAMPLES))
 
-    @property
-    def locked(self) -> Values:
-        return plain(self.column(LOCKED) > 0)
+    def _plain_locked(self) -> Any:
+        return self._fit.locked > 0
 
-    @property
-    def phase(self) -> Values:
-        return plain(self.column(PHASE).copy())
+    def _plain_phase(self) -> Floats:
+        return self._fit.phase
 
-    def _decision_error(self) -> Floats:
-        return np.where(self.column(Column.POWER) > 0, self.column(DECISION_ERROR), np.inf)
+    def _plain_decision_error(self) -> Floats:
+        return np.where(self._fit.power > 0, self._fit.decision_error, np.inf)
 
     @property
     def position(self) -> Floats:
@@ -98,7 +99,7 @@ class WholeEstimate(Estimate):
         gamma, u = _ruler(type(self).scatter, self._settings.constellation)
         reach = -special.ndtri((1 - checks.probability("level", level)) / 2)
         reach = np.where(
-            self.n >= confidence.FEWEST_SAMPLES, reach / np.sqrt(np.maximum(self.n - 2, 1)), np.inf
+            self.n >= confidence.FEWEST_SAMPLES, reach / np.sqrt(np.maximum(self._worth / 2 - 2, 1)), np.inf
         )
         low, high = (
             np.interp(np.sqrt(2) * self.position + end, u, gamma) for end in (-reach, reach)

@@ -35,6 +35,7 @@ class Batch:
     symbols: Symbols | None = None  # as they came, if `rows` is not all of them
     previous: Any = None  # for DBPSK: the symbol before each window, or NaN after a cut
     wary: Sequence[tuple[int, int]] = ()  # the symbols that follow impulses closely
+    start: int = 0  # of each window, counted from that of the symbols that its estimate is from
 
     @property
     def length(self) -> int:
@@ -65,9 +66,8 @@ class Batch:
             divisor = divisor * np.maximum(rule.divisor, estimate.usual_llr)
         if out is None:
             out = np.empty(self.size, np.float32)
-        windows = Windows(
-            self.rows if self.symbols is None else self.symbols, self.rows, self.previous
-        )
+        symbols = self.rows if self.symbols is None else self.symbols
+        windows = Windows(symbols, self.rows, self.previous, self.start)
         estimate.write_llr(windows, divisor, limit, out)
         if not rule.divisor:  # one that divides has bounded them already
             for start, end in self.wary:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..estimators import fit
 from ..samples import Symbols
 from ..settings import MIN_WINDOW, Settings
 from .batch import Batch
@@ -36,16 +35,18 @@ class Behind:
             windows = symbols[: len(symbols) - len(symbols) % window].reshape(-1, window)
             ledger.past = [windows[-1].copy()]
             before = np.concatenate([past[None], windows[:-1]])
-            return ledger.borrowed(windows, fit(before, settings)[0], settings)
+            return ledger.borrowed(windows, ledger.estimate(before, settings, window), settings, window)
 
         # The first window goes in doubling steps, each scaled from all that came before it.
         self._length = min(max(len(past), MIN_WINDOW), window - len(past)) or window
         ledger.hold(symbols := symbols[: self._length])
-        self._begun = ledger.borrowed(symbols[None], fit(past[None], settings)[0], settings)
+        estimate = ledger.estimate(past[None], settings, len(past))
+        self._begun = ledger.borrowed(symbols[None], estimate, settings, len(past))
         return self._begun
 
     def _continue(self, symbols: Symbols, begun: Batch) -> Batch:
+        start = begun.start + self._ledger.held
         self._ledger.hold(symbols := symbols[: self._length - self._ledger.held])
-        batch = self._ledger.borrowed(symbols[None], begun.estimate, begun.settings)
+        batch = self._ledger.borrowed(symbols[None], begun.estimate, begun.settings, start)
         batch.continued = True
         return batch

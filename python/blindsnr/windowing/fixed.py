@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..estimators import fit
 from ..samples import Symbols
 from ..settings import Settings
 from .batch import Batch
@@ -27,5 +26,6 @@ class Fixed:
     def tail(self, symbols: Symbols) -> list[Batch]:
         """A last partial window, under the estimate over the last whole window's worth."""
         recent = np.concatenate([*self.ledger.past, symbols])[-self.span :]
-        estimate = fit(recent[None], self.settings)[0]
-        return [self.ledger.borrowed(symbols[None], estimate, self.settings)]
+        start = len(recent) - len(symbols)
+        estimate = self.ledger.estimate(recent[None], self.settings, start)
+        return [self.ledger.borrowed(symbols[None], estimate, self.settings, start)]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..estimators import Estimate, fit, fit_each
+from ..estimators.branch import Branch
 from ..kernels import Rows
 from ..samples import Symbols, rails
 from ..settings import Settings
@@ -20,7 +21,7 @@ class Ledger:
     def __init__(self) -> None:
         self._offset = 0
         self._last = _NO_SYMBOL  # the symbol before the next Batch, for DBPSK
-        self._wariness = Wariness()
+        self._wariness, self._branch = Wariness(), Branch()
         self._held: list[Symbols] = []
         self.held = 0  # symbols of the window being filled
         self.past: list[Symbols] = []  # the window before it, unless a cut lies between
@@ -36,24 +37,41 @@ class Ledger:
 
     def forget(self) -> None:
         self._held, self.held, self.past = [], 0, []
-        self._last, self._wariness = _NO_SYMBOL, Wariness()
+        self._last, self._wariness, self._branch = _NO_SYMBOL, Wariness(), Branch()
 
-    def own(self, windows: Symbols, settings: Settings) -> Batch:
-        """The next windows, under their own estimates."""
-        self.past = [windows[-1]]
-        return self._batch(*fit(windows, settings), settings, windows)
+    def own(self, windows: Symbols, settings: Settings, alone: bool = False) -> Batch:
+        """The next windows, under their own estimates. If `alone`, each is a stream of its own."""
+        self.past = [] if alone else [windows[-1]]
+        found = fit(windows, settings)
+        if not alone:
+            self._follow(found[0], settings)
+        return self._batch(*found, settings, windows)
 
     def own_each(self, windows: Sequence[Symbols], settings: Settings) -> list[Batch]:
         """The same for windows of different lengths."""
-        self.past = [windows[-1]]
-        fits = zip(fit_each(windows, settings), windows, strict=True)
-        return [self._batch(*found, settings, window[None]) for found, window in fits]
+        self.past, batches = [windows[-1]], []
+        for found, window in zip(fit_each(windows, settings), windows, strict=True):
+            self._follow(found[0], settings)
+            batches.append(self._batch(*found, settings, window[None]))
+        return batches
 
-    def borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings) -> Batch:
-        """The next windows, under estimates from other samples."""
+    def estimate(self, windows: Symbols, settings: Settings, before: int) -> Estimate:
+        """Of windows that begin so many symbols `before` the next Batch."""
+        found = fit(windows, settings)[0]
+        self._follow(found, settings, before)
+        return found
+
+    def _follow(self, estimate: Estimate, settings: Settings, before: int = 0) -> None:
+        if settings.repairs and settings.constellation:
+            self._branch.follow(estimate, self._offset - before)
+
+    def borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings, start: int) -> Batch:
+        """The next windows, which lie `start` symbols after those of their estimates begin."""
         rows = rails(windows, settings.name) if settings.has_rails else windows.view(np.float32)
         erased = windows.size - int(np.count_nonzero(np.isfinite(windows)))
-        return self._batch(estimate, rows, erased, settings, windows)
+        batch = self._batch(estimate, rows, erased, settings, windows)
+        batch.start = start
+        return batch
 
     def _batch(
         self, estimate: Estimate, rows: Rows, erased: int, settings: Settings, symbols: Symbols

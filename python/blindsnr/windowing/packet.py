@@ -29,8 +29,7 @@ class Packets(Fixed):
         settings = self.settings
         if packets.shape[1] * settings.bits < 4:  # the paper's methods would call this 60 dB
             settings = replace(settings, method="auto")
-        batch = self.ledger.own(packets, settings)
-        self.ledger.past = []
+        batch = self.ledger.own(packets, settings, alone=True)
         if batch.previous is not None:
             batch.previous[:] = complex("nan")
         return [batch]

@@ -1,0 +1,68 @@
+"""A carrier that spins faster than is followed, so that the samples say nothing of the bits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..carrier import SIGNIFICANCE
+from ..constellations import Constellation
+from ..theory import Floats
+from . import tracks
+from .inspection import OUTLYING, Inspection
+from .model import Flags, Gain, Model, Samples, on_axes
+
+#: In radians a symbol: half as much again as the 10⁻⁴ cycles that are followed.
+FASTEST = 2 * np.pi * 1.5e-4
+#: A phase that turns by less in the window, or strays by more than this share of that, wanders.
+_LEAST_TURN, STRAIGHT = 0.9, 0.05
+#: A phase that turns by this much in a window is not locked.
+TURNING = 0.3
+#: In radians a symbol. A track that moves faster than this on the whole is chasing a spin.
+_CHASING = 0.004
+
+
+def line(model: Model, seen: Inspection, counts: Floats) -> tuple[Floats, Floats, Floats]:
+    """Through the phase, by least squares: its middle, its slope, and the RMS about it."""
+    weights = counts * model.sizes**2 + 1e-9
+    time = tracks.CELL * np.arange(counts.shape[1]) - seen.length[:, None] / 2
+    when, mean = (tracks.weighted_mean(each, weights)[:, None] for each in (time, model.phases))
+    time, phases = time - when, model.phases - mean
+    rate = tracks.weighted_mean(time * phases, weights) / tracks.weighted_mean(time**2, weights)
+    straying = np.sqrt(tracks.weighted_mean((phases - rate[:, None] * time) ** 2, weights))
+    return mean[:, 0] - rate * when[:, 0], rate, straying
+
+
+def spinning(
+    model: Model, seen: Inspection, samples: Samples, constellation: Constellation, rate: Floats, straying: Floats
+) -> tuple[Flags, Floats]:
+    """Which windows spin; and where the fit has lost a PSK signal, its share of the power, or 0."""
+    gain = Gain.of(model.sizes, model.phases, samples.rails.shape[1])
+    if len(gain.axis) == 1:
+        return np.zeros(len(model), bool), np.zeros(len(model))
+    turn = np.abs(rate) * seen.length
+    is_steady = np.ptp(model.sizes, axis=1) < 0.3 * model.size
+    is_straight = (np.abs(rate) > FASTEST) & (turn > _LEAST_TURN) & (straying < STRAIGHT * turn)
+    is_straight &= is_steady | (turn > np.pi)
+
+    # The envelope shows the signal at any phase (M2M4), and so says what its harmonic should be.
+    along, across = on_axes(model, samples, gain)
+    z = (along + 1j * across).astype(complex)
+    inside = samples.usable & (np.abs(z) < OUTLYING)
+    count = inside.sum(axis=1)
+    z *= inside / np.sqrt((np.abs(z) ** 2 * inside).sum(axis=1) / count)[:, None]
+    flatness = 2 - (np.abs(z) ** 4).sum(axis=1) / count
+    share = np.sqrt(np.clip(flatness / (2 - np.mean(constellation.energies**2)), 0, 1))
+    order = constellation.harmonic
+    promised = share ** (order / 2) * np.abs(np.mean(constellation.array**order))
+    powers = z**order
+    error = np.sqrt((np.abs(powers) ** 2).sum(axis=1) / 2) / count
+    as_it_came = np.abs((powers * (gain.axis[0] + 1j * gain.axis[1]) ** order).sum(axis=1)) / count
+    as_followed = np.abs(powers.sum(axis=1)) / count
+
+    def falls_short(harmonic: Floats, part: float) -> Flags:
+        return harmonic < np.minimum(part * promised + error, promised - 3 * error)
+
+    speed = np.abs(np.diff(model.phases)).sum(axis=1) / seen.length
+    is_lost = falls_short(as_followed, 0.2) | falls_short(as_it_came, 0.5) & (speed > _CHASING)
+    is_lost &= flatness > 2 * SIGNIFICANCE / np.sqrt(count)
+    return is_straight | is_lost, share * (is_lost & ~is_straight & (not constellation.has_rings))

@@ -1,0 +1,89 @@
+"""The one test of whether a fitted model holds: do the samples err as its own draws do?"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..constellations import Constellation
+from ..theory import Floats
+from . import draws, tracks
+from .inspection import Inspection
+from .model import Flags, Gain, Model, Samples, Singles, column, on_axes
+
+#: Errors are counted in cells of half a σ, out to 4 σ each way.
+_CELLS, _PER_SIGMA = 18, 2
+_CENTRES = (np.arange(_CELLS) - (_CELLS - 1) / 2) / _PER_SIGMA
+#: What chance passes in about one window in 10,000: the G-test, and Neyman's smooth test.
+_ANY_SHAPE, _SMOOTH_SHAPE = 55.0, 17.0
+#: The nats a sample that do not matter, however many samples show them.
+_TOLERATED = 0.008
+#: In σ from a point to its decision boundary: from errors that can be counted, to none.
+_MARGINS = 4.3, 5.0
+#: With no errors to count, only heavier tails matter in full. Any other misfit matters this much.
+_HARMLESS = 0.04
+
+
+def holds(model: Model, seen: Inspection, samples: Samples, constellation: Constellation) -> Flags:
+    drawn = draws.draw(model, seen, constellation, samples.rails.shape[1])
+    counted = _histograms(_errors(model, _dithered(samples, seen), constellation), samples.usable)
+    expected = _histograms(_errors(drawn.model, _dithered(drawn.samples, seen), constellation), drawn.weights)
+    total = counted.sum(axis=2)
+    expected = expected / expected.sum(axis=2, keepdims=True) + 0.5 / draws.COUNT
+
+    margin = model.sizes.min(axis=1) * constellation.spacing / 2 * np.exp(-model.log_noise / 2)
+    concern = np.interp(margin, _MARGINS, (1, _HARMLESS))[:, None]
+    cells = 2 * special.kl_div(counted, total[..., None] * expected)
+    is_heavy = (np.abs(_CENTRES) > 2) & (counted > total[..., None] * expected)
+    any_shape = (cells * np.where(is_heavy, 1, concern[..., None])).sum(axis=2)
+    smooth_shape = concern * _skewness_and_kurtosis(counted, expected)
+    tolerated = 2 * total * _TOLERATED
+    fails = any_shape > np.maximum(_ANY_SHAPE, _CELLS + 2 * tolerated)
+    return ~(fails | (smooth_shape > np.maximum(_SMOOTH_SHAPE, tolerated))).any(axis=1)
+
+
+def _skewness_and_kurtosis(counted: Floats, expected: Floats) -> Floats:
+    """χ² along the polynomials of orders 3 and 4 that are orthogonal over the expected cells."""
+    basis: list[Floats] = []
+    for order in range(5):
+        polynomial = np.clip(_CENTRES, -3, 3) ** order
+        for lower in basis:
+            polynomial = polynomial - lower * (expected * lower * polynomial).sum(axis=2, keepdims=True)
+        basis.append(polynomial / np.sqrt((expected * polynomial**2).sum(axis=2, keepdims=True)))
+    return sum((counted * each).sum(axis=2) ** 2 for each in basis[3:]) / counted.sum(axis=2)
+
+
+def _dithered(samples: Samples, seen: Inspection) -> Samples:
+    """Spread over the quantiser's step, which would otherwise beat against the cells."""
+    dither = np.resize(draws.sequence()[3], samples.rails.shape[2]) - np.float32(0.5)
+    dither = np.array([dither, dither[::-1]][: samples.rails.shape[1]])
+    return samples._replace(rails=samples.rails + column(seen.step[:, None]) * dither)
+
+
+def _errors(model: Model, samples: Samples, constellation: Constellation) -> list[Singles]:
+    """Against hard decisions, in σ: outwards, round the circle, and outwards on each rail."""
+    rails = samples.rails.shape[1]
+    gain, per_sigma = Gain.of(model.sizes, model.phases, rails), column(np.exp(-model.log_noise / 2))
+    i, q = on_axes(model, samples, gain)
+    if constellation.name == "bpsk":
+        return [(np.abs(i) - gain.size) * per_sigma]
+    z, best, nearest = i + 1j * q, np.full_like(i, np.inf), np.zeros(i.shape, np.complex64)
+    for point in constellation.array.astype(np.complex64):
+        apart = (i - gain.size * point.real) ** 2 + (q - gain.size * point.imag) ** 2
+        nearest[apart < best] = point
+        np.minimum(best, apart, out=best)
+    error = (z - gain.size * nearest) * per_sigma
+    polar = error * np.exp(-1j * np.angle(nearest))
+    on_rails = [error.real * np.copysign(1, nearest.real), error.imag * np.copysign(1, nearest.imag)]
+    return [polar.real, polar.imag, np.hstack(on_rails)]
+
+
+def _histograms(errors: list[Singles], weights: Floats) -> Floats:
+    """Windows × kinds of error × cells."""
+    found = []
+    for each in errors:
+        cells = np.clip(each * _PER_SIGMA + _CELLS / 2, 0, _CELLS - 1).astype(int)
+        cells += _CELLS * np.arange(len(each))[:, None]
+        repeated = np.tile(weights, each.shape[1] // weights.shape[1])
+        found.append(np.bincount(cells.ravel(), repeated.ravel(), _CELLS * len(each)))
+    return np.reshape(found, (len(errors), -1, _CELLS)).swapaxes(0, 1)
