@@ -28,8 +28,10 @@ struct TanhSums {
     double bend = 0;       // r³(1 − t²)t
 };
 
-// The screen leaves the last few samples out of its sums, so that each has a partner `lag` on.
-inline constexpr std::size_t lag = 4, parts = 4;
+// The screen compares a window's `parts`, and leaves the samples that are over out of its sums.
+inline constexpr std::size_t parts = 4;
+// A gain that moves shows in sums over this many samples, a multiple of every vector's length.
+inline constexpr std::size_t block = 64;
 
 // With d as above, and s the sign of y. The extremes are of y itself.
 struct ShapeSums {
@@ -37,7 +39,7 @@ struct ShapeSums {
     double d[parts] = {}, d2[parts] = {};  // over each quarter
     double d3 = 0, d4 = 0, sd = 0, sd2 = 0;
     double left_out = 0;  // the sum of y over those last few
-    double lagged = 0;    // d times its partner's
+    double wander = 0;    // the square of each whole block's sum of d
     float top = -HUGE_VALF, bottom = HUGE_VALF, least = HUGE_VALF;
 };
 
@@ -51,6 +53,7 @@ struct TieSums {
 struct CircleSums {
     double count = 0, q = 0, size2 = 0, square_re = 0, square_im = 0, fourth_re = 0, fourth_im = 0;
     double size4 = 0, size8 = 0, fourth_re2 = 0;
+    double wander = 0;  // the square of each whole block's sum of Im z⁴, for two rails
 };
 
 inline bool suits_float(double factor) {

@@ -55,7 +55,7 @@ void Plain::scale(const float* y, std::size_t n, double factor, float limit, flo
 
 ShapeSums Plain::shape(const float* y, std::size_t n, double unit) {
     ShapeSums sums;
-    const std::size_t quarter = (n - std::min(n, lag)) / parts;
+    const std::size_t quarter = n / parts;
     const auto deviation = [&](std::size_t i) {
         return std::isfinite(y[i]) ? std::abs(y[i]) * unit - 1 : 0;
     };
@@ -76,7 +76,11 @@ ShapeSums Plain::shape(const float* y, std::size_t n, double unit) {
         sums.d4 += d * d * d * d;
         sums.sd += sd;
         sums.sd2 += sd * d;
-        sums.lagged += d * deviation(i + lag);
+    }
+    for (std::size_t first = 0; first + block <= n; first += block) {
+        double sum = 0;
+        for (std::size_t i = first; i < first + block; ++i) sum += deviation(i);
+        sums.wander += sum * sum;
     }
     return sums;
 }
@@ -96,7 +100,13 @@ TieSums Plain::ties(const float* y, std::size_t n, float top, float bottom) {
 
 CircleSums Plain::split(const float* iq, std::size_t n, double unit, int rail_count, float* rails) {
     CircleSums sums;
+    double before = 0;  // `fourth_im` at the start of this block
+    const auto end_block = [&] {
+        if (rail_count == 2) sums.wander += std::pow(sums.fourth_im - before, 2);
+        before = sums.fourth_im;
+    };
     for (std::size_t k = 0; k < n; ++k, iq += 2) {
+        if (k % block == 0) end_block();
         const bool usable = std::isfinite(iq[0]) && std::isfinite(iq[1]);
         if (rail_count == 2) *rails++ = usable ? iq[1] : NAN;
         *rails++ = usable ? iq[0] : NAN;
@@ -114,6 +124,7 @@ CircleSums Plain::split(const float* iq, std::size_t n, double unit, int rail_co
         sums.size8 += size2 * size2 * size2 * size2;
         sums.fourth_re2 += fourth_re * fourth_re;
     }
+    if (n % block == 0) end_block();
     return sums;
 }
 

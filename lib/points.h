@@ -29,7 +29,7 @@ PointMeans hard_means(Symbols z, Points points);
 
 PointMeans point_means(Symbols z, Points points, double gain, double noise);
 
-// Fills `evidence`, `means` and `squares`, at the fit's gain and noise.
+// Fills the fields from `evidence` on, at the fit's gain and noise.
 void point_scores(Symbols z, Points points, PointsFit& found);
 
 // `w` is the symbols over their gain.

@@ -2,6 +2,7 @@
 //
 // A lane is a symbol, and the loops run over the points.
 
+#include "passes.h"
 #include "points.h"
 
 #include <algorithm>
@@ -147,14 +148,17 @@ void scores_pass(Symbols z, Points points, PointsFit& found) {
                  sharp = all(2 * found.gain / found.noise);
     const double n = static_cast<double>(z.count);
     HWY_ALIGN float d[most_points * most_lanes];
-    Sums<1 + 2 * score_count> sums;
+    HWY_ALIGN float chances[most_points * most_lanes], shares[most_points * most_lanes];
+    std::fill_n(shares, points.count * hn::Lanes(f), 0.0f);
+    Vector block_gain = hn::Zero(f), block_phase = block_gain;
+    Sums<2 + 2 * score_count> sums;
     sums.over(z.count, [&](std::size_t j, auto counts) HWY_ATTR {
         const Vector i = hn::IfThenElseZero(counts, hn::LoadU(f, z.i + j));
         const Vector q = hn::IfThenElseZero(counts, hn::LoadU(f, z.q + j));
         const Vector nearest =
             hn::Mul(distances(i, q, points, static_cast<float>(found.gain), d), per_noise);
         Vector sum = hn::Zero(f), x_i = sum, x_q = sum, size = sum, size2 = sum, v2 = sum,
-               energy = sum;
+               energy = sum, square = sum, fifth = sum;
         for (std::size_t m = 0; m < points.count; ++m) {
             const float xi = points.iq[2 * m], xq = points.iq[2 * m + 1];
             const Vector error = hn::Mul(hn::Load(f, d + m * hn::Lanes(f)), per_noise);
@@ -170,10 +174,19 @@ void scores_pass(Symbols z, Points points, PointsFit& found) {
             size2 = hn::MulAdd(by_error, error, size2);
             v2 = hn::MulAdd(hn::Mul(chance, v), v, v2);
             energy = hn::MulAdd(chance, hn::Set(f, xi * xi + xq * xq), energy);
+            const Vector held = hn::Max(chance, all(1e-6)), held2 = hn::Mul(held, held);
+            square = hn::Add(square, held2);
+            fifth = hn::MulAdd(hn::Mul(held2, held2), held, fifth);
+            hn::Store(chance, f, chances + m * hn::Lanes(f));
         }
         const Vector weight = hn::Div(one, sum);
         for (Vector* each : {&x_i, &x_q, &size, &size2, &v2, &energy})
             *each = hn::Mul(*each, weight);
+        const Vector counted = hn::IfThenElseZero(counts, weight);
+        for (std::size_t at = 0; at < points.count * hn::Lanes(f); at += hn::Lanes(f)) {
+            const Vector share = hn::Load(f, shares + at);
+            hn::Store(hn::MulAdd(hn::Load(f, chances + at), counted, share), f, shares + at);
+        }
         const Vector v = hn::MulSub(q, x_i, hn::Mul(i, x_q)),
                      radial = hn::MulAdd(i, x_i, hn::Mul(q, x_q));
         const Vector phase = hn::Mul(sharp, v);
@@ -196,9 +209,26 @@ void scores_pass(Symbols z, Points points, PointsFit& found) {
         note(hn::Add(hn::NegMulAdd(all(4), size, size2), all(2)));
         note(hn::Sub(energy, one));
         note(hn::Mul(hn::Sub(size, one), time));
-        note(hn::Mul(hn::Mul(hn::NegMulAdd(g, energy, radial), per_root), time));
-        note(hn::Mul(phase, time));
+        const Vector outward = hn::Mul(hn::NegMulAdd(g, energy, radial), per_root);
+        note(outward);
+        const Vector core = chance_of(hn::Mul(nearest, all(-4 * log2_e)));
+        note(hn::MulSub(core, hn::Mul(fifth, weight), all(0.2)));
+        sums.add(1 + 2 * score_count, hn::Mul(square, hn::Mul(counted, counted)));
+
+        block_gain = hn::Add(block_gain, outward);
+        block_phase = hn::Add(block_phase, phase);
+        if ((j + hn::Lanes(f)) % block == 0 && j + hn::Lanes(f) <= z.count) {
+            found.gain_wander += std::pow(total(block_gain), 2) / n;
+            found.phase_wander += std::pow(total(block_phase), 2) / n;
+            block_gain = block_phase = hn::Zero(f);
+        }
     });
+    const auto each = 1 / static_cast<double>(points.count);
+    for (std::size_t m = 0; m < points.count; ++m) {
+        const double count = total(hn::Load(f, shares + m * hn::Lanes(f)));
+        found.uneven = std::max(found.uneven, 2 * std::abs(std::sqrt(count) - std::sqrt(n * each)));
+    }
+    found.uneven /= std::sqrt(std::max(sums.means[1 + 2 * score_count] - each, 0.01));
     found.evidence = sums.means[0] + 1 - std::log(static_cast<double>(points.count) * found.noise);
     std::copy_n(sums.means + 1, score_count, found.means);
     std::copy_n(sums.means + 1 + score_count, score_count, found.squares);

@@ -59,7 +59,7 @@ Signs signs_of(const ShapeSums& sums, const TieSums& ties, const Fit& found, dou
             std::min(top, depth),
             floor,
             zeros,
-            sums.lagged * per_sample * per_d2,
+            sums.wander * per_sample * per_d2,
             (levels * per_d2 + widths * per_rest) / parts,
             72 * unit < 1 && peak < 128.5 * unit ? (128 * unit - 1) / spread : 99};
 }
@@ -73,7 +73,7 @@ bool within(const Signs& signs, Limits limits) {
                    place - static_cast<double>(row));
 }
 
-double doubt_of(const Circle& c, bool is_qpsk) {
+double doubt_of(const Circle& c, double wander, bool is_qpsk) {
     const double along = is_qpsk ? -c.fourth_re : c.square_re;
     const double across = is_qpsk ? c.fourth_im : c.square_im;
     const double size2 = is_qpsk ? c.size8 : c.size4;
@@ -81,7 +81,9 @@ double doubt_of(const Circle& c, bool is_qpsk) {
     const double share2 = std::clamp(2 - c.size4, 0.0, 1.0);
     const double shortfall = std::max(share2 - (is_qpsk ? along : along * std::abs(along)), 0.0);
     const double scatter = std::abs(along2 - along * along) * (is_qpsk ? 1 : 4 * along * along);
-    return c.count * std::max({across * across / (22 * (size2 - along2) + 1e-4),
+    const double blocks = c.count / block, most = 1 + (5.3 * std::sqrt(blocks) + 9) / blocks;
+    return c.count * std::max({wander / (c.count * most * (size2 - along2) + 1e-4),
+                               across * across / (22 * (size2 - along2) + 1e-4),
                                c.mean_im * c.mean_im / (12.5 * (1 - c.square_re) + 1e-4),
                                shortfall * shortfall / (20 * (scatter + 3 * (1 - share2)) + 1e-4)});
 }
@@ -149,7 +151,7 @@ void split(Windows windows, int rail_count, float* rails, Circle* circles) {
                       sums.size8 * by8,
                       sums.fourth_re2 * by8,
                       0};
-        circles[k].doubt = doubt_of(circles[k], rail_count == 2);
+        circles[k].doubt = doubt_of(circles[k], sums.wander * by8, rail_count == 2);
     }
 }
 

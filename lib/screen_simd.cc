@@ -30,15 +30,29 @@ HWY_INLINE void add_up(float* vectors, std::size_t count) {
     }
 }
 
+HWY_INLINE double wander_pass(const float* y, std::size_t n, double unit) {
+    const Floats f;
+    const Vector one = hn::Set(f, 1), per_pivot = hn::Set(f, static_cast<float>(unit));
+    Vector squares = hn::Zero(f);
+    for (const float* first = y; first + block <= y + n; first += block) {
+        Vector sum = hn::Zero(f);
+        for (std::size_t i = 0; i < block; i += hn::Lanes(f)) {
+            sum = hn::Add(sum, hn::MulSub(hn::Abs(hn::LoadU(f, first + i)), per_pivot, one));
+        }
+        sum = hn::SumOfLanes(f, sum);
+        squares = hn::MulAdd(sum, sum, squares);
+    }
+    return hn::GetLane(squares);
+}
+
 ShapeSums shape_pass(const float* y, std::size_t n, double unit) {
     const Floats f;
-    const std::size_t lanes = hn::Lanes(f), quarter = (n - std::min(n, lag)) / parts;
+    const std::size_t lanes = hn::Lanes(f), quarter = n / parts;
     if (quarter < lanes) return Plain::shape(y, n, unit);
 
     const Vector one = hn::Set(f, 1), per_pivot = hn::Set(f, static_cast<float>(unit));
     Vector top = hn::LoadU(f, y + n - lanes), bottom = top, least = hn::Abs(top);
     Vector sum_d3 = hn::Zero(f), sum_d4 = sum_d3, sum_sd = sum_d3, sum_sd2 = sum_d3;
-    Vector sum_lagged = sum_d3;
     const auto note_extremes = [&](Vector sample) HWY_ATTR {
         top = hn::Max(top, sample);
         bottom = hn::Min(bottom, sample);
@@ -51,7 +65,6 @@ ShapeSums shape_pass(const float* y, std::size_t n, double unit) {
         const auto take = [&](const float* at, auto keep) HWY_ATTR {
             const Vector sample = hn::LoadU(f, at);
             const Vector d = keep(hn::MulSub(hn::Abs(sample), per_pivot, one));
-            const Vector partner = hn::Abs(hn::LoadU(f, at + lag));
             const Vector d2 = hn::Mul(d, d), sd = hn::Xor(d, hn::And(sample, hn::SignBit(f)));
             note_extremes(sample);
             sum_d = hn::Add(sum_d, d);
@@ -60,7 +73,6 @@ ShapeSums shape_pass(const float* y, std::size_t n, double unit) {
             sum_d4 = hn::MulAdd(d2, d2, sum_d4);
             sum_sd = hn::Add(sum_sd, sd);
             sum_sd2 = hn::MulAdd(sd, d, sum_sd2);
-            sum_lagged = hn::MulAdd(d, partner, sum_lagged);
         };
         const float* first = y + part * quarter;
         std::size_t i = 0;
@@ -79,8 +91,8 @@ ShapeSums shape_pass(const float* y, std::size_t n, double unit) {
     }
     float* next = totals + 2 * parts * lanes;
     const auto keep = [&](Vector sum) HWY_ATTR { hn::Store(sum, f, next), next += lanes; };
-    keep(sum_d3), keep(sum_d4), keep(sum_sd), keep(sum_sd2), keep(sum_lagged);
-    keep(one), keep(one), keep(one);
+    keep(sum_d3), keep(sum_d4), keep(sum_sd), keep(sum_sd2);
+    keep(one), keep(one), keep(one), keep(one);
     add_up(totals, 16);
 
     ShapeSums sums;
@@ -91,7 +103,7 @@ ShapeSums shape_pass(const float* y, std::size_t n, double unit) {
     sums.d4 = totals[9];
     sums.sd = totals[10];
     sums.sd2 = totals[11];
-    sums.lagged = totals[12] * unit - (sums.d[0] + sums.d[1] + sums.d[2] + sums.d[3]);
+    sums.wander = wander_pass(y, n, unit);
     for (std::size_t i = parts * quarter; i < n; ++i) sums.left_out += y[i];
     sums.top = hn::GetLane(hn::MaxOfLanes(f, top));
     sums.bottom = hn::GetLane(hn::MinOfLanes(f, bottom));
@@ -146,6 +158,7 @@ CircleSums split_pass(const float* iq, std::size_t n, double unit, int rail_coun
         Vector sum_q = hn::Zero(f), sum_size2 = sum_q, sum_re = sum_q, sum_iq = sum_q;
         Vector sum_fourth = sum_q, sum_re_iq = sum_q, sum_size4 = sum_q, sum_size8 = sum_q;
         Vector sum_fourth2 = sum_q;
+        double before = 0;
         for (std::size_t k = first; k < std::min(first + stretch, whole); k += lanes) {
             Vector i, q;
             hn::LoadInterleaved2(f, iq + 2 * k, i, q);
@@ -169,6 +182,11 @@ CircleSums split_pass(const float* iq, std::size_t n, double unit, int rail_coun
             sum_size4 = hn::Add(sum_size4, size4);
             sum_size8 = hn::MulAdd(size4, size4, sum_size8);
             sum_fourth2 = hn::MulAdd(fourth, fourth, sum_fourth2);
+            if (rail_count == 2 && (k + lanes) % block == 0) {
+                const double now = 4 * total(sum_re_iq);
+                sums.wander += (now - before) * (now - before);
+                before = now;
+            }
         }
         sums.q += total(sum_q);
         sums.size2 += total(sum_size2);

@@ -84,7 +84,7 @@ void screening_passes_match_the_plain_reference(std::mt19937& random) {
         const ShapeSums got = Simd::shape(y.data(), n, unit),
                         wanted = Plain::shape(y.data(), n, unit);
         for (const auto sum : {&ShapeSums::count, &ShapeSums::d3, &ShapeSums::d4, &ShapeSums::sd,
-                               &ShapeSums::sd2, &ShapeSums::left_out, &ShapeSums::lagged}) {
+                               &ShapeSums::sd2, &ShapeSums::left_out, &ShapeSums::wander}) {
             expect_near("shape sum", got.*sum, wanted.*sum, tolerance);
         }
         for (std::size_t part = 0; part < parts; ++part) {
@@ -108,7 +108,7 @@ void screening_passes_match_the_plain_reference(std::mt19937& random) {
             using C = CircleSums;
             for (const auto sum :
                  {&C::count, &C::q, &C::size2, &C::square_re, &C::square_im, &C::fourth_re,
-                  &C::fourth_im, &C::size4, &C::size8, &C::fourth_re2}) {
+                  &C::fourth_im, &C::size4, &C::size8, &C::fourth_re2, &C::wander}) {
                 expect_near("circle sum", a.*sum, b.*sum, 100 * tolerance);
             }
         }

@@ -84,6 +84,12 @@ class Constellation:
         return bool(np.ptp(self.energies) > 0.01)
 
     @cached_property
+    def has_false_locks(self) -> bool:
+        """Whether, as with APSK and cross QAM, a wrong phase can pass for noise."""
+        powers = self.array ** round(2 * np.pi / self.sector)
+        return bool(np.abs(powers.mean()) ** 2 < 0.04 * np.mean(np.abs(powers) ** 2))
+
+    @cached_property
     def harmonic(self) -> int:
         """The power of the symbols whose mean shows their phase best, in a little noise."""
         orders = round(2 * np.pi / self.sector) * np.arange(1, 17)

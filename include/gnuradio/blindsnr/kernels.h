@@ -60,7 +60,7 @@ struct Circle {
     double fourth_re, fourth_im;
     double size4, size8;  // E|z|⁴ and E|z|⁸
     double fourth_re2;    // E(Re z⁴)²
-    double doubt;         // above 1 if they seem turned, spinning or offset
+    double doubt;         // above 1 if they seem turned, moving or offset
 };
 
 // `windows` holds I and Q in turn. Writes a Circle for each, and its `rail_count` rails: I alone,
@@ -90,7 +90,7 @@ inline constexpr std::size_t most_points = 256, score_count = 10;
 
 // For z = gx + w. `Point` and `Score` in python/blindsnr/kernels/interface.py define each field.
 struct PointsFit {
-    double count, power, gain, noise, variance, decided, evidence;
+    double count, power, gain, noise, variance, decided, evidence, gain_wander, phase_wander, uneven;
     double means[score_count], squares[score_count];
 };
 

@@ -14,15 +14,16 @@ import numpy as np
 from ..constellations import Constellation
 from ..theory import Floats
 from . import starts, tracks
-from .model import FAVOURED, NO_IMPULSES, PARAMETERS, Flags, Model, Samples
+from .model import FAVOURED, NO_IMPULSES, PARAMETERS, Flags, Indices, Model, Samples
 from .posterior import Expectation, expect
-from .starts import Indices
 
 MOST_STEPS = 30
 #: The nats under which a step is the last.
 _ENOUGH = 0.2
 #: The nats that impulses must gain, and beyond which there is no need to try without them.
 _IMPULSE_COST, _SURELY = 6.0, 50.0
+#: A loop holds the phase near an axis, so a peak far from one must be better by so many nats.
+_OFF_AXIS_COST = 5.0
 #: Noise that is less than 3 times the background cannot be told from a lower SNR.
 _LEAST_IMPULSE = 2 * math.log(3)
 #: Where no impulse is seen, they are taken to be 8 times the background.
@@ -84,7 +85,7 @@ def _climb(
     for step in range(first, MOST_STEPS):
         tried = _between(best[active], goal[active], stride[active])
         seen = expect(tried, samples.take(windows[active]), constellation, has_across[active])
-        reached = seen.log_likelihood - _cost(tried, costs)
+        reached = seen.log_likelihood - _cost(tried, costs, constellation)
         is_better = (reached > value[active]) | (seen.log_likelihood > likelihood[active] + 2)
         stride[active] = np.minimum(stride[active] * np.where(is_better, 2, 0.4), 1)
         if len(some := active[is_better]):
@@ -144,11 +145,12 @@ def _costs(constellation: Constellation, rails: int) -> Floats:
     return costs.values
 
 
-def _cost(model: Model, costs: Floats) -> Floats:
+def _cost(model: Model, costs: Floats, constellation: Constellation) -> Floats:
     theta, has_impulses = model.values[:, :PARAMETERS], model.log_odds > NO_IMPULSES
     priors = _PRIOR_WEIGHT * (theta - _PRIOR_MEAN) ** 2 / 2
     priors[:, Model.log_odds] = (priors[:, Model.log_odds] + _IMPULSE_COST) * has_impulses
-    return (np.where(theta != 0, costs, 0) + priors).sum(axis=1) + model.track_cost
+    astray = np.minimum((model.phases * (6 / constellation.sector)) ** 2, 1).mean(axis=1)
+    return (np.where(theta != 0, costs, 0) + priors).sum(axis=1) + model.track_cost + _OFF_AXIS_COST * astray
 
 
 def _between(here: Model, there: Model, share: Floats) -> Model:
@@ -199,8 +201,9 @@ def _maximise(
     track = smoothed.track.reshape(weights.shape)
     moved = track - model.wander[:, :rails]
     moved -= (tracks.weighted_mean(moved, weights) * track.any(axis=2))[..., None]
-    new.wander[:, :rails] += moved
-    new.track_cost, new.track_freedom = (each.reshape(len(model), -1).sum(axis=1) for each in smoothed[1:])
+    moved[:, 1:] = np.clip(moved[:, 1:], -constellation.sector / 4, constellation.sector / 4)
+    new.wander[:, :rails] = np.where(track.any(axis=2, keepdims=True), model.wander[:, :rails] + moved, 0)
+    new.track_cost, new.track_freedom = (each.reshape(len(model), -1).sum(axis=1) for each in smoothed[1:3])
     promised += (weights * moved**2).sum(axis=(1, 2)) / 2
 
     new.log_noise = np.maximum(new.log_noise, _LEAST_LOG_NOISE)

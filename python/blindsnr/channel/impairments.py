@@ -18,6 +18,9 @@ class Impairment(IntFlag):
     MISFIT = auto()
 
 
+#: Those of a gain that moves.
+MOVING = Impairment.UNSTEADY | Impairment.PHASE_NOISE
+
 #: For each name: what was seen, and the remedy.
 ADVICE = {
     "impulses": "the noise has impulses. Where they are repaired they get LLRs near 0, and the "

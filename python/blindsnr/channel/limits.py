@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from .. import theory
-from ..kernels import Sign
+from ..kernels import BLOCK, Sign
 from ..theory import Floats
 
 #: Standard errors to a limit.
@@ -68,6 +68,13 @@ def only(n: int, *signs: Sign) -> Floats:
     return np.where(chosen, for_length(n), [[-_OPEN], [_OPEN]])
 
 
+@lru_cache(maxsize=64)
+def most_wander(n: float) -> float:
+    """The most that chance gives for the mean square of a block's sum, against its mean."""
+    blocks = min(n, LONGEST) / BLOCK
+    return special.chdtri(blocks, 100 * CHANCE) / blocks if blocks > 1 else _OPEN
+
+
 @cache
 def _limits(eighths: int) -> Floats:
     length = 2 ** (eighths / 8)
@@ -102,7 +109,7 @@ def _limits(eighths: int) -> Floats:
     high[Sign.ZEROS] = (
         2 * np.exp(-((weak_mu / weak_sigma) ** 2) / 2) / weak_sigma / math.sqrt(2 * math.pi)
     )
-    high[Sign.ECHO] = (WIDTH + 8 / root_n) / root_n
+    high[Sign.WANDER] = most_wander(n)
     high[Sign.DRIFT] = special.chdtri(6, CHANCE) / (n - 4) if n > 48 else _OPEN
     low[Sign.HEADROOM] = -special.ndtri(min(0.3 / length, 0.5))
     return np.ascontiguousarray(limits.transpose(2, 0, 1))

@@ -25,6 +25,7 @@ from . import tracks
 
 Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 _Model = TypeVar("_Model", bound="Model")
 
 #: The points that can have a chance of their own, beyond what shaping gives them.

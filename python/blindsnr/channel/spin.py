@@ -15,6 +15,8 @@ from .model import Flags, Gain, Model, Samples, on_axes
 FASTEST = 2 * np.pi * 1.5e-4
 #: A phase that turns by less in the window, or strays by more than this share of that, wanders.
 _LEAST_TURN, STRAIGHT = 0.9, 0.05
+#: A fade to this share of the mean size is deep.
+_DEEP = 0.5
 #: A phase that turns by this much in a window is not locked.
 TURNING = 0.3
 #: In radians a symbol. A track that moves faster than this on the whole is chasing a spin.
@@ -30,6 +32,22 @@ def line(model: Model, seen: Inspection, counts: Floats) -> tuple[Floats, Floats
     rate = tracks.weighted_mean(time * phases, weights) / tracks.weighted_mean(time**2, weights)
     straying = np.sqrt(tracks.weighted_mean((phases - rate[:, None] * time) ** 2, weights))
     return mean[:, 0] - rate * when[:, 0], rate, straying
+
+
+def keep_the_axis(model: Model, seen: Inspection, counts: Floats, sector: float) -> None:
+    """In a deep fade the phase can jump unseen. If a track comes out of one on another axis, and
+    is not simply turning, put it back on the axis that a loop would hold.
+    """
+    sizes, phases, knots = model.sizes, model.phases, np.arange(counts.shape[1])
+    deepest = np.where(counts > 0, sizes, np.inf)[:, 1:-1].argmin(axis=1)[:, None] + 1 if len(knots) > 2 else 0
+    _, rate, straying = line(model, seen, counts)
+    sides = knots < deepest, knots >= deepest
+    early, late = (tracks.weighted_mean(phases, counts * sizes**2 * side + 1e-9) for side in sides)
+    may_jump = (sizes.min(axis=1) < _DEEP * model.size) & (np.abs(late - early) > sector / 4)
+    may_jump &= (np.abs(rate) > FASTEST) | (straying > sector / 8)
+    may_jump &= np.abs(late - early) < 1.5 * sector
+    for side, mean in zip(sides, (early, late), strict=True):
+        model.wander[:, 1] -= (may_jump * sector * np.rint(mean / sector))[:, None] * side
 
 
 def spinning(

@@ -71,6 +71,7 @@ class Smoothed(NamedTuple):
     track: Floats  # about its weighted mean; all 0 if a constant does as well
     cost: Floats  # in nats: its roughness, and the Occam factor
     freedom: Floats  # the parameters that it is worth
+    evidence: Floats  # the nats by which it beats a constant, all costs paid; or 0
 
 
 def smooth(scores: Floats, information: Floats) -> Smoothed:
@@ -100,6 +101,7 @@ def smooth(scores: Floats, information: Floats) -> Smoothed:
         np.where(pays[:, None], track / np.sqrt(usual), 0),
         np.where(pays, roughness + occam[best], 0),
         pays * count / np.hypot(np.sqrt(8) * REACHES[best[1]], 1),
+        np.maximum(gains[best] - occam[best], 0),
     )
 
 

@@ -97,12 +97,14 @@ def examine(symbols: Symbols, constellation: Constellation) -> Verdict:
 
 def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> Verdict:
     model, value, variance, phase_error = fitting.fit(samples, constellation)
+    rails, counts = samples.rails.shape[1], tracks.at_knots(samples.usable.astype(np.float32))
+    holds = trust.holds(model, seen, samples, constellation)
+    spin.keep_the_axis(model, seen, counts, constellation.sector)
     found = unexamined(*samples.usable.shape)
     found.values[:, : Model.COLUMNS], found.wander[:] = model.values[:, : Model.COLUMNS], model.wander
     found.evidence = value - seen.count * samples.rails.shape[1] * np.log(seen.unit)
     found.inspection, found.variance, found.phase_error = seen.values, variance, phase_error
 
-    rails, counts = samples.rails.shape[1], tracks.at_knots(samples.usable.astype(np.float32))
     chances = np.exp(model.log_chances(constellation))
     signal = tracks.weighted_mean(model.sizes**2, counts) * (chances * constellation.energies).sum(axis=1)
     # The tracks took up a little of the noise.
@@ -116,7 +118,7 @@ def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> 
 
     causes = _freed(found, counts, constellation, rails)
     doubts = _doubts(found, chances, constellation)
-    doubts[Impairment.MISFIT] |= ~trust.holds(model, seen, samples, constellation)
+    doubts[Impairment.MISFIT] |= ~holds
     flags, distrust = (sum(int(name) * where for name, where in each.items()) for each in (causes, doubts))
     found.flags, found.distrusted = flags | distrust, distrust != 0
 

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from ..kernels import Rows
 from ..samples import Symbols, as_symbols
 from ..settings import Settings, checked
-from . import differential, points, rails, repair
+from . import differential, points, repair
 from .base import Estimate, RailFit, Windows
 
 __all__ = [
     "Estimate",
+    "Fitted",
     "RailFit",
     "Windows",
     "erasure_notice",
@@ -27,20 +28,23 @@ __all__ = [
 ]
 
 
-def fit(symbols: Symbols, settings: Settings) -> tuple[Estimate, Rows, int]:
-    """Estimate each row of 2-D `symbols`. Also gives the rails, and the symbols erased."""
+#: An estimate of some windows, their rails, and the symbols that were erased.
+Fitted = tuple[Estimate, Rows, int]
+
+
+def fit(symbols: Symbols, settings: Settings) -> Fitted:
+    """Estimate each row of 2-D `symbols`."""
     if settings.constellation is None:
         found = differential.fit(symbols, settings)
         return found, symbols.view(np.float32), int(found.erased.sum())
-    return repair.fit(symbols, settings, rails.fit if settings.has_rails else points.fit)[:3]
+    return repair.fit(symbols, settings)[:3]
 
 
-def fit_each(windows: Sequence[Symbols], settings: Settings) -> list[tuple[Estimate, Rows, int]]:
+def fit_each(windows: Sequence[Symbols], settings: Settings) -> list[Fitted]:
     """`fit` for windows of different lengths."""
     if settings.constellation is None:
         return [fit(window[None], settings) for window in windows]
-    plains = repair.fit_each(windows, settings, rails.fit if settings.has_rails else points.fit)
-    return [plain[:3] for plain in plains]
+    return [plain[:3] for plain in repair.fit_each(windows, settings)]
 
 
 def pooled(fits: RailFit, settings: Settings) -> Estimate:

@@ -44,6 +44,15 @@ class Windows(NamedTuple):
     start: int = 0  # where they begin, counted from the start of the symbols that were fitted
 
 
+class Plain(NamedTuple):
+    """Windows of one length under the plain model."""
+
+    estimate: Estimate
+    rows: Rows
+    erased: int
+    suspects: Any  # the indices of those that failed the cheap check, or None
+
+
 class Estimate:
     """What one window, or an array of them, says about the channel.
 

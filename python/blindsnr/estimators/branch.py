@@ -1,8 +1,9 @@
 """Which of the constellation's turns a stream is on, from one window to the next.
 
 A window alone knows its phase only within the constellation's symmetry, and takes the nearest
-axis. That is right behind a carrier loop, and slips on a carrier that turns. So the phase is
-unwrapped for as long as each window lies where the one before said it would.
+axis. That is right behind a carrier loop, and slips on a carrier that turns freely. Unwrapping the
+phase is right for that carrier, and behind a loop it would make one slip last for ever. So a
+sequential test weighs the two: does the window before foretell this one better than the axis does?
 """
 
 from __future__ import annotations
@@ -12,18 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channel import Impairment
+from ..channel import FEWEST, Impairment, unexamined
 from ..channel.spin import TURNING
-from ..constellations import Constellation
+from ..samples import Symbols
+from . import repair
 from .base import Estimate
 
-#: In radians: how far a followed phase may be from its forecast, or stray from its line.
-_TOLERANCE = math.radians(20)
+#: In sectors, of 90° at most: the RMS error of a forecast, and of a loop about its axis.
+_FORECAST, _LOOP = 1 / 10, 1 / 5
+#: The log odds that the carrier is free: at first, and the most either way.
+_FIRST_ODDS, _MOST_ODDS = 2.0, 8.0
 #: The symbols that a forecast holds for, through windows that show no phase.
 _MEMORY = 1 << 13
 
 
-class Line(NamedTuple):
+class _Line(NamedTuple):
     """The straight line through one window's phase."""
 
     middle: float  # the place in the stream
@@ -36,66 +40,74 @@ class Line(NamedTuple):
 
 class Branch:
     def __init__(self) -> None:
-        self._last: Line | None = None  # unwrapped, and with the rate that it came at
+        self._last: _Line | None = None  # unwrapped, and with the rate that it came at
+        self._odds = _FIRST_ODDS
         self._travelled = self._rested = 0.0  # in symbols: from the last axis, and at this one
 
-    def follow(self, estimate: Estimate, offset: int) -> None:
+    def follow(self, estimate: Estimate, symbols: Symbols, offset: int) -> None:
         """Put the next windows, which begin at `offset` in the stream, on its branch."""
         if estimate._input_rails == 1 or (self._last is None and estimate._verdicts is None):
             return
-        verdicts, length = estimate._verdict, estimate._length
-        plain_error = np.where(estimate._plain_locked(), 0, np.inf)
-        error = np.where(verdicts.adopted, verdicts.phase_error, plain_error)
-        straying = np.where(verdicts.has(Impairment.UNLOCKED), np.inf, verdicts.straying)
-        rows = np.transpose([verdicts.gamma, estimate.phase, verdicts.rate, straying, error])
-        for k, (is_examined, *row) in enumerate(rows.tolist()):
-            if is_examined or self._last:
-                line = Line(offset + (k + 0.5) * length, length, *row)
-                verdicts.branch[k], verdicts.is_carried[k] = self._next(line, estimate._constellation)
-        estimate._verdicts = verdicts
+        if estimate._verdicts is None:
+            estimate._verdicts = unexamined(*symbols.shape)
+        verdicts, length, sector = estimate._verdicts, symbols.shape[1], estimate._constellation.sector
+        for k in range(len(symbols)):
+            verdict = verdicts[k]
+            # Near the working SNR, the cheap check misses a phase that the last window foretells.
+            if self._is_away(sector) and not verdict.distrusted and not verdict.gamma and length >= FEWEST:
+                repair.examine(estimate, symbols, np.array([k]))
+            if not verdict.gamma or verdict.has(Impairment.UNLOCKED):
+                self._last = None
+                continue
+            line = _Line(offset + (k + 0.5) * length, length, *map(float, (verdict.mean_phase, verdict.rate, verdict.straying, verdict.phase_error)))
+            verdict.branch = self._next(line, sector)
+            verdict.is_carried = self._is_turning()
 
-    def _forget(self) -> None:
-        self._last, self._travelled, self._rested = None, 0, 0
+    def _is_turning(self) -> bool:
+        last = self._last
+        return last is not None and self._odds > 0 and abs(last.rate) * last.length > TURNING
 
-    def _next(self, line: Line, constellation: Constellation) -> tuple[float, bool]:
-        """The turn to add to this window's phase, and whether the carrier turns freely."""
-        sector, last = constellation.sector, self._last
-        tolerance = min(_TOLERANCE, sector / 3)
+    def _is_away(self, sector: float) -> bool:
+        """Whether the next window may not lie on the first axis."""
+        if self._last is None:
+            return False
+        return self._is_turning() or abs(math.remainder(self._last.phase, 2 * math.pi)) > sector / 8
+
+    def _next(self, line: _Line, sector: float) -> float:
+        """The turn to add to this window's phase."""
+        last, scale = self._last, min(sector, math.pi / 2)
         if last and line.middle - last.middle > _MEMORY + line.length + last.length:
-            self._forget()
-            last = None
-        if line.error > tolerance / 2:
-            phase = last.phase + last.rate * (line.middle - last.middle) if last else line.phase
-            return sector * round((phase - line.phase) / sector), False
+            last = self._last = None
+        if line.error > scale / 6:
+            return _turn_to(last.phase + last.rate * (line.middle - last.middle), line, sector) * (self._odds > 0) if last else 0
+        if last is None:  # from the nearest axis, at this window's start
+            last = line._replace(middle=line.middle - line.length / 2, phase=0, error=math.inf)
+            self._travelled = self._rested = 0
 
-        is_straight, turn, rate = line.straying < tolerance / 2, None, line.rate
-        if last and is_straight:
-            elapsed = max(line.middle - last.middle, 1)
-            forecast = last.phase + elapsed * (last.rate + (line.rate or last.rate)) / 2
-            nearest = sector * round((forecast - line.phase) / sector)
-            if abs(line.phase + nearest - forecast) < tolerance + 2 * math.hypot(line.error, last.error):
-                turn = nearest
-                if elapsed > line.length / 2:
-                    rate = (line.phase + turn - last.phase) / elapsed
-        if turn is None or self._is_held(line, constellation):
-            self._forget()
-            start = line.phase - line.rate * line.length / 2 * is_straight
-            turn = -sector * round(start / sector) if line.rate else 0.0
+        elapsed = max(line.middle - last.middle, 1)
+        forecast = last.phase + elapsed * (last.rate + (line.rate or last.rate)) / 2
+        turn, rate = _turn_to(forecast, line, sector), line.rate
+        if last.error < math.inf:
+            missed = math.hypot(line.phase + turn - forecast, line.straying) / scale
+            gained = math.log(_LOOP / _FORECAST) + ((line.phase / scale / _LOOP) ** 2 - (missed / _FORECAST) ** 2) / 2
+            self._odds = min(max(self._odds + gained, -_MOST_ODDS), _MOST_ODDS)
+            if elapsed > line.length / 2:
+                rate = (line.phase + turn - last.phase) / elapsed
+        # A loop lets the phase pass half way to the next axis, and no further.
+        if (self._is_resting(line, sector) or self._odds < 0) and abs(line.phase + turn) > 2 / 3 * sector:
+            turn = 0
+        self._last = line._replace(phase=line.phase + turn, rate=rate * (self._odds > -_MOST_ODDS / 2))
+        return turn
 
-        phase, is_turning = line.phase + turn, abs(rate) * line.length > TURNING and is_straight
-        is_home = abs(math.remainder(phase, 2 * math.pi)) < sector / 8 and not is_turning
-        if is_straight and not is_home:
-            self._last = line._replace(phase=phase, rate=rate)
-        else:
-            self._forget()
-        return turn, is_turning
-
-    def _is_held(self, line: Line, constellation: Constellation) -> bool:
-        """A phase that rests on an axis for longer than it took to get there is held by a loop."""
-        reach = abs(constellation.nearest_turn(line.phase)) + abs(line.rate) * line.length / 4
-        if reach < constellation.sector / 8:
+    def _is_resting(self, line: _Line, sector: float) -> bool:
+        """A phase that stays on an axis for far longer than it took to get there is held."""
+        if abs(line.phase) + abs(line.rate) * line.length / 4 < sector / 8:
             self._rested += line.length
         else:
             self._travelled = line.length + self._travelled * (self._rested == 0)
             self._rested = 0
-        return self._rested > 2 * self._travelled + line.length
+        return self._rested > 2 * self._travelled + 2 * line.length
+
+
+def _turn_to(phase: float, line: _Line, sector: float) -> float:
+    return sector * round((phase - line.phase) / sector)

@@ -9,19 +9,20 @@ from numpy.typing import NDArray
 
 from .. import kernels, point_bounds
 from ..carrier import SIGNIFICANCE
-from ..channel import FEWEST, Verdict, outputs
+from ..channel import FEWEST, Verdict, limits, outputs
 from ..constellations import Constellation
 from ..kernels import Rows, Score
 from ..samples import Symbols
 from ..settings import Settings
 from ..tables import Field, Table
 from ..theory import Floats
-from .base import Windows
-from .repair import Plain
+from .base import Plain, Windows
 from .whole import WholeEstimate, table_of, ties
 
 #: Standard errors that fail the cheap check.
-_WIDTH = 5.2
+_WIDTH = 4.5
+#: With so many σ between the points, a wrong phase cannot pass for noise.
+_CLEAR = 6
 
 
 class _Found(Table):
@@ -34,6 +35,9 @@ class _Found(Table):
     variance = Field()
     decided = Field()
     evidence = Field()
+    gain_wander = Field()
+    phase_wander = Field()
+    uneven = Field()
     means = Field(len(Score))
     squares = Field(len(Score))
 
@@ -91,14 +95,17 @@ def _is_locked(found: _Found, scores: Floats) -> NDArray[np.bool_]:
     return (scores[:, Score.LOCK] > SIGNIFICANCE) & curves
 
 
-def _fails(found: _Found, scores: Floats) -> NDArray[np.bool_]:
+def _fails(found: _Found, scores: Floats, length: int) -> NDArray[np.bool_]:
     """Whether any Score is beyond chance."""
     fails, n = np.abs(scores) > _WIDTH, np.maximum(found.count, 1)
     # Rare large terms skew these, so that a sample with none of them seems far off the other way.
     fails[:, Score.JITTER] = scores[:, Score.JITTER] > _WIDTH
     fails[:, Score.LOCK] = scores[:, Score.LOCK] < -_WIDTH
     fails[:, Score.TAILS] |= found.means[:, Score.TAILS] > 12 / np.sqrt(n) + 250 / n
-    return fails.any(axis=1)
+    fails[:, Score.JITTER] |= found.means[:, Score.JITTER] < -_WIDTH * 2 * found.squares[:, Score.PHASE] / np.sqrt(n)
+    most = limits.most_wander(length)
+    moves = (found.gain_wander > most * found.squares[:, Score.GAIN]) | (found.phase_wander > most * found.squares[:, Score.PHASE])
+    return fails.any(axis=1) | moves | (found.uneven > _WIDTH + 1.5)
 
 
 def fit(symbols: Symbols, settings: Settings) -> Plain:
@@ -108,7 +115,11 @@ def fit(symbols: Symbols, settings: Settings) -> Plain:
     kernels.active.fit_points(iq, constellation.iq, found.values)
     scores = found.means * np.sqrt(found.count[:, None] / (found.squares + 1e-9))
     if settings.robust and symbols.shape[1] >= FEWEST:
-        some = np.flatnonzero(_fails(found, scores) | (ties(symbols) != 0))
+        fails = _fails(found, scores, symbols.shape[1]) | (ties(symbols) != 0)
+        if constellation.has_false_locks:
+            is_blurred = found.noise > 2 * (found.gain * constellation.spacing / _CLEAR) ** 2
+            fails |= is_blurred & (2 * found.count * found.evidence > _WIDTH**2)
+        some = np.flatnonzero(fails)
         suspects = some if len(some) else None
 
     gamma = found.gain**2 / np.maximum(found.noise, 1e-30)

@@ -10,8 +10,7 @@ from ..channel import FEWEST, limits
 from ..kernels import CONVERGE, Method, Rows
 from ..samples import Symbols
 from ..settings import METHODS, Settings
-from .base import Estimate
-from .repair import Plain
+from .base import Estimate, Plain
 from .table import RailTable
 
 _METHOD_CODES = {name: int(Method[name.upper()]) for name in METHODS}

@@ -7,9 +7,10 @@ import os
 
 from .. import checks
 from . import numpy_backend
-from .interface import CONVERGE, Backend, Circle, Column, Method, Point, Rows, Score, Sign
+from .interface import BLOCK, CONVERGE, Backend, Circle, Column, Method, Point, Rows, Score, Sign
 
 __all__ = [
+    "BLOCK",
     "CONVERGE",
     "Circle",
     "Column",

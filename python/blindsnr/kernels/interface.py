@@ -15,6 +15,8 @@ Rows = NDArray[np.float32]
 
 #: As `iterations`: solve ML to convergence.
 CONVERGE = -1
+#: A gain that moves shows in sums over this many samples.
+BLOCK = 64
 
 
 class Method(IntEnum):
@@ -49,7 +51,7 @@ class Sign(IntEnum):
     REACH = 6  # how far the shorter side goes
     FLOOR = 7  # the least |y|/A; for a 0, half of the next
     ZEROS = 8  # their density beyond chance, were they rounded from the width of that step
-    ECHO = 9  # the correlation of d with that of 4 samples later
+    WANDER = 9  # the mean square of d's sums over each BLOCK, against that of noise
     DRIFT = 10  # χ²/n for d and d², between the window's quarters
     HEADROOM = 11  # spreads from A to a byte's limit, if A is near it and no sample passes it
 
@@ -67,7 +69,7 @@ class Circle(IntEnum):
     SIZE4 = 7  # E|z|⁴
     SIZE8 = 8
     FOURTH_RE2 = 9  # E(Re z⁴)²
-    DOUBT = 10  # above 1 if they seem turned, spinning or offset: one clean window in 100,000
+    DOUBT = 10  # above 1 if they seem turned, moving or offset: one clean window in 100,000
 
 
 class Score(IntEnum):
@@ -81,8 +83,8 @@ class Score(IntEnum):
     TAILS = 5  # d² − 4d + 2, where d is the squared error over N0
     ENERGY = 6  # that of the point sent, less 1
     NOISE_TREND = 7  # d − 1, times the time from −½ to ½
-    GAIN_TREND = 8
-    PHASE_TREND = 9
+    GAIN = 8  # the error outwards, in √N0
+    CORE = 9  # exp(−4d) − ⅕: a denser constellation leaves the points themselves bare
 
 
 class Point(IntEnum):
@@ -95,9 +97,12 @@ class Point(IntEnum):
     VARIANCE = 4  # of ln(g²/N0), from the curve of the likelihood
     DECIDED = 5  # the error's power against hard decisions, over theirs
     EVIDENCE = 6  # the nats a symbol by which this beats noise alone
-    MEANS = 7  # of each Score
-    SQUARES = 17  # and of its square
-    COLUMNS = 27
+    GAIN_WANDER = 7  # the mean square of that Score's sums over each BLOCK, over BLOCK
+    PHASE_WANDER = 8
+    UNEVEN = 9  # the standard score of the point whose count is furthest from its share
+    MEANS = 10  # of each Score
+    SQUARES = 20  # and of its square
+    COLUMNS = 30
 
 
 class Backend(Protocol):

@@ -8,14 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..theory import Floats
-from .interface import Circle, Column, Rows
+from .interface import BLOCK, Circle, Column, Rows
 from .pieces import pieces
 
-LAG, PARTS = 4, 4
+PARTS = 4
 
 
 def _dot(a: NDArray[Any], b: NDArray[Any]) -> Floats:
     return np.einsum("...i,...i->...", a, b).astype(float)
+
+
+def wander(values: NDArray[Any]) -> Floats:
+    """The sum, over whole blocks, of the square of each block's sum."""
+    blocks = values.shape[-1] // BLOCK
+    sums = np.einsum("...i->...", values[..., : blocks * BLOCK].reshape(*values.shape[:-1], blocks, BLOCK))
+    return _dot(sums, sums)
 
 
 def screen(rows: Rows, table: Floats, limits: Floats, suspect: NDArray[np.bool_]) -> int:
@@ -33,7 +40,7 @@ def screen(rows: Rows, table: Floats, limits: Floats, suspect: NDArray[np.bool_]
 def signs(rows: Rows, table: Floats) -> Floats:
     """A row of Sign for each window."""
     count, _, power, ratio = table[:, : Column.GAMMA].T
-    size, quarter = np.sqrt(ratio * power), max(rows.shape[1] - LAG, 0) // PARTS
+    size, quarter = np.sqrt(ratio * power), rows.shape[1] // PARTS
     used, summed = PARTS * quarter, np.full(len(rows), PARTS * quarter)
     y = rows / size.astype(np.float32)[:, None]
     if erased := (count < rows.shape[1]).any():
@@ -92,7 +99,7 @@ def signs(rows: Rows, table: Floats) -> Floats:
             np.minimum(top, -bottom),
             floor,
             zeros,
-            _dot(d, every[:, LAG : LAG + used]) / summed / d2,
+            wander(every) / summed / d2,
             drift / PARTS,
             np.where((size > 72) & (peak * size < 128.5), (128 / size - 1) / spread, 99),
         ]
@@ -105,13 +112,13 @@ def split(iq: Rows, rails: Rows, table: Floats) -> None:
         for piece in pieces(iq):
             i, q, out, found = iq[piece, 0::2], iq[piece, 1::2], rails[piece], table[piece]
             out[:, ::step], out[:, step - 1 :: step] = q, i
-            found[:, :-1] = _circles(i, q, np.full(len(i), i.shape[1]))
+            found[:] = _circles(i, q, np.full(len(i), i.shape[1]))
             power = found[:, Circle.POWER]
             if (awkward := ~((power > 1e-30) & (power < 1e30))).any():
                 usable = np.isfinite(i) & np.isfinite(q)
                 out[np.repeat(~usable, step, axis=1)] = np.nan
                 i, q = (np.where(usable, rail, 0)[awkward].astype(float) for rail in (i, q))
-                found[awkward, :-1] = np.nan_to_num(_circles(i, q, usable[awkward].sum(axis=1)))
+                found[awkward] = np.nan_to_num(_circles(i, q, usable[awkward].sum(axis=1)))
             found[:, Circle.DOUBT] = _doubt(found, step == 2) * (found[:, Circle.POWER] > 0)
 
 
@@ -123,16 +130,17 @@ def _circles(i: NDArray[Any], q: NDArray[Any], count: NDArray[Any]) -> Floats:
     size4, fourth = along + across, along - across
     sums = [np.einsum("wi->w", each) for each in (q, re, im, fourth)]
     sums += [2 * _dot(re, im), np.einsum("wi->w", size4), _dot(size4, size4), _dot(fourth, fourth)]
+    sums += [4 * wander(re * im)]  # in the place of DOUBT, which is worked out from it
     return np.transpose([count, power, *(each / count for each in sums)])
 
 
 def _doubt(circles: Floats, is_qpsk: bool) -> Floats:
-    """The worst of three squared standard scores, each over its limit.
+    """The worst of four squared standard scores, each over its limit.
 
-    The mean of z² or −z⁴ must be real, Q must have no mean, and that real mean must be all that
-    the envelope promises.
+    The mean of z² or −z⁴ must be real, and for QPSK in each block too. Q must have no mean, and
+    the real mean must be all that the envelope promises.
     """
-    count, _, mean_im, square_re, square_im, fourth_re, fourth_im, size4, size8, fourth_re2, _ = (
+    count, _, mean_im, square_re, square_im, fourth_re, fourth_im, size4, size8, fourth_re2, moved = (
         circles.T
     )
     if is_qpsk:
@@ -142,7 +150,10 @@ def _doubt(circles: Floats, is_qpsk: bool) -> Floats:
     share2 = np.clip(2 - size4, 0, 1)
     shortfall = np.maximum(share2 - (along if is_qpsk else along * np.abs(along)), 0)
     scatter = np.abs(along2 - along**2) * (1 if is_qpsk else 4 * along**2)
+    blocks = count / BLOCK
+    most = 1 + (5.3 * np.sqrt(blocks) + 9) / blocks  # that χ²/blocks reaches
     scores = (
+        moved * is_qpsk / (count * most * (size2 - along2) + 1e-4),
         across**2 / (22 * (size2 - along2) + 1e-4),
         mean_im**2 / (12.5 * (1 - square_re) + 1e-4),
         shortfall**2 / (20 * (scatter + 3 * (1 - share2)) + 1e-4),

@@ -8,7 +8,9 @@ import numpy as np
 
 from .. import segmentation
 from ..carrier import Alignment
+from ..channel.impairments import MOVING, Impairment
 from ..constellations import Constellation
+from ..estimators import Fitted, fit
 from ..samples import Symbols, rails
 from ..settings import MIN_DELAY
 from .batch import Batch
@@ -31,7 +33,10 @@ class Adaptive(Fixed):
             if whole:
                 batches += self._own(parts) + super().settle(symbols[first : first + whole * span])
                 parts, first = [], first + whole * span
-            if edges:
+            if edges and (found := self._followed(frame := symbols[first : first + span], edges)):
+                batches += [*self._own(parts), self.ledger.enter(found, frame[None], self.settings)]
+                parts, first = [], first + span
+            elif edges:
                 if edges[-1] - edges[-2] < span // 2:
                     edges.pop()  # the frame cut it short, not the signal: it opens the next
                 parts += [symbols[first + a : first + b] for a, b in pairwise(edges)]
@@ -43,7 +48,18 @@ class Adaptive(Fixed):
             return super().tail(symbols)
         self.span = len(symbols)
         _, edges = self._first_cut(symbols, self._signs(symbols))
+        if edges and (found := self._followed(symbols, edges)):
+            return [self.ledger.enter(found, symbols[None], self.settings)]
         return self._own(np.split(symbols, edges[1:-1]))
+
+    def _followed(self, frame: Symbols, edges: list[int]) -> Fitted | None:
+        """The fit of a whole frame, if what would cut it is only a gain that the model follows."""
+        settings = self.settings
+        if not (settings.repairs and settings.constellation and segmentation.drifts(frame, edges)):
+            return None
+        found = fit(frame[None], settings)
+        flags, is_trusted = found[0].all_flags, found[0].trusted[0]
+        return found if flags & MOVING and is_trusted or flags & Impairment.UNLOCKED else None
 
     def _own(self, parts: list[Symbols]) -> list[Batch]:
         return self.ledger.own_each(parts, self.settings) if parts else []

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..estimators import Estimate, fit, fit_each
+from ..estimators import Estimate, Fitted, fit, fit_each
 from ..estimators.branch import Branch
 from ..kernels import Rows
 from ..samples import Symbols, rails
@@ -39,31 +39,35 @@ class Ledger:
         self._held, self.held, self.past = [], 0, []
         self._last, self._wariness, self._branch = _NO_SYMBOL, Wariness(), Branch()
 
-    def own(self, windows: Symbols, settings: Settings, alone: bool = False) -> Batch:
-        """The next windows, under their own estimates. If `alone`, each is a stream of its own."""
-        self.past = [] if alone else [windows[-1]]
-        found = fit(windows, settings)
-        if not alone:
-            self._follow(found[0], settings)
-        return self._batch(*found, settings, windows)
+    def own(self, windows: Symbols, settings: Settings) -> Batch:
+        """The next windows, under their own estimates."""
+        return self.enter(fit(windows, settings), windows, settings)
 
     def own_each(self, windows: Sequence[Symbols], settings: Settings) -> list[Batch]:
         """The same for windows of different lengths."""
-        self.past, batches = [windows[-1]], []
-        for found, window in zip(fit_each(windows, settings), windows, strict=True):
-            self._follow(found[0], settings)
-            batches.append(self._batch(*found, settings, window[None]))
-        return batches
+        fits = zip(fit_each(windows, settings), windows, strict=True)
+        return [self.enter(found, window[None], settings) for found, window in fits]
+
+    def enter(self, found: Fitted, windows: Symbols, settings: Settings) -> Batch:
+        """The same for windows that are fitted already."""
+        self.past = [windows[-1]]
+        self._follow(found[0], windows, settings)
+        return self._batch(*found, settings, windows)
+
+    def alone(self, windows: Symbols, settings: Settings) -> Batch:
+        """The next windows, each with no past and no future."""
+        self.past = []
+        return self._batch(*fit(windows, settings), settings, windows)
 
     def estimate(self, windows: Symbols, settings: Settings, before: int) -> Estimate:
         """Of windows that begin so many symbols `before` the next Batch."""
         found = fit(windows, settings)[0]
-        self._follow(found, settings, before)
+        self._follow(found, windows, settings, before)
         return found
 
-    def _follow(self, estimate: Estimate, settings: Settings, before: int = 0) -> None:
+    def _follow(self, estimate: Estimate, windows: Symbols, settings: Settings, before: int = 0) -> None:
         if settings.repairs and settings.constellation:
-            self._branch.follow(estimate, self._offset - before)
+            self._branch.follow(estimate, windows, self._offset - before)
 
     def borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings, start: int) -> Batch:
         """The next windows, which lie `start` symbols after those of their estimates begin."""

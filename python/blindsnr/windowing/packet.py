@@ -29,7 +29,7 @@ class Packets(Fixed):
         settings = self.settings
         if packets.shape[1] * settings.bits < 4:  # the paper's methods would call this 60 dB
             settings = replace(settings, method="auto")
-        batch = self.ledger.own(packets, settings, alone=True)
+        batch = self.ledger.alone(packets, settings)
         if batch.previous is not None:
             batch.previous[:] = complex("nan")
         return [batch]
