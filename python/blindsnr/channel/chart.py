@@ -81,7 +81,8 @@ def surface(chart: Chart, z: NDArray[Any], weights: Singles) -> Floats:
 def lines(chart: Chart, logs: Floats, knots: int) -> Iterator[tuple[Floats, Flags]]:
     """At each knot, the straight lines that run highest over a `surface`, the best first.
 
-    Each comes with the windows in which it is near enough to the best to be worth a try.
+    Each comes with the windows in which it is near enough to the best to be worth a try. The last
+    is the axis itself.
     """
     count, spans, angles = logs.shape
     most = int(min(_STEEPEST * spans * SPAN, _MOST_TURN) / (2 * chart.step))
@@ -94,19 +95,21 @@ def lines(chart: Chart, logs: Floats, knots: int) -> Iterator[tuple[Floats, Flag
     priced = totals - _SLOPE_COST * (rises != 0)[:, None]
     best, profile = priced.argmax(axis=1), priced.max(axis=1)
     is_peak = (profile >= np.roll(profile, 1, axis=1)) & (profile >= np.roll(profile, -1, axis=1))
-    profile[:, angles // 8 : 1 - angles // 8] -= _NEAR / 2  # so that the axis is seldom left out
     peaks = np.where(is_peak, profile, -np.inf)
 
     highest = peaks.max(axis=1)
     time = 2 * tracks.CELL * np.arange(knots) / (spans * SPAN) - 1
+    has_axis = np.zeros(count, bool)
     for _ in range(_MOST_LINES):
         angle = peaks.argmax(axis=1)
         is_near = peaks[rows, angle] > highest - _NEAR
         if not is_near.any():
-            return
+            break
         peaks[rows, angle], rise = -np.inf, best[rows, angle]
         middle = _peak(totals[rows, rise], angle)
         yield chart.step * (middle[:, None] + np.outer(rises[rise], time)), is_near
+        has_axis |= is_near & (np.abs(rises[rise]) + np.minimum(angle, angles - angle) <= 1)
+    yield np.zeros((count, knots)), ~has_axis & (totals[:, most, 0] > highest - 2 * _NEAR)
 
 
 def _peak(logs: Floats, angle: Indices) -> Floats:

@@ -23,7 +23,9 @@ _ENOUGH = 0.2
 #: The nats that impulses must gain, and beyond which there is no need to try without them.
 _IMPULSE_COST, _SURELY = 6.0, 50.0
 #: A loop holds the phase near an axis, so a peak far from one must be better by so many nats.
-_OFF_AXIS_COST = 5.0
+_OFF_AXIS_COST = 7.0
+#: With fewer σ between the points, their chances or a far phase must gain these nats a symbol too.
+_BLURRED_CHANCES, _BLURRED_PHASE, _MIMICRY = 3.5, 2.3, 0.025
 #: Noise that is less than 3 times the background cannot be told from a lower SNR.
 _LEAST_IMPULSE = 2 * math.log(3)
 #: Where no impulse is seen, they are taken to be 8 times the background.
@@ -51,38 +53,59 @@ class Fit(NamedTuple):
     value: Floats  # the log-likelihood, less the costs
     variance: Floats  # of ln(Es/N0)
     phase_error: Floats  # the standard error, were it freed
+    impulse_gain: Floats  # the nats that would be lost without impulses, at the same σ
 
 
 def fit(samples: Samples, constellation: Constellation) -> Fit:
+    costs, symbols = _costs(constellation, samples.rails.shape[1]), samples.usable.sum(axis=1)
     models, windows = starts.starts(samples, constellation)
-    found = _climb(models, samples, windows, constellation, 0)
-    won = _leaders(found[0].value, windows)
-    best = Fit(*(part[won] for part in found[0]))
+    peaks = _climb(models, samples, windows, constellation, costs, is_settled=False)
+    best = Fit(*(part[_leaders(peaks.value, windows)] for part in peaks))
+
+    def prefer(simpler: Model, where: Flags, bonus: Floats) -> None:
+        """The quadratic model misjudges some parts, so fit again without them, and compare."""
+        if len(some := np.flatnonzero(where)):
+            other = _climb(simpler[some], samples, some, constellation, costs, is_settled=True)
+            wins = other.value + bonus[some] > best.value[some]
+            for kept, new in zip(best, other, strict=True):
+                kept[some[wins]] = new[wins]
+
+    # Where the points blur together, chances of their own or a false lock can mimic any misfit.
+    apart = best.model.size * constellation.spacing * np.exp(-best.model.log_noise / 2)
+    if constellation.has_rings:
+        simpler = best.model.copy()
+        simpler.size *= np.sqrt(simpler.energy(constellation))
+        is_uneven = simpler.favours.any(axis=1) | (simpler.shaping != 0)
+        simpler.shaping = simpler.favours = 0
+        prefer(simpler, is_uneven & (apart < _BLURRED_CHANCES), _MIMICRY * symbols)
+    if constellation.has_false_locks:
+        simpler = best.model.copy()
+        is_turned = simpler.phases.any(axis=1)
+        simpler.phase = simpler.wander[:, 1] = 0
+        prefer(simpler, is_turned & (apart < _BLURRED_PHASE), _MIMICRY * symbols)
 
     # Every start allows for impulses, so that none leads it astray. Now see whether they pay.
-    if len(some := np.flatnonzero(found[1][won] < _SURELY)):
-        models = best.model[some]
-        models.log_odds = NO_IMPULSES
-        without = _climb(models, samples, some, constellation, 1)[0]
-        is_better = without.value > best.value[some]
-        for kept, new in zip(best, without, strict=True):
-            kept[some[is_better]] = new[is_better]
+    simpler = best.model.copy()
+    simpler.log_odds = NO_IMPULSES
+    prefer(simpler, best.impulse_gain < _SURELY, 0 * symbols)
     return best
 
 
 def _climb(
-    models: Model, samples: Samples, windows: Indices, constellation: Constellation, first: int
-) -> tuple[Fit, Floats]:
-    """Move each model to its peak, or until it cannot catch up with the best of its window."""
+    models: Model, samples: Samples, windows: Indices, constellation: Constellation, costs: Floats, is_settled: bool
+) -> Fit:
+    """Move each model to its peak, or until it cannot catch up with the best of its window.
+
+    A model that `is_settled` frees nothing more.
+    """
     count = len(models)
-    costs = _costs(constellation, samples.rails.shape[1])
     has_across = _has_across(samples, constellation)[windows]
     symbols = samples.usable.sum(axis=1)[windows]
     best, goal = models.copy(), models.copy()
     value, likelihood = np.full((2, count), -np.inf)
     promised, variance, phase_error, impulse_gain = np.zeros((4, count))
     stride, active = np.ones(count), np.arange(count)
-    for step in range(first, MOST_STEPS):
+    for step in range(MOST_STEPS):
         tried = _between(best[active], goal[active], stride[active])
         seen = expect(tried, samples.take(windows[active]), constellation, has_across[active])
         reached = seen.log_likelihood - _cost(tried, costs, constellation)
@@ -94,19 +117,19 @@ def _climb(
             likelihood[some], impulse_gain[some] = seen.log_likelihood, seen.impulse_gain
             phase_error[some] = seen.information[:, Model.phase, Model.phase] ** -0.5
             goal[some], promised[some], variance[some] = _maximise(
-                best[some], seen, constellation, costs, has_across[some], step == 0
+                best[some], seen, constellation, costs, has_across[some], is_settled, step == 0 and not is_settled
             )
 
         leader = _leaders(value + promised / 2, windows)[windows]
         hope = value + 2 * promised + 2 + HOPE * symbols / (1 + step) ** 2
         is_twin = (leader != np.arange(count)) & _are_alike(goal, goal[leader]) & (step > 0)
-        going = (promised * stride**2 > _ENOUGH) | (step == 0)
+        going = (promised * stride**2 > _ENOUGH) | (step == 0 and not is_settled)
         going &= (hope > (value + promised / 2)[leader]) & ~is_twin
         if not len(active := active[going[active]]):
             break
     arrived = promised <= _ENOUGH
     best[arrived] = goal[arrived]
-    return Fit(best, value, variance, phase_error), impulse_gain
+    return Fit(best, value, variance, phase_error, impulse_gain)
 
 
 HOPE = 0.02
@@ -165,6 +188,7 @@ def _maximise(
     constellation: Constellation,
     costs: Floats,
     has_across: Floats,
+    is_settled: bool,
     is_first: bool,
 ) -> tuple[Model, Floats, Floats]:
     """The M-step: a better model, the nats that it promises, and the variance of its ln(Es/N0)."""
@@ -178,12 +202,14 @@ def _maximise(
     slopes.log_noise = freedom * np.log(left)
 
     costs = np.tile(costs, (len(model), 1))
+    sigma = np.exp(model.log_noise / 2)
+    if is_settled:
+        costs[(theta == 0) & (costs > 0)] = np.inf
     is_most = (model.log_odds >= _MOST_ODDS) & (slopes.log_odds > 0)
     costs[is_first | is_most | (model.log_odds == NO_IMPULSES), Model.log_odds] = np.inf
     step, covariance = _stepwise(theta, slopes.values, information, costs, 0 if is_first else 2)
 
     # A step goes no further than the likelihood stays about quadratic.
-    sigma = np.exp(model.log_noise / 2)
     longest = Model(np.tile(_each(2.5, shaping=0.5), (len(model), 1)))
     longest.log_noise = 1 + np.abs(np.log(left))
     longest.size, longest.offset = np.minimum(sigma, model.size / 2), sigma[:, None]
@@ -199,11 +225,13 @@ def _maximise(
     scores = seen.track_scores[:, :rails] + weights * model.wander[:, :rails]
     smoothed = tracks.smooth(*(each.reshape(-1, each.shape[2]) for each in (scores, weights)))
     track = smoothed.track.reshape(weights.shape)
+    may_move = model.wander[:, :rails].any(axis=2) | (not is_settled)
+    track *= may_move[..., None]
     moved = track - model.wander[:, :rails]
     moved -= (tracks.weighted_mean(moved, weights) * track.any(axis=2))[..., None]
     moved[:, 1:] = np.clip(moved[:, 1:], -constellation.sector / 4, constellation.sector / 4)
     new.wander[:, :rails] = np.where(track.any(axis=2, keepdims=True), model.wander[:, :rails] + moved, 0)
-    new.track_cost, new.track_freedom = (each.reshape(len(model), -1).sum(axis=1) for each in smoothed[1:3])
+    new.track_cost, new.track_freedom = ((each.reshape(len(model), -1) * may_move).sum(axis=1) for each in smoothed[1:3])
     promised += (weights * moved**2).sum(axis=(1, 2)) / 2
 
     new.log_noise = np.maximum(new.log_noise, _LEAST_LOG_NOISE)
@@ -216,7 +244,9 @@ def _maximise(
     promised += seen.background * (new.log_across + new.log_noise - model.log_across - model.log_noise) ** 2 / 4 * has_across
 
     if len(constellation.points) > FAVOURED:
-        promised += _favour_anew(new, seen.counts, constellation, costs[0, Model.favours][0])
+        new.favours = np.maximum(new.favours, 0)
+        if not is_settled:
+            promised += _favour_anew(new, seen.counts, constellation, costs[0, Model.favours][0])
 
     slope = Model(np.zeros_like(theta))
     slope.size, slope.log_noise = 2 / np.maximum(model.size, 0.8 * sigma), -1
@@ -260,10 +290,10 @@ def _sweep(system: Floats, rows: Indices, part: Indices | int) -> None:
 
 
 def _favour_anew(model: Model, counts: Floats, constellation: Constellation, cost: float) -> Floats:
-    """Give an idle favour to the point whose count is furthest from its chance, if that may pay."""
+    """Give an idle favour to the point whose count is furthest above its chance, if that may pay."""
     rows = np.arange(len(model))
     expected = counts.sum(axis=1, keepdims=True) * np.exp(model.log_chances(constellation))
-    surprise = (np.sqrt(counts) - np.sqrt(expected)) ** 2 * 2
+    surprise = 2 * np.maximum(np.sqrt(counts) - np.sqrt(expected), 0) ** 2
     surprise[rows[:, None], model.favoured.astype(int)] = 0
     point, idle = surprise.argmax(axis=1), np.abs(model.favours).argmin(axis=1)
     is_worthwhile = (model.favours[rows, idle] == 0) & (surprise[rows, point] > cost / 2)

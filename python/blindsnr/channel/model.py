@@ -73,6 +73,10 @@ class Model(Table):
         wander = tracks.resampled(self.wander, places).reshape(len(self), -1)
         return type(self)(np.hstack([self.values[:, : self.COLUMNS], wander]))
 
+    def energy(self, constellation: Constellation) -> Floats:
+        """The mean of |x|², under the points' chances."""
+        return (np.exp(self.log_chances(constellation)) * constellation.energies).sum(axis=1)
+
     def log_chances(self, constellation: Constellation) -> Floats:
         logs = -np.outer(self.shaping, constellation.energies)
         np.add.at(logs, (np.arange(len(self))[:, None], self.favoured.astype(int)), self.favours)

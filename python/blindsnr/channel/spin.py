@@ -51,7 +51,7 @@ def keep_the_axis(model: Model, seen: Inspection, counts: Floats, sector: float)
 
 
 def spinning(
-    model: Model, seen: Inspection, samples: Samples, constellation: Constellation, rate: Floats, straying: Floats
+    model: Model, seen: Inspection, samples: Samples, constellation: Constellation, rate: Floats, straying: Floats, is_misshapen: Flags
 ) -> tuple[Flags, Floats]:
     """Which windows spin; and where the fit has lost a PSK signal, its share of the power, or 0."""
     gain = Gain.of(model.sizes, model.phases, samples.rails.shape[1])
@@ -83,4 +83,5 @@ def spinning(
     speed = np.abs(np.diff(model.phases)).sum(axis=1) / seen.length
     is_lost = falls_short(as_followed, 0.2) | falls_short(as_it_came, 0.5) & (speed > _CHASING)
     is_lost &= flatness > 2 * SIGNIFICANCE / np.sqrt(count)
+    is_lost &= is_misshapen | (not constellation.has_rings)  # whose envelope is easily flattened
     return is_straight | is_lost, share * (is_lost & ~is_straight & (not constellation.has_rings))

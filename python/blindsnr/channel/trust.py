@@ -14,8 +14,10 @@ from .model import Flags, Gain, Model, Samples, Singles, column, on_axes
 #: Errors are counted in cells of half a σ, out to 4 σ each way.
 _CELLS, _PER_SIGMA = 18, 2
 _CENTRES = (np.arange(_CELLS) - (_CELLS - 1) / 2) / _PER_SIGMA
-#: What chance passes in about one window in 10,000: the G-test, and Neyman's smooth test.
-_ANY_SHAPE, _SMOOTH_SHAPE = 55.0, 17.0
+#: What chance passes in about one window in 10,000: the G-test, Neyman's smooth test, and the χ²
+#: between the window's parts.
+_ANY_SHAPE, _SMOOTH_SHAPE, _ANY_CHANGE = 55.0, 17.0, 36.0
+_PARTS = 8
 #: The nats a sample that do not matter, however many samples show them.
 _TOLERATED = 0.008
 #: In σ from a point to its decision boundary: from errors that can be counted, to none.
@@ -24,10 +26,12 @@ _MARGINS = 4.3, 5.0
 _HARMLESS = 0.04
 
 
-def holds(model: Model, seen: Inspection, samples: Samples, constellation: Constellation) -> Flags:
+def fails(model: Model, seen: Inspection, samples: Samples, constellation: Constellation) -> tuple[Flags, Flags]:
+    """Whether the errors have the wrong shape, and whether their size changes as it should not."""
     drawn = draws.draw(model, seen, constellation, samples.rails.shape[1])
-    counted = _histograms(_errors(model, _dithered(samples, seen), constellation), samples.usable)
-    expected = _histograms(_errors(drawn.model, _dithered(drawn.samples, seen), constellation), drawn.weights)
+    errors = _errors(model, _dithered(samples, seen), constellation)
+    wanted = _errors(drawn.model, _dithered(drawn.samples, seen), constellation)
+    counted, expected = _histograms(errors, samples.usable), _histograms(wanted, drawn.weights)
     total = counted.sum(axis=2)
     expected = expected / expected.sum(axis=2, keepdims=True) + 0.5 / draws.COUNT
 
@@ -38,8 +42,24 @@ def holds(model: Model, seen: Inspection, samples: Samples, constellation: Const
     any_shape = (cells * np.where(is_heavy, 1, concern[..., None])).sum(axis=2)
     smooth_shape = concern * _skewness_and_kurtosis(counted, expected)
     tolerated = 2 * total * _TOLERATED
-    fails = any_shape > np.maximum(_ANY_SHAPE, _CELLS + 2 * tolerated)
-    return ~(fails | (smooth_shape > np.maximum(_SMOOTH_SHAPE, tolerated))).any(axis=1)
+    is_misshapen = any_shape > np.maximum(_ANY_SHAPE, _CELLS + 2 * tolerated)
+    is_misshapen |= smooth_shape > np.maximum(_SMOOTH_SHAPE, tolerated)
+    change = concern[:, 0] * _change(errors[0], samples.usable, seen.length, wanted[0], drawn.weights)
+    return is_misshapen.any(axis=1), change > np.maximum(_ANY_CHANGE, 2 * tolerated[:, 0])
+
+
+def _change(errors: Singles, usable: Flags, length: Floats, wanted: Singles, weights: Floats) -> Floats:
+    """χ² for the mean square error in each part of the window, against that of the draws there."""
+    squares, wanted = (np.minimum(each**2, 9) for each in (errors, wanted))
+    mean = tracks.weighted_mean(wanted, weights)
+    variance = tracks.weighted_mean(wanted**2, weights) - mean**2
+    expected = tracks.weighted_mean(*(each.reshape(len(each), _PARTS, -1) for each in (wanted, weights)))
+    parts = np.arange(errors.shape[1]) * _PARTS // length.astype(int)[:, None]
+    is_in = (parts[:, None] == np.arange(_PARTS)[:, None]) & usable[:, None]
+    counts = is_in.sum(axis=2)
+    excess = (is_in * squares[:, None]).sum(axis=2) / np.maximum(counts, 1) - expected
+    excess -= tracks.weighted_mean(excess, counts)[:, None]
+    return (counts * excess**2).sum(axis=1) / variance
 
 
 def _skewness_and_kurtosis(counted: Floats, expected: Floats) -> Floats:

@@ -96,9 +96,9 @@ def examine(symbols: Symbols, constellation: Constellation) -> Verdict:
 
 
 def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> Verdict:
-    model, value, variance, phase_error = fitting.fit(samples, constellation)
+    model, value, variance, phase_error, _ = fitting.fit(samples, constellation)
     rails, counts = samples.rails.shape[1], tracks.at_knots(samples.usable.astype(np.float32))
-    holds = trust.holds(model, seen, samples, constellation)
+    is_misshapen, is_changing = trust.fails(model, seen, samples, constellation)
     spin.keep_the_axis(model, seen, counts, constellation.sector)
     found = unexamined(*samples.usable.shape)
     found.values[:, : Model.COLUMNS], found.wander[:] = model.values[:, : Model.COLUMNS], model.wander
@@ -106,7 +106,7 @@ def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> 
     found.inspection, found.variance, found.phase_error = seen.values, variance, phase_error
 
     chances = np.exp(model.log_chances(constellation))
-    signal = tracks.weighted_mean(model.sizes**2, counts) * (chances * constellation.energies).sum(axis=1)
+    signal = tracks.weighted_mean(model.sizes**2, counts) * model.energy(constellation)
     # The tracks took up a little of the noise.
     noise = np.exp(model.log_noise) / (1 - np.minimum(model.track_freedom / (rails * seen.count), 0.5))
     found.gamma = np.clip(signal / (2 * noise), 1e-9, theory.MAX_GAMMA)
@@ -118,11 +118,12 @@ def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> 
 
     causes = _freed(found, counts, constellation, rails)
     doubts = _doubts(found, chances, constellation)
-    doubts[Impairment.MISFIT] |= ~holds
+    doubts[Impairment.MISFIT] |= is_misshapen
+    doubts[Impairment.UNSTEADY] = is_changing
     flags, distrust = (sum(int(name) * where for name, where in each.items()) for each in (causes, doubts))
     found.flags, found.distrusted = flags | distrust, distrust != 0
 
-    is_spinning, share = spin.spinning(model, seen, samples, constellation, found.rate, found.straying)
+    is_spinning, share = spin.spinning(model, seen, samples, constellation, found.rate, found.straying, is_misshapen)
     found.flags = np.where(is_spinning, Impairment.UNLOCKED, found.flags)
     found.distrusted = np.maximum(found.distrusted, is_spinning)
     by_envelope = share > 0

@@ -90,7 +90,9 @@ class Branch:
         if last.error < math.inf:
             missed = math.hypot(line.phase + turn - forecast, line.straying) / scale
             gained = math.log(_LOOP / _FORECAST) + ((line.phase / scale / _LOOP) ** 2 - (missed / _FORECAST) ** 2) / 2
-            self._odds = min(max(self._odds + gained, -_MOST_ODDS), _MOST_ODDS)
+            self._odds = min(max(self._odds + max(gained, -_MOST_ODDS / 2), -_MOST_ODDS), _MOST_ODDS)
+            if missed > 2 * _FORECAST and self._odds > 0:  # one odd window does not move the forecast
+                return turn
             if elapsed > line.length / 2:
                 rate = (line.phase + turn - last.phase) / elapsed
         # A loop lets the phase pass half way to the next axis, and no further.
