@@ -60,8 +60,9 @@ def windows_of(
         else found.present
     )
     is_spinning = found.flags & Impairment.UNLOCKED != 0
+    is_sound = found.trusted | found._is_rough
     kind = np.select(
-        [gamma == 0, ~found.trusted & (is_signal | is_spinning), is_signal],
+        [gamma == 0, ~is_sound & (is_signal | is_spinning), is_signal],
         [SILENT, UNTRUSTED, SIGNAL],
         FAINT,
     )

@@ -16,9 +16,6 @@ from . import modulation
 from .bursts import COMMON, BurstFinder, Bursts
 from .sampling import Sampling
 
-#: What any of these explains is not told as well.
-_EXPLAINED_BY_THE_MODULATION = ("unlocked", "misfit", "phase", "phase_noise", "unsteady")
-
 
 class Survey:
     """Each of the `takers` is shown every Batch."""
@@ -62,10 +59,7 @@ class Survey:
             if len(self._specimen) and (
                 other := modulation.better_than(self._settings, self._specimen)
             ):
-                findings = [
-                    other,
-                    *(f for f in findings if f.code not in _EXPLAINED_BY_THE_MODULATION),
-                ]
+                findings = [other]  # which explains whatever else was found
                 bursts.trusted[:] = False
                 bursts.flags &= ~int(Impairment.UNLOCKED)
         if self.erased and not is_misread:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel import impairments
 from ..estimators import Estimate, erasure_notice, fit
 from ..scaling import hold_up
 from ..theory import Floats
 from ..windowing import Batch
+from .faults import FaultLog
 from .settings import BlockSettings
 
 INT8_LIMIT = 127
@@ -26,7 +26,7 @@ class State:
     def __init__(self, settings: BlockSettings, log: Any) -> None:
         self.settings, self.log = settings, log
         self.erased = 0
-        self._logged = 0  # the flags of impairments
+        self._faults = FaultLog()
         self.saturation = (0, 0)  # outputs at the limit, and all outputs that had a limit
         nothing = np.empty((1, 0), np.complex64 if settings.complex_input else np.float32)
         self.latest = fit(nothing, settings)[0]
@@ -38,10 +38,7 @@ class State:
 
     def note(self, batch: Batch) -> None:
         self.latest = batch.estimate
-        if unheard := batch.estimate.all_flags & ~self._logged:
-            self._logged |= unheard
-            for name in impairments.names(unheard):
-                self.log.warn(f"{name}: {impairments.ADVICE[name]} This is logged once.")
+        self._faults.note(batch, self.log)
         if batch.erased:
             if not self.erased:
                 self.log.warn(erasure_notice(batch.erased) + ". Later ones are only counted.")

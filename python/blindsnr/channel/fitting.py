@@ -250,6 +250,7 @@ def _maximise(
 
     slope = Model(np.zeros_like(theta))
     slope.size, slope.log_noise = 2 / np.maximum(model.size, 0.8 * sigma), -1
+    slope.values *= np.sqrt(seen.overstated)
     return new, promised, np.einsum("wi,wij,wj->w", slope.values, covariance, slope.values)
 
 

@@ -36,10 +36,11 @@ ADVICE = {
     "Add a Costas loop, or correct the phase, so that the signs cannot flip.",
     "unlocked": "the carrier is not phase-locked, so the symbols' signs mean nothing. Add or widen "
     "a frequency lock and a Costas loop, or check the modulation.",
-    "phase_noise": "the symbols scatter far more in phase than in size, so the SNR is unsure. "
-    "Narrow the carrier loop, or remove any limiter before it.",
-    "unsteady": "the channel changes within a window, so one SNR does not describe it. Use the "
-    "window auto, a shorter one, or a tag at each burst's start; equalise OFDM first.",
+    "phase_noise": "the carrier's phase moves within a window, and is followed where it is slow "
+    "enough. Adjust the carrier loop's bandwidth, or correct the frequency before it.",
+    "unsteady": "the channel changes within a window. A gain that moves slowly is followed, and "
+    "the SNR is its mean. For bursts or changing noise, use the window auto, a shorter one, or a "
+    "tag at each burst's start.",
     "misfit": "the samples do not look like the modulation in noise, so the figures may be far "
     "off. Check the modulation, the sample type, and that there is one sample a symbol.",
 }

@@ -25,6 +25,7 @@ class Inspection(Table):
     step = Field()  # the least between neighbours, in that unit: the quantiser's, if any
     zeros = Field()  # symbols that are 0 for being erased
     count = Field()  # the others that are finite
+    piled = Field()  # of those, the ones that are clipped on every rail
     length = Field()  # up to the last symbol that is finite
     peak = Field()  # on any rail, in that unit
     is_hard = Field()  # two values, and so no noise to measure
@@ -71,14 +72,17 @@ def inspect(symbols: Symbols) -> tuple[Inspection, Samples]:
     gaps = np.abs(np.diff(rails))
     found.step = np.where(gaps > 0, gaps, 1).min(axis=(1, 2))
     found.peak = np.abs(rails).max(axis=(1, 2))
-    return found, censored(rails, usable, found)
+    samples = censored(rails, usable, found)
+    found.piled = samples.piled.all(axis=1).sum(axis=1)
+    return found, samples
 
 
 def observe(symbols: Symbols, found: Inspection) -> Samples:
     """Any symbols, as those that were inspected are seen."""
     rails, usable = _rails(symbols)
     usable &= rails.any(axis=1) | (found.zeros == 0)[:, None]
-    return censored(_in_units(rails, found), usable, found)
+    rails = _in_units(rails, found)
+    return censored(rails, usable & (np.abs(rails) < _FURTHEST).all(axis=1), found)
 
 
 def _unit(rails: Singles, is_live: Flags) -> Floats:
@@ -111,7 +115,7 @@ def _end(rails: Singles, live: Flags) -> tuple[Floats, Floats]:
         counts.append(is_top.sum(axis=2))
         values[is_top] = -np.inf
     top, below = (each[..., 0].astype(float) for each in tops)
-    is_pile = (counts[0] > counts[1] + 2 * np.sqrt(counts[1])) & (top < _FURTHEST) & (below > -np.inf)
+    is_pile = (counts[0] > counts[1] + 3 * np.sqrt(counts[1]) + 1) & (top < _FURTHEST) & (below > -np.inf)
     return np.where(is_pile, (top + below) / 2, np.inf), below
 
 

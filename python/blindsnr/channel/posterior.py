@@ -27,6 +27,7 @@ class Expectation(NamedTuple):
     log_likelihood: Floats
     scores: Floats  # for each of the PARAMETERS
     information: Floats
+    overstated: Floats  # the factor by which that overstates each parameter's own
     track_scores: Floats  # as `Model.wander`
     track_information: Floats
     counts: Floats  # of each point
@@ -90,13 +91,15 @@ def expect(
 
     products -= totals[:, :, None] * totals[:, None, :] / symbols[:, None, None] * _CENTRED
     missing = 1 - (seen.sum(axis=2) / squares.sum(axis=2))[:, [0, 2]].min(axis=1)
-    missing += samples.piled.any(axis=1).sum(axis=1) / symbols
+    piled = samples.piled.any(axis=1).sum(axis=1) / symbols
+    missing += piled
     products *= np.where(_APART, np.clip(_COUPLING * missing, 0, 1)[:, None, None], 1)
     scales = np.sqrt(diagonal / (np.einsum("wii->wi", products) + 1e-20))
     return Expectation(
         sums.log_likelihood,
         totals,
         products * scales[:, :, None] * scales[:, None, :],
+        np.where(piled[:, None] > 0.02, scales**2, 1),
         tracks.at_knots(scores[:, _CHECKED[:2]]),
         (survives * wanted)[:, :2],
         counts,

@@ -56,7 +56,7 @@ def spinning(
     """Which windows spin; and where the fit has lost a PSK signal, its share of the power, or 0."""
     gain = Gain.of(model.sizes, model.phases, samples.rails.shape[1])
     if len(gain.axis) == 1:
-        return np.zeros(len(model), bool), np.zeros(len(model))
+        return _is_one_rail_of_a_spin(model, seen, samples, gain, is_misshapen), np.zeros(len(model))
     turn = np.abs(rate) * seen.length
     is_steady = np.ptp(model.sizes, axis=1) < 0.3 * model.size
     is_straight = (np.abs(rate) > FASTEST) & (turn > _LEAST_TURN) & (straying < STRAIGHT * turn)
@@ -81,7 +81,18 @@ def spinning(
         return harmonic < np.minimum(part * promised + error, promised - 3 * error)
 
     speed = np.abs(np.diff(model.phases)).sum(axis=1) / seen.length
-    is_lost = falls_short(as_followed, 0.2) | falls_short(as_it_came, 0.5) & (speed > _CHASING)
+    is_lost = falls_short(as_followed, 0.2) | falls_short(as_it_came, 0.5) & ((speed > _CHASING) | (np.abs(rate) > FASTEST))
     is_lost &= flatness > 2 * SIGNIFICANCE / np.sqrt(count)
     is_lost &= is_misshapen | (not constellation.has_rings)  # whose envelope is easily flattened
     return is_straight | is_lost, share * (is_lost & ~is_straight & (not constellation.has_rings))
+
+
+def _is_one_rail_of_a_spin(model: Model, seen: Inspection, samples: Samples, gain: Gain, is_misshapen: Flags) -> Flags:
+    """A cosine is flatter than noise and has no gap about 0. If slow, it passes for a fast fade."""
+    along = on_axes(model, samples, gain)[0]
+    squares = np.minimum(along**2, OUTLYING**2) * samples.usable
+    power = squares.sum(axis=1) / seen.count
+    kurtosis = (squares**2).sum(axis=1) / seen.count / power**2
+    filled = ((squares < 0.15**2 * power[:, None]) & samples.usable).sum(axis=1) / seen.count
+    speed = np.abs(np.diff(model.sizes)).sum(axis=1) / seen.length / model.size
+    return (is_misshapen | (speed > 2.5 * _CHASING)) & (kurtosis < 1.95) & (np.abs(filled - 0.075) < 0.03)

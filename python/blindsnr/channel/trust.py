@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -20,14 +22,21 @@ _ANY_SHAPE, _SMOOTH_SHAPE, _ANY_CHANGE = 55.0, 17.0, 36.0
 _PARTS = 8
 #: The nats a sample that do not matter, however many samples show them.
 _TOLERATED = 0.008
+#: The nats a sample that spoil the error rate but not the SNR, given so many σ to the boundary.
+_SLIGHT, _CLEAR = 0.06, 2.3
 #: In σ from a point to its decision boundary: from errors that can be counted, to none.
 _MARGINS = 4.3, 5.0
 #: With no errors to count, only heavier tails matter in full. Any other misfit matters this much.
 _HARMLESS = 0.04
 
 
-def fails(model: Model, seen: Inspection, samples: Samples, constellation: Constellation) -> tuple[Flags, Flags]:
-    """Whether the errors have the wrong shape, and whether their size changes as it should not."""
+class Failures(NamedTuple):
+    is_misshapen: Flags
+    is_changing: Flags  # the errors' size, in a way that the draws' does not
+    is_slight: Flags  # the misfit of the shape, on a signal that stands clear of the noise
+
+
+def fails(model: Model, seen: Inspection, samples: Samples, constellation: Constellation) -> Failures:
     drawn = draws.draw(model, seen, constellation, samples.rails.shape[1])
     errors = _errors(model, _dithered(samples, seen), constellation)
     wanted = _errors(drawn.model, _dithered(drawn.samples, seen), constellation)
@@ -37,15 +46,18 @@ def fails(model: Model, seen: Inspection, samples: Samples, constellation: Const
 
     margin = model.sizes.min(axis=1) * constellation.spacing / 2 * np.exp(-model.log_noise / 2)
     concern = np.interp(margin, _MARGINS, (1, _HARMLESS))[:, None]
-    cells = 2 * special.kl_div(counted, total[..., None] * expected)
+    # A quantiser that is coarser than the noise hides its shape.
+    clarity = np.minimum(np.exp(model.log_noise) / seen.step**2, 1)[:, None] ** 2
+    cells = 2 * special.kl_div(counted, total[..., None] * expected) * clarity[..., None]
     is_heavy = (np.abs(_CENTRES) > 2) & (counted > total[..., None] * expected)
-    any_shape = (cells * np.where(is_heavy, 1, concern[..., None])).sum(axis=2)
-    smooth_shape = concern * _skewness_and_kurtosis(counted, expected)
+    any_shape = (cells * np.maximum(is_heavy / 2, concern[..., None])).sum(axis=2)
+    smooth_shape = clarity * concern * _skewness_and_kurtosis(counted, expected)
     tolerated = 2 * total * _TOLERATED
     is_misshapen = any_shape > np.maximum(_ANY_SHAPE, _CELLS + 2 * tolerated)
     is_misshapen |= smooth_shape > np.maximum(_SMOOTH_SHAPE, tolerated)
     change = concern[:, 0] * _change(errors[0], samples.usable, seen.length, wanted[0], drawn.weights)
-    return is_misshapen.any(axis=1), change > np.maximum(_ANY_CHANGE, 2 * tolerated[:, 0])
+    is_slight = (cells.sum(axis=2) < 2 * total * _SLIGHT).all(axis=1) & (margin > _CLEAR)
+    return Failures(is_misshapen.any(axis=1), change > np.maximum(_ANY_CHANGE, 2 * tolerated[:, 0]), is_slight)
 
 
 def _change(errors: Singles, usable: Flags, length: Floats, wanted: Singles, weights: Floats) -> Floats:

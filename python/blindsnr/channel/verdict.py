@@ -29,6 +29,7 @@ class Verdict(Model):
     inspection = Field(Inspection.COLUMNS)
     flags = Field()  # of Impairment
     distrusted = Field()
+    is_rough = Field()  # only for a slight misfit
     gamma = Field()  # the mean Es over the background N0; 0 if there was no fit
     noise = Field()  # σ² on one rail, as the samples came
     variance = Field()  # of ln γ
@@ -37,8 +38,8 @@ class Verdict(Model):
     straying = Field()  # the RMS of the phase about it
     phase_error = Field()  # the standard error of `mean_phase`
     evidence = Field()  # the log-likelihood, less the costs of the parts that were freed
+    adopted = Field()  # the model takes the place of the plain fit
     # These are for the estimators to fill.
-    adopted = Field()  # the model has taken the place of the plain fit
     plain_gamma = Field()
     decision_error = Field()  # of the plain fit
     branch = Field()  # the turn that keeps the points' labels those of the window before
@@ -98,7 +99,7 @@ def examine(symbols: Symbols, constellation: Constellation) -> Verdict:
 def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> Verdict:
     model, value, variance, phase_error, _ = fitting.fit(samples, constellation)
     rails, counts = samples.rails.shape[1], tracks.at_knots(samples.usable.astype(np.float32))
-    is_misshapen, is_changing = trust.fails(model, seen, samples, constellation)
+    is_misshapen, is_changing, is_slight = trust.fails(model, seen, samples, constellation)
     spin.keep_the_axis(model, seen, counts, constellation.sector)
     found = unexamined(*samples.usable.shape)
     found.values[:, : Model.COLUMNS], found.wander[:] = model.values[:, : Model.COLUMNS], model.wander
@@ -114,18 +115,28 @@ def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> 
     found.mean_phase, found.rate, found.straying = spin.line(model, seen, counts)
     # Half way between two axes, lean one way, or the signs would flip from window to window.
     lean = np.minimum(4 * phase_error, constellation.sector / 8)
+    # A loop that is still pulling in drags the phase over several axes: keep the one that it holds.
+    is_dragged = (np.ptp(model.phases, axis=1) > 1.5 * constellation.sector) & (found.straying > constellation.sector / 4)
+    found.mean_phase = np.where(is_dragged, np.median(model.phases, axis=1), found.mean_phase)
     found.turn(-constellation.sector * np.rint((found.mean_phase - lean) / constellation.sector), constellation)
 
     causes = _freed(found, counts, constellation, rails)
     doubts = _doubts(found, chances, constellation)
+    doubts[Impairment.UNSTEADY], doubts[Impairment.PHASE_NOISE] = is_changing, is_dragged
+    found.is_rough = is_misshapen & is_slight & ~np.any([*doubts.values()], axis=0)
     doubts[Impairment.MISFIT] |= is_misshapen
-    doubts[Impairment.UNSTEADY] = is_changing
     flags, distrust = (sum(int(name) * where for name, where in each.items()) for each in (causes, doubts))
-    found.flags, found.distrusted = flags | distrust, distrust != 0
+    # An offset across BPSK's axis is worth telling of, though the plain model never sees it.
+    is_offset = found.offset[:, 1] ** 2 > _MATTERS * (signal + noise)
+    found.flags, found.distrusted = flags | distrust | is_offset * int(Impairment.DC_OFFSET), distrust != 0
+    found.adopted = (flags != 0) | (found.favours.any(axis=1) | (found.shaping != 0)) & (not constellation.has_rails)
 
     is_spinning, share = spin.spinning(model, seen, samples, constellation, found.rate, found.straying, is_misshapen)
     found.flags = np.where(is_spinning, Impairment.UNLOCKED, found.flags)
     found.distrusted = np.maximum(found.distrusted, is_spinning)
+    found.is_rough *= ~is_spinning
+    found.adopted = np.where(is_spinning, rails == 2, found.adopted)
+    found.gamma *= ~is_spinning | (rails == 2)  # one rail cannot be sure of it, so the plain fit stands
     by_envelope = share > 0
     found.gamma = np.where(by_envelope, np.minimum(share / (1 - share), theory.MAX_GAMMA), found.gamma)
     found.noise = np.where(by_envelope, seen.unit**2 / (1 + found.gamma) / 2, found.noise)
@@ -154,7 +165,7 @@ def _freed(
     drift = found.straying**2 + (found.rate * seen.length) ** 2 / 12
     return {
         Impairment.IMPULSES: found.log_odds > NO_IMPULSES,
-        Impairment.DC_OFFSET: matters(along + across * (not is_bpsk)) | (across > _MATTERS * (signal + noise)),
+        Impairment.DC_OFFSET: matters(along + across * (not is_bpsk)),
         Impairment.CLIPPING: seen.is_clipped,
         Impairment.ZEROS: matters(signal * seen.zeros / seen.count),
         Impairment.PHASE: matters(3 * turning(found.mean_phase**2)) & (found.phase != 0),
@@ -172,7 +183,7 @@ def _doubts(found: Verdict, chances: Floats, constellation: Constellation) -> di
     is_all_piled = found.variance * seen.count > 20 * (1 + 3 * constellation.bits / gamma)
     return {
         Impairment.DC_OFFSET: is_constant,  # one symbol alone is as good as an offset
-        Impairment.CLIPPING: seen.is_clipped & is_all_piled & constellation.has_rails,
+        Impairment.CLIPPING: seen.is_clipped & (is_all_piled & constellation.has_rails | (seen.piled > 0.9 * seen.count)),
         Impairment.MISFIT: is_sparser & (points > 2) | _has_wrapped(found),
     }
 

@@ -270,6 +270,7 @@ class Estimate:
         if verdicts is not None and self._settings.constellation:
             # A fault can hide the lock from the plain test, or a turn pass it.
             is_seen = (verdicts.adopted != 0) & self.present & self.trusted
+            is_seen &= np.hypot(verdicts.straying, verdicts.rate * verdicts.seen.length / 4) < self._constellation.sector / 12
             is_near = np.abs(self.phase) < self._constellation.sector / 6
             is_free = verdicts.has(Impairment.UNLOCKED) | verdicts.is_turning
             is_locked = (is_locked | is_seen) & (is_near | (verdicts.gamma == 0)) & ~is_free
@@ -298,6 +299,11 @@ class Estimate:
         if self._verdicts is None:
             return plain(np.ones(self._fit.count.shape, bool))
         return plain(self._verdicts.distrusted == 0)
+
+    @property
+    def _is_rough(self) -> Any:
+        """Not trusted, but for so slight a misfit that the SNR still stands for the scatter."""
+        return self._verdict.is_rough != 0
 
     @property
     def flags(self) -> Any:

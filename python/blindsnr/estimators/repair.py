@@ -16,8 +16,9 @@ from ..settings import Settings
 from . import points, rails
 from .base import Estimate, Plain
 
-#: With no fault to name, the wider fit is still taken if its γ is this far from the plain one's.
-_APART = 1.12
+#: With no fault to name, the wider fit is still taken if its γ is this far from the plain one's,
+#: beyond chance.
+_APART = 1.06
 
 
 def _fit_plain(symbols: Symbols, settings: Settings) -> Plain:
@@ -66,11 +67,10 @@ def _repair(
     settings = estimate._settings
     found.plain_gamma = estimate._fit.gamma[some]
     wider = found.gamma / settings.rails
-    is_apart = np.maximum(wider, found.plain_gamma) > _APART * np.minimum(wider, found.plain_gamma) + 0.1
+    most = _APART * np.exp(np.minimum(2 * np.sqrt(found.variance), 5))
+    is_apart = np.maximum(wider, found.plain_gamma) > most * np.minimum(wider, found.plain_gamma) + 0.1
     if settings.repairs:
-        has_chances = (found.favours.any(axis=1) | (found.shaping != 0)) & (not settings.has_rails)
-        is_freed = found.has(~Impairment.MISFIT) | has_chances | is_apart
-        found.adopted = is_freed & (found.gamma > 0)
+        found.adopted = ((found.adopted != 0) | is_apart) & (found.gamma > 0)
         found.decision_error = estimate._plain_decision_error()[some]
         if (is_turned := found.has(Impairment.PHASE)).any():  # MER is with a steady phase removed
             straight = turned(symbols[some[is_turned]], found.mean_phase[is_turned])
@@ -80,7 +80,7 @@ def _repair(
             estimate._adopt(some[is_adopted], found[is_adopted])
     else:  # the paper's figures stand as they are, so whatever is found spoils them
         found.flags = found.flags.astype(int) & ~(MOVING * ~is_apart)
-        found.distrusted = found.flags != 0
+        found.distrusted, found.adopted = found.flags != 0, False
     if estimate._verdicts is None:
         estimate._verdicts = Verdict(np.zeros((len(symbols), found.values.shape[1])))
     estimate._verdicts[some] = found

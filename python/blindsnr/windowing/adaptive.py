@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import segmentation
 from ..carrier import Alignment
-from ..channel.impairments import MOVING, Impairment
+from ..channel.impairments import MOVING
 from ..constellations import Constellation
 from ..estimators import Fitted, fit
 from ..samples import Symbols, rails
@@ -58,8 +58,7 @@ class Adaptive(Fixed):
         if not (settings.repairs and settings.constellation and segmentation.drifts(frame, edges)):
             return None
         found = fit(frame[None], settings)
-        flags, is_trusted = found[0].all_flags, found[0].trusted[0]
-        return found if flags & MOVING and is_trusted or flags & Impairment.UNLOCKED else None
+        return found if found[0].all_flags & MOVING and found[0].trusted[0] else None
 
     def _own(self, parts: list[Symbols]) -> list[Batch]:
         return self.ledger.own_each(parts, self.settings) if parts else []

@@ -1,0 +1,55 @@
+"""Which faults of the channel are worth a line in the log."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..channel import impairments
+from ..windowing import Batch
+
+#: The symbols that a fault must last for. GNU Radio's loops settle in fewer.
+PERSISTS = 1 << 13
+#: A symbol without the fault takes back this much of one with it, so a fault may come and go.
+_LEAK = 1 / 8
+#: The symbols without a fault after which it is news again.
+QUIET = 1 << 16
+
+
+class _Fault:
+    def __init__(self) -> None:
+        self._level, self._last, self._is_told = 0.0, 0, False
+
+    def is_news(self, start: int, length: int) -> bool:
+        """Note that it was seen in this window."""
+        gap, self._last = start - self._last, start + length
+        self._is_told &= gap < QUIET
+        self._level = min(max(self._level - _LEAK * gap, 0) + length, PERSISTS)
+        is_news = self._level == PERSISTS and not self._is_told
+        self._is_told |= is_news
+        return is_news
+
+
+class FaultLog:
+    """A fault that clears `trusted` is a warning, and one that was repaired is only noted."""
+
+    def __init__(self) -> None:
+        self._symbols = 0
+        self._faults: dict[tuple[str, bool], _Fault] = {}
+
+    def note(self, batch: Batch, log: Any) -> None:
+        first, estimate, length = self._symbols, batch.estimate, batch.length
+        self._symbols += batch.count
+        if not estimate.all_flags:
+            return
+        flags, trusted = estimate.flags.tolist(), estimate.trusted.tolist()
+        for k in np.flatnonzero(flags).tolist():
+            for name in impairments.names(flags[k]):
+                fault = self._faults.setdefault((name, trusted[k]), _Fault())
+                if not fault.is_news(first + k * length, length):
+                    continue
+                if trusted[k]:
+                    log.info(f"{name}, repaired: {impairments.ADVICE[name]}")
+                else:
+                    log.warn(f"{name}: {impairments.ADVICE[name]}")
