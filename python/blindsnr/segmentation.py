@@ -59,8 +59,12 @@ def drifts(symbols: Symbols, edges: list[int]) -> bool:
         sizes = np.minimum(sizes / np.float32(sizes.sum(dtype=float) / usable.sum()), _TALLEST)
         scatter = np.mean(np.diff(sizes[usable]) ** 2) / 2 + 1e-9
     sums, counts = (np.add.reduceat(each, edges[:-1], dtype=float) for each in (sizes, usable))
-    steps = ((sums**2 / np.maximum(counts, 1)).sum() - sums.sum() ** 2 / counts.sum()) / (2 * scatter)
-    smooth = tracks.smooth(*(tracks.at_knots(each[None]) / scatter for each in (sizes, np.float32(usable))))
+    steps = ((sums**2 / np.maximum(counts, 1)).sum() - sums.sum() ** 2 / counts.sum()) / (
+        2 * scatter
+    )
+    smooth = tracks.smooth(
+        *(tracks.at_knots(each[None]) / scatter for each in (sizes, np.float32(usable)))
+    )
     return bool(smooth.evidence[0] > steps - PENALTY * (len(edges) - 2))
 
 

@@ -22,7 +22,9 @@ def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
         return None
     given = examine(symbols[None], settings.constellation).evidence[0]
     tried = {
-        name: examine(symbols[None], points) for name, points in NAMED.items() if name != settings.name
+        name: examine(symbols[None], points)
+        for name, points in NAMED.items()
+        if name != settings.name
     }
     name = max(tried, key=lambda name: tried[name].evidence[0])
     if tried[name].evidence[0] - given < max(_TOTAL, _EACH * len(symbols)):

@@ -1,7 +1,8 @@
 """Real channels: the cheap check, the one wider model, its fit, its LLRs, and whether it holds."""
 
 from .impairments import ADVICE, Impairment
+from .judging import FEWEST, examine
 from .outputs import llr
-from .verdict import FEWEST, Verdict, examine, unexamined
+from .verdict import Verdict, unexamined
 
 __all__ = ["ADVICE", "FEWEST", "Impairment", "Verdict", "examine", "llr", "unexamined"]

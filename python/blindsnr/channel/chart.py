@@ -114,8 +114,12 @@ def lines(chart: Chart, logs: Floats, knots: int) -> Iterator[tuple[Floats, Flag
 
 def _peak(logs: Floats, angle: Indices) -> Floats:
     """Of a parabola through each row's greatest and its neighbours."""
-    before, top, after = (logs[np.arange(len(logs)), (angle + k) % logs.shape[1]] for k in (-1, 0, 1))
-    return angle + (after - before) / np.maximum(2 * (2 * top - before - after), 2 * np.abs(after - before) + 1e-6)
+    before, top, after = (
+        logs[np.arange(len(logs)), (angle + k) % logs.shape[1]] for k in (-1, 0, 1)
+    )
+    return angle + (after - before) / np.maximum(
+        2 * (2 * top - before - after), 2 * np.abs(after - before) + 1e-6
+    )
 
 
 def best_path(chart: Chart, logs: Floats, knots: int) -> Floats:

@@ -9,7 +9,7 @@ from .. import kernels
 from ..kernels import Column, Method, Rows, Sign
 from ..constellations import NAMED
 from . import limits
-from .verdict import examine
+from .judging import examine
 
 #: Samples that an impulse is set against, at a time.
 _AROUND = 32

@@ -6,7 +6,7 @@ The draws are a Kronecker sequence, so they are the same every time, and far mor
 from __future__ import annotations
 
 from functools import cache
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
@@ -14,44 +14,44 @@ from scipy import special
 from ..constellations import Constellation
 from ..theory import Floats
 from . import tracks
-from .inspection import Inspection, censored
-from .model import Gain, Model, Samples, Singles, column
+from .inspection import Inspection
+from .model import Gain, Model, Singles, column
 
 COUNT = 2048
 #: One draw in so many is an impulse, however rare those are. Its weight makes up for that.
 IMPULSE_EVERY = 8
 
 
-class Draws(NamedTuple):
-    model: Model  # with its tracks stretched over the draws
-    samples: Samples
-    weights: Floats  # which sum to 1
+_Model = TypeVar("_Model", bound=Model)
 
 
 @cache
 def sequence() -> Singles:
-    """Rows of an even number to choose the point, two Gaussians, and an even one to dither by."""
+    """Rows of an even number to choose the point, two Gaussians, and two even ones to dither by."""
     index = np.arange(COUNT)
     is_impulse = index % IMPULSE_EVERY == 0
     rank = np.where(is_impulse, index // IMPULSE_EVERY, index - index // IMPULSE_EVERY)
-    even = (np.outer(np.sqrt([2, 1.25, 3, 7]), rank + 1) + 0.25) % 1
+    even = (np.outer(np.sqrt([2, 1.25, 3, 7, 11]), rank + 1) + 0.25) % 1
     even[1:3] = special.ndtri(even[1:3])
     return even.astype(np.float32)
 
 
 def draw(
-    model: Model, seen: Inspection, constellation: Constellation, rails: int, stretch: float = 1
-) -> Draws:
-    """With a `stretch`, the background is that much wider and weighed to match, to reach its tail."""
-    choice, *noise, _ = sequence()
+    model: _Model, seen: Inspection, constellation: Constellation, rails: int, stretch: float = 1
+) -> tuple[_Model, Singles, Floats]:
+    """The model with its tracks laid over the draws; their rails, unclipped; and their weights.
+
+    With a `stretch`, the background is that much wider, and weighed to match.
+    """
+    choice, *noise = sequence()[:3]
     is_impulse = np.arange(COUNT) % IMPULSE_EVERY == 0
     share = special.expit(model.log_odds)[:, None]
     rarity = np.exp((1 - stretch**2) * sum(each**2 for each in noise[:rails]) / 2) * ~is_impulse
     weights = share * is_impulse / is_impulse.sum() + (1 - share) * rarity / rarity.sum()
 
     chances = np.exp(model.log_chances(constellation)).cumsum(axis=1)[:, :-1]
-    sent = constellation.array.astype(np.complex64)[[row.searchsorted(choice) for row in chances],]
-    widths = [np.exp(model.log_noise / 2) * stretch, np.exp(model.log_impulse / 2)]
+    sent = constellation.array.astype(np.complex64)[np.array([row.searchsorted(choice) for row in chances])]
+    widths = [model.sigma * stretch, np.exp(model.log_impulse / 2)]
     along = np.where(is_impulse, column(widths[1]), column(widths[0]))
     across = np.where(is_impulse, along, along * column(np.exp(model.log_across / 2)))
 
@@ -59,5 +59,4 @@ def draw(
     size, axis = Gain.of(model.sizes, model.phases, rails)
     i, q = size * sent.real + along * noise[0], size * sent.imag + across * noise[1]
     turned = [i] if rails == 1 else [i * axis[0] - q * axis[1], i * axis[1] + q * axis[0]]
-    values = np.stack(turned, axis=1) + column(model.offset[:, :rails])
-    return Draws(model, censored(values, np.ones(i.shape, bool), seen), weights)
+    return model, np.stack(turned, axis=1) + column(model.offset[:, :rails]), weights

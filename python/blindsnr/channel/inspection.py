@@ -51,7 +51,7 @@ def inspect(symbols: Symbols) -> tuple[Inspection, Samples]:
     found = Inspection.blank(len(rails))
     found.length = usable.shape[1] - usable[:, ::-1].argmax(axis=1)
     sizes = np.abs(rails).max(axis=1)
-    found.unit = _unit(rails, sizes > 0)
+    found.unit = _unit(rails, sizes)
 
     # A quantiser gives zeros too: as many as each level beside 0 holds, or twice that on each
     # rail if it rounds towards 0. Far more than that are erasures.
@@ -69,8 +69,8 @@ def inspect(symbols: Symbols) -> tuple[Inspection, Samples]:
     found.low[:, : rails.shape[1]], found.high[:, : rails.shape[1]] = -low, high
     is_few = next_down < -next_up
     found.is_hard = (is_few & np.isfinite(next_down)).any(axis=1) | is_few.all(axis=1)
-    gaps = np.abs(np.diff(rails))
-    found.step = np.where(gaps > 0, gaps, 1).min(axis=(1, 2))
+    gaps = np.abs(tracks.steps(rails))
+    found.step = np.minimum(np.where(gaps > 0, gaps, 1), 1).min(axis=(1, 2, 3))
     found.peak = np.abs(rails).max(axis=(1, 2))
     samples = censored(rails, usable, found)
     found.piled = samples.piled.all(axis=1).sum(axis=1)
@@ -85,16 +85,17 @@ def observe(symbols: Symbols, found: Inspection) -> Samples:
     return censored(rails, usable & (np.abs(rails) < _FURTHEST).all(axis=1), found)
 
 
-def _unit(rails: Singles, is_live: Flags) -> Floats:
+def _unit(rails: Singles, sizes: Singles) -> Floats:
     """From the geometric mean, which no impulse moves far, by trimmed means of the power."""
-    power = (rails.astype(float) ** 2).sum(axis=1)
+    is_live = sizes > 0
     count = np.maximum(is_live.sum(axis=1), 1)
-    octaves = np.frexp(power)[1].sum(axis=1, where=is_live) // count
-    usual = np.minimum(power, np.ldexp(64.0, octaves)[:, None]).sum(axis=1) / count
+    rough = np.ldexp(1.0, np.frexp(sizes)[1].sum(axis=1, where=is_live) // count)
+    power = ((rails / rough[:, None, None]) ** 2).sum(axis=1)
+    usual = np.minimum(power, 32).sum(axis=1) / count
     for _ in range(2):
         inside = is_live & (power < OUTLYING**2 * usual[:, None])
         usual = (power * inside).sum(axis=1) / np.maximum(inside.sum(axis=1), 1)
-    return np.where(usual > 0, np.sqrt(usual), 1)
+    return np.where(usual > 0, rough * np.sqrt(usual), 1)
 
 
 def _in_units(rails: Singles, found: Inspection) -> Singles:
@@ -115,7 +116,9 @@ def _end(rails: Singles, live: Flags) -> tuple[Floats, Floats]:
         counts.append(is_top.sum(axis=2))
         values[is_top] = -np.inf
     top, below = (each[..., 0].astype(float) for each in tops)
-    is_pile = (counts[0] > counts[1] + 3 * np.sqrt(counts[1]) + 1) & (top < _FURTHEST) & (below > -np.inf)
+    is_pile = (
+        (counts[0] > counts[1] + 3 * np.sqrt(counts[1]) + 1) & (top < _FURTHEST) & (below > -np.inf)
+    )
     return np.where(is_pile, (top + below) / 2, np.inf), below
 
 

@@ -1,7 +1,7 @@
 """The cheap check: the range that each Sign of a window keeps in Gaussian noise.
 
-A window that leaves one goes to the wider model, which costs a thousand times as much. So each
-range is set to be left about once in a million clean windows.
+A window that leaves one goes to the wider model, which costs far more. So most ranges are set to
+be left about once in a million clean windows, and two of them once in ten thousand.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from ..theory import Floats
 #: Standard errors to a limit.
 WIDTH = 5.0
 CHANCE = 1e-6
+#: The same for a skew, above the spread at which errors can be counted (10 dB).
+_KEEN_WIDTH, _COUNTABLE = 2.7, 0.22
 #: What only a longer window could see does not matter.
 LONGEST = 1 << 16
 _SPREADS = np.linspace(0, 1, 129)
@@ -103,6 +105,12 @@ def _limits(eighths: int) -> Floats:
     ):
         low[sign] = value - WIDTH * error / root_n * max(1 + tails[0] / root_n, 0.8)
         high[sign] = value + WIDTH * error / root_n * (1 + tails[1] / root_n)
+    # Noise that grows with the signal, as in a product of symbols, shows only as a slight skew.
+    # That spoils the error rate, so where there are errors to count, look sooner.
+    keen = skewness + _KEEN_WIDTH * skewness_error / root_n * (1 + 5 / root_n + 150 / n)
+    high[Sign.SKEWNESS] = np.where(
+        _SPREADS > _COUNTABLE, np.minimum(keen, high[Sign.SKEWNESS]), high[Sign.SKEWNESS]
+    )
     high[Sign.PEAK] = weak_mu + far * weak_sigma
     low[Sign.REACH] = mu + near * sigma if near > -2 else -_OPEN
     low[Sign.FLOOR] = weak_mu - far * weak_sigma

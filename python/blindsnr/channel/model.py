@@ -55,6 +55,20 @@ class Model(Table):
     track_freedom = Field()  # the parameters that the tracks are worth
 
     @property
+    def parameters(self) -> Floats:
+        """Those that are fitted together."""
+        return self.values[:, :PARAMETERS]
+
+    @property
+    def sigma(self) -> Floats:
+        return np.exp(self.log_noise / 2)
+
+    @property
+    def is_uneven(self) -> Flags:
+        """Whether the points have chances of their own."""
+        return self.favours.any(axis=1) | (self.shaping != 0)
+
+    @property
     def wander(self) -> Floats:
         """The tracks of the size and of the phase, about `size` and `phase`."""
         return self.values[:, self.COLUMNS :].reshape(len(self), 2, -1)
@@ -83,7 +97,7 @@ class Model(Table):
         return logs - np.log(np.exp(logs).sum(axis=1, keepdims=True))
 
 
-#: Those that are fitted together.
+#: How many fields are fitted together.
 PARAMETERS = Model.favours.stop
 #: As `log_odds`: never.
 NO_IMPULSES = -200.0
@@ -95,6 +109,10 @@ class Samples(NamedTuple):
     rails: Singles  # windows × rails × symbols; a clipped one lies at its level
     usable: Flags  # windows × symbols
     piled: NDArray[np.int8]  # as `rails`: −1 or +1 where it is only known to lie beyond its level
+
+    @property
+    def count_of_rails(self) -> int:
+        return self.rails.shape[1]
 
     def take(self, rows: Any, times: slice = slice(None)) -> Samples:
         return Samples(*(part[rows, ..., times] for part in self))
@@ -199,10 +217,13 @@ def _censor(component: Component, errors: Singles, piled: NDArray[np.int8]) -> N
         component.energy[at] += 1 + beyond / mills
 
 
-def llr(model: Model, samples: Samples, constellation: Constellation, priors: bool) -> Singles:
-    """Windows × symbols × bits; 0 for an erasure. With `priors`, the points' chances count."""
+def llr(model: Model, samples: Samples, constellation: Constellation) -> Singles:
+    """Windows × symbols × bits; 0 for an erasure.
+
+    The points' chances count, but not for BPSK and QPSK, whose LLR is that of the channel alone.
+    """
     found = np.empty((*samples.usable.shape, constellation.bits), np.float32)
-    log_chances = column(model.log_chances(constellation).T) * priors
+    log_chances = column(model.log_chances(constellation).T) * (not constellation.has_rails)
     for rows, times, gain in pieces(model, samples, constellation):
         points = turned_points(constellation, gain)
         both = components(model[rows], samples.take(rows, times), gain, points)

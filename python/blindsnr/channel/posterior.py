@@ -11,14 +11,22 @@ from ..constellations import Constellation
 from ..theory import Floats
 from . import model as density
 from . import tracks
-from .model import PARAMETERS, Gain, Model, Samples, Singles, column
+from .model import PARAMETERS, Flags, Gain, Model, Samples, Singles, column
 
-#: Those with tracks, in the order of `Model.wander`, and then the noise.
+#: The scores that are checked against the model: those with tracks, and then the noise.
 _CHECKED = [Model.size, Model.phase, Model.log_noise]
+_SIZE, _PHASE, _NOISE = range(3)
 #: Were the points known, only parameters of one group would be correlated.
 _GROUPS = Model(np.zeros(PARAMETERS))
 _GROUPS.log_noise, _GROUPS.log_odds, _GROUPS.shaping, _GROUPS.favours = 1, 2, 3, 3
 _APART = _GROUPS.values[:, None] != _GROUPS.values
+
+
+#: Parameters of different groups are taken to be correlated in full once this share of the
+#: information is lost to not knowing the points. Far from the peak, their scores always seem so.
+_BLURRED = 0.2
+#: With this share of the symbols clipped, the model is no guide to what the others should show.
+_PILED = 0.02
 
 
 class Expectation(NamedTuple):
@@ -27,10 +35,11 @@ class Expectation(NamedTuple):
     log_likelihood: Floats
     scores: Floats  # for each of the PARAMETERS
     information: Floats
-    overstated: Floats  # the factor by which that overstates each parameter's own
-    track_scores: Floats  # as `Model.wander`
+    overstated: Floats  # the factor by which that is too high, on its diagonal
+    track_scores: Floats  # as `Model.wander`; for real samples, of the size alone
     track_information: Floats
     counts: Floats  # of each point
+    has_across: Floats  # 1 if the noise across the gain is fitted apart
     background: Floats  # the symbols that are not impulses
     impulses: Floats
     impulse_energy: Floats  # |w|²/σ² on one rail, over the impulses
@@ -48,11 +57,10 @@ class _Terms(NamedTuple):
     across_energy: Singles
 
 
-def expect(
-    model: Model, samples: Samples, constellation: Constellation, has_across: Floats
-) -> Expectation:
-    """`has_across` is 1 for a window whose noise across the gain is fitted apart."""
+def expect(model: Model, samples: Samples, constellation: Constellation) -> Expectation:
     count, rails, length = samples.rails.shape
+    # Timing error lands along BPSK's axis, so the noise across it is a matter of its own.
+    has_across = (rails == 2 and constellation.name == "bpsk") & ~samples.piled[:, -1].any(axis=1)
     scores = np.zeros((count, PARAMETERS, length), np.float32)
     known = np.zeros((2, count, len(_CHECKED), length), np.float32)
     terms = np.zeros((len(_Terms._fields), count, length), np.float32)
@@ -80,35 +88,33 @@ def expect(
     seen = tracks.at_knots(scores[:, _CHECKED] ** 2)
     survives = np.minimum(tracks.nearby(seen) / tracks.nearby(squares), 1)
     products = (scores @ scores.swapaxes(1, 2)).astype(float)
-    diagonal = np.einsum("wii->wi", products) + 1e-20
-    diagonal[:, _CHECKED] *= wanted.sum(axis=2) / squares.sum(axis=2)
-    excess = 2 * totals[:, Model.log_noise]
-    excess += has_across * (sums.across_energy * np.exp(-model.log_across) - background)
-    diagonal[:, Model.offset] /= np.maximum(1 + excess / (rails * background + 1e-9), 1e-9)[:, None]
-    # A chance is as sure as the greater of its count and the count that it expects.
-    diagonal[:, Model.log_odds] += np.maximum(-totals[:, Model.log_odds], 0) + sums.impulses / 8
-    diagonal[:, Model.favours] += np.maximum(-totals[:, Model.favours], 0) * np.exp(-1.0)
+    diagonal = Model(np.einsum("wii->wi", products) + 1e-20)
+    diagonal.values[:, _CHECKED] *= wanted.sum(axis=2) / squares.sum(axis=2)
+    slopes, across = Model(totals), sums.across_energy * np.exp(-model.log_across) - background
+    noise = 1 + (2 * slopes.log_noise + has_across * across) / (rails * background + 1e-9)
+    diagonal.offset /= np.maximum(noise, 1e-9)[:, None]
+    # A chance is about as sure as the greater of its count and the count that it expects.
+    diagonal.log_odds += np.maximum(-slopes.log_odds, 0) + sums.impulses / 8
+    diagonal.favours += np.maximum(-slopes.favours, 0) / 3
 
-    products -= totals[:, :, None] * totals[:, None, :] / symbols[:, None, None] * _CENTRED
-    missing = 1 - (seen.sum(axis=2) / squares.sum(axis=2))[:, [0, 2]].min(axis=1)
+    # The correlations are about the mean score, all but a trace that keeps the matrix regular.
+    products -= 0.999 * totals[:, :, None] * totals[:, None, :] / symbols[:, None, None]
     piled = samples.piled.any(axis=1).sum(axis=1) / symbols
-    missing += piled
-    products *= np.where(_APART, np.clip(_COUPLING * missing, 0, 1)[:, None, None], 1)
-    scales = np.sqrt(diagonal / (np.einsum("wii->wi", products) + 1e-20))
+    lost = piled + 1 - (seen.sum(axis=2) / squares.sum(axis=2))[:, [_SIZE, _NOISE]].min(axis=1)
+    products *= np.where(_APART, np.clip(lost / _BLURRED, 0, 1)[:, None, None], 1)
+    factors = diagonal.values / np.maximum(np.einsum("wii->wi", products), 1e-20)
     return Expectation(
         sums.log_likelihood,
         totals,
-        products * scales[:, :, None] * scales[:, None, :],
-        np.where(piled[:, None] > 0.02, scales**2, 1),
-        tracks.at_knots(scores[:, _CHECKED[:2]]),
-        (survives * wanted)[:, :2],
+        products * np.sqrt(factors[:, :, None] * factors[:, None, :]),
+        np.where(piled[:, None] > _PILED, factors, 1),
+        tracks.at_knots(scores[:, _CHECKED[:rails]]),
+        (survives * wanted)[:, :rails],
         counts,
+        has_across * 1.0,
         background,
         *sums[1:],
     )
-
-
-_COUPLING, _CENTRED = 5.0, 0.999
 
 
 def _expect_piece(
@@ -116,15 +122,16 @@ def _expect_piece(
     samples: Samples,
     gain: Gain,
     constellation: Constellation,
-    has_across: Floats,
+    has_across: Flags,
     scores: Singles,
     known: Singles,
 ) -> tuple[_Terms, Floats]:
     """Fills `scores` and `known`, and gives the other terms and the count of each point.
 
-    Were the point known, `known[0]` is the square of a checked score, and `known[1]` its mean.
+    Were the point known, `known` holds the square of each checked score, and its mean square.
     """
     rails, log_chances = len(gain.axis), model.log_chances(constellation)
+    squares, wanted = known
     points = density.turned_points(constellation, gain)
     both = density.components(model, samples, gain, points)
     logs = np.array([each.log_density for each in both]) + column(log_chances.T)
@@ -145,25 +152,25 @@ def _expect_piece(
         turn, excess = extra * across * along, column(has_across) * (across_energy - 1)
         scores[:, Model.offset] = (calm * extra * across * gain.axis[::-1]).swapaxes(0, 1)
         scores[:, Model.offset.start] *= -1
-        known[1, :, 1] = calm * extra * gain.size**2
+        wanted[:, _PHASE] = calm * extra * gain.size**2
 
     for chances, part in zip(posterior, both, strict=True):
         is_calm = part is both[0]
-        each = {0: (part.pull * points).sum(axis=0)}
+        each = {_SIZE: (part.pull * points).sum(axis=0)}
         if rails == 2:
-            each[1] = gain.size * (part.pull[1] * points[0] - part.pull[0] * points[1])
-            each[1] += turn * is_calm
+            each[_PHASE] = gain.size * (part.pull[1] * points[0] - part.pull[0] * points[1])
+            each[_PHASE] += turn * is_calm
         if is_calm:
-            each[2] = (part.energy - (rails + excess)) / 2
+            each[_NOISE] = (part.energy - (rails + excess)) / 2
         for checked, score in each.items():
             scores[:, _CHECKED[checked]] += (weighted := chances * score).sum(axis=0)
-            known[0, :, checked] += (weighted * score).sum(axis=0)
+            squares[:, checked] += (weighted * score).sum(axis=0)
         scores[:, Model.offset][:, :rails] += (chances * part.pull).sum(axis=1).swapaxes(0, 1)
-        known[1, :, 0] += part.precision * (chances * energies).sum(axis=0)
-    known[1, :, 1] += known[1, :, 0] * gain.size**2 * (rails - 1)
-    known[1, :, 2] = calm * column(rails - has_across) / 2
+        wanted[:, _SIZE] += part.precision * (chances * energies).sum(axis=0)
+    wanted[:, _PHASE] += wanted[:, _SIZE] * gain.size**2 * (rails - 1)
+    wanted[:, _NOISE] = calm * column(rails - has_across) / 2
     # A clipped symbol tells less than the model says, so take its own word.
-    np.copyto(known[1], known[0], where=samples.piled.any(axis=1, keepdims=True))
+    np.copyto(wanted, squares, where=samples.piled.any(axis=1, keepdims=True))
 
     prior, favoured = np.exp(log_chances), model.favoured.astype(int)
     rows, usual = np.arange(len(model))[:, None], (prior * constellation.energies).sum(axis=1)

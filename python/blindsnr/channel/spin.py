@@ -1,98 +1,134 @@
-"""A carrier that spins faster than is followed, so that the samples say nothing of the bits."""
+"""What the fitted phase says of the carrier: which axis it is on, and whether it spins."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from .. import theory
 from ..carrier import SIGNIFICANCE
 from ..constellations import Constellation
 from ..theory import Floats
 from . import tracks
-from .inspection import OUTLYING, Inspection
-from .model import Flags, Gain, Model, Samples, on_axes
+from .impairments import Impairment
+from .inspection import OUTLYING
+from .model import Flags, Gain, Samples, on_axes
+from .verdict import STRAIGHT, Verdict
 
 #: In radians a symbol: half as much again as the 10⁻⁴ cycles that are followed.
-FASTEST = 2 * np.pi * 1.5e-4
-#: A phase that turns by less in the window, or strays by more than this share of that, wanders.
-_LEAST_TURN, STRAIGHT = 0.9, 0.05
-#: A fade to this share of the mean size is deep.
-_DEEP = 0.5
-#: A phase that turns by this much in a window is not locked.
-TURNING = 0.3
+_FASTEST = 2 * np.pi * 1.5e-4
+#: In radians. A phase that turns by less in a window may only be wandering.
+_LEAST_TURN = 0.9
 #: In radians a symbol. A track that moves faster than this on the whole is chasing a spin.
 _CHASING = 0.004
+#: A fade to this share of the mean size is deep.
+_DEEP = 0.5
 
 
-def line(model: Model, seen: Inspection, counts: Floats) -> tuple[Floats, Floats, Floats]:
-    """Through the phase, by least squares: its middle, its slope, and the RMS about it."""
-    weights = counts * model.sizes**2 + 1e-9
-    time = tracks.CELL * np.arange(counts.shape[1]) - seen.length[:, None] / 2
-    when, mean = (tracks.weighted_mean(each, weights)[:, None] for each in (time, model.phases))
-    time, phases = time - when, model.phases - mean
-    rate = tracks.weighted_mean(time * phases, weights) / tracks.weighted_mean(time**2, weights)
-    straying = np.sqrt(tracks.weighted_mean((phases - rate[:, None] * time) ** 2, weights))
-    return mean[:, 0] - rate * when[:, 0], rate, straying
+def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation) -> Flags:
+    """Put each window on the axis that a loop would hold, and fit the line through its phase.
 
-
-def keep_the_axis(model: Model, seen: Inspection, counts: Floats, sector: float) -> None:
-    """In a deep fade the phase can jump unseen. If a track comes out of one on another axis, and
-    is not simply turning, put it back on the axis that a loop would hold.
+    Gives those in which a loop that is still pulling in drags the phase over several axes.
     """
-    sizes, phases, knots = model.sizes, model.phases, np.arange(counts.shape[1])
-    deepest = np.where(counts > 0, sizes, np.inf)[:, 1:-1].argmin(axis=1)[:, None] + 1 if len(knots) > 2 else 0
-    _, rate, straying = line(model, seen, counts)
-    sides = knots < deepest, knots >= deepest
-    early, late = (tracks.weighted_mean(phases, counts * sizes**2 * side + 1e-9) for side in sides)
-    may_jump = (sizes.min(axis=1) < _DEEP * model.size) & (np.abs(late - early) > sector / 4)
-    may_jump &= (np.abs(rate) > FASTEST) | (straying > sector / 8)
-    may_jump &= np.abs(late - early) < 1.5 * sector
-    for side, mean in zip(sides, (early, late), strict=True):
-        model.wander[:, 1] -= (may_jump * sector * np.rint(mean / sector))[:, None] * side
+    sector, weights = constellation.sector, counts * found.sizes**2 + 1e-9
+    _fit_line(found, weights)
+    # In a deep fade the phase can jump unseen. Unless it is simply turning, mend each side.
+    sizes = np.where(counts > 0, found.sizes, np.inf)
+    is_late = np.arange(counts.shape[1]) >= sizes.argmin(axis=1)[:, None]
+    early, late = (
+        tracks.weighted_mean(found.phases, weights * side + 1e-12) for side in (~is_late, is_late)
+    )
+    jump = np.abs(late - early) / sector
+    has_jumped = (sizes.min(axis=1) < _DEEP * found.size) & (jump > 0.25) & (jump < 1.5)
+    has_jumped &= (np.abs(found.rate) > _FASTEST) | (found.straying > sector / 8)
+    turns = np.rint(np.where(is_late, late[:, None], early[:, None]) / sector)
+    found.wander[:, 1] -= has_jumped[:, None] * sector * turns
+    _fit_line(found, weights)
+
+    is_dragged = (np.ptp(found.phases, axis=1) > 1.5 * sector) & (found.straying > sector / 4)
+    median = np.sort(found.phases)[:, counts.shape[1] // 2]
+    found.mean_phase = np.where(is_dragged, median, found.mean_phase)
+    # Half way between two axes, lean one way, or the signs would flip from window to window.
+    lean = np.minimum(4 * found.phase_error, sector / 8)
+    found.turn(-sector * np.rint((found.mean_phase - lean) / sector), constellation)
+    return is_dragged
 
 
-def spinning(
-    model: Model, seen: Inspection, samples: Samples, constellation: Constellation, rate: Floats, straying: Floats, is_misshapen: Flags
+def _fit_line(found: Verdict, weights: Floats) -> None:
+    time = tracks.CELL * np.arange(weights.shape[1]) - found.seen.length[:, None] / 2
+    when, mean = (tracks.weighted_mean(each, weights) for each in (time, found.phases))
+    time, phases = time - when[:, None], found.phases - mean[:, None]
+    moves = found.wander[:, 1].any(axis=1)
+    found.rate = moves * (weights * time * phases).sum(axis=1) / (weights * time**2).sum(axis=1)
+    found.mean_phase = mean - found.rate * when
+    found.straying = np.sqrt(
+        tracks.weighted_mean((phases - found.rate[:, None] * time) ** 2, weights)
+    )
+
+
+def mark(
+    found: Verdict, samples: Samples, constellation: Constellation, is_misshapen: Flags
+) -> None:
+    """Give the windows whose carrier spins faster than is followed that one impairment."""
+    gain = Gain.of(found.sizes, found.phases, samples.count_of_rails)
+    along, across = on_axes(found, samples, gain)
+    if samples.count_of_rails == 1:
+        spins = _is_a_cosine(found, along * samples.usable, samples.usable, is_misshapen)
+        found.gamma[spins] = found.adopted[spins] = 0  # that is not sure, so the plain fit stands
+    else:
+        is_lost, share = _is_lost(found, along + 1j * across, samples.usable, gain, constellation)
+        is_lost &= is_misshapen | (not constellation.has_rings)  # rings are easily flattened
+        is_steady = np.ptp(found.sizes, axis=1) < 0.3 * found.size  # unlike a fade's quick turn
+        turn = np.abs(found.whole_turn)
+        is_line = (np.abs(found.rate) > _FASTEST) & (found.straying < STRAIGHT * turn)
+        is_line &= turn > np.where(is_steady, _LEAST_TURN, np.pi)
+        found.adopted[spins := is_lost | is_line] = True
+        if not constellation.has_rings:
+            _read_the_envelope(found, is_lost & ~is_line, share)
+    found.flags[spins], found.distrusted[spins], found.is_rough[spins] = Impairment.UNLOCKED, 1, 0
+
+
+def _is_lost(
+    found: Verdict, z: np.ndarray, usable: Flags, gain: Gain, constellation: Constellation
 ) -> tuple[Flags, Floats]:
-    """Which windows spin; and where the fit has lost a PSK signal, its share of the power, or 0."""
-    gain = Gain.of(model.sizes, model.phases, samples.rails.shape[1])
-    if len(gain.axis) == 1:
-        return _is_one_rail_of_a_spin(model, seen, samples, gain, is_misshapen), np.zeros(len(model))
-    turn = np.abs(rate) * seen.length
-    is_steady = np.ptp(model.sizes, axis=1) < 0.3 * model.size
-    is_straight = (np.abs(rate) > FASTEST) & (turn > _LEAST_TURN) & (straying < STRAIGHT * turn)
-    is_straight &= is_steady | (turn > np.pi)
-
-    # The envelope shows the signal at any phase (M2M4), and so says what its harmonic should be.
-    along, across = on_axes(model, samples, gain)
-    z = (along + 1j * across).astype(complex)
-    inside = samples.usable & (np.abs(z) < OUTLYING)
-    count = inside.sum(axis=1)
-    z *= inside / np.sqrt((np.abs(z) ** 2 * inside).sum(axis=1) / count)[:, None]
+    """The envelope gives the signal's share of the power at any phase (M2M4), and so promises a
+    harmonic. Whether that falls short, and the share.
+    """
+    inside = usable & (np.abs(z) < OUTLYING)
+    count, z = np.maximum(inside.sum(axis=1), 1), (z * inside).astype(complex)
+    z /= np.sqrt((np.abs(z) ** 2).sum(axis=1) / count + 1e-30)[:, None]
     flatness = 2 - (np.abs(z) ** 4).sum(axis=1) / count
     share = np.sqrt(np.clip(flatness / (2 - np.mean(constellation.energies**2)), 0, 1))
     order = constellation.harmonic
     promised = share ** (order / 2) * np.abs(np.mean(constellation.array**order))
     powers = z**order
     error = np.sqrt((np.abs(powers) ** 2).sum(axis=1) / 2) / count
-    as_it_came = np.abs((powers * (gain.axis[0] + 1j * gain.axis[1]) ** order).sum(axis=1)) / count
-    as_followed = np.abs(powers.sum(axis=1)) / count
 
-    def falls_short(harmonic: Floats, part: float) -> Flags:
-        return harmonic < np.minimum(part * promised + error, promised - 3 * error)
+    def falls_short(powers: np.ndarray, part: float) -> Flags:
+        seen = np.abs(powers.sum(axis=1)) / count
+        return seen < np.minimum(part * promised + error, promised - 3 * error)
 
-    speed = np.abs(np.diff(model.phases)).sum(axis=1) / seen.length
-    is_lost = falls_short(as_followed, 0.2) | falls_short(as_it_came, 0.5) & ((speed > _CHASING) | (np.abs(rate) > FASTEST))
-    is_lost &= flatness > 2 * SIGNIFICANCE / np.sqrt(count)
-    is_lost &= is_misshapen | (not constellation.has_rings)  # whose envelope is easily flattened
-    return is_straight | is_lost, share * (is_lost & ~is_straight & (not constellation.has_rings))
+    speed = np.abs(np.diff(found.phases)).sum(axis=1) / found.seen.length
+    is_fast = (speed > _CHASING) | (np.abs(found.rate) > _FASTEST)
+    as_they_came = powers * (gain.axis[0] + 1j * gain.axis[1]) ** order
+    is_lost = falls_short(powers, 0.2) | falls_short(as_they_came, 0.5) & is_fast
+    return is_lost & (flatness > 2 * SIGNIFICANCE / np.sqrt(count)), share
 
 
-def _is_one_rail_of_a_spin(model: Model, seen: Inspection, samples: Samples, gain: Gain, is_misshapen: Flags) -> Flags:
-    """A cosine is flatter than noise and has no gap about 0. If slow, it passes for a fast fade."""
-    along = on_axes(model, samples, gain)[0]
-    squares = np.minimum(along**2, OUTLYING**2) * samples.usable
+def _read_the_envelope(found: Verdict, where: Flags, share: Floats) -> None:
+    gamma, seen = np.minimum(share / (1 - share), theory.MAX_GAMMA)[where], found.seen[where]
+    found.gamma[where], found.noise[where] = gamma, seen.unit**2 / (1 + gamma) / 2
+    found.variance[where] = 4 * (1 + 1 / gamma) ** 3 / seen.count
+
+
+def _is_a_cosine(found: Verdict, y: np.ndarray, usable: Flags, is_misshapen: Flags) -> Flags:
+    """One rail of a spin is flatter than noise, and has 7% of its samples within 0.15 RMS of 0.
+
+    If it is slow it passes for a fade, but for being faster than fades are.
+    """
+    seen, squares = found.seen, np.minimum(y**2, OUTLYING**2)
     power = squares.sum(axis=1) / seen.count
     kurtosis = (squares**2).sum(axis=1) / seen.count / power**2
-    filled = ((squares < 0.15**2 * power[:, None]) & samples.usable).sum(axis=1) / seen.count
-    speed = np.abs(np.diff(model.sizes)).sum(axis=1) / seen.length / model.size
-    return (is_misshapen | (speed > 2.5 * _CHASING)) & (kurtosis < 1.95) & (np.abs(filled - 0.075) < 0.03)
+    filled = ((squares < 0.15**2 * power[:, None]) & usable).sum(axis=1) / seen.count
+    speed = np.abs(np.diff(found.sizes)).sum(axis=1) / seen.length / found.size
+    is_odd = is_misshapen | (speed > 2.5 * _CHASING)
+    return is_odd & (kurtosis < 1.95) & (np.abs(filled - 0.075) < 0.03)

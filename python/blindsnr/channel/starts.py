@@ -22,7 +22,7 @@ from .model import FAVOURED, Flags, Indices, Model, Samples, Singles, column
 _SEEN = 3.0
 #: The least share of a window that can be one symbol of two.
 _RAREST = 0.03
-#: The symbols that the gain and the noise are first judged from.
+#: In a longer window, the gain and the noise are first judged from a quarter of the symbols.
 _FEW = 256
 #: The impulses that every start allows for: their log odds, and their least variance over σ².
 _LOG_ODDS, _LOG_IMPULSE = -4.0, math.log(36)
@@ -42,11 +42,13 @@ def starts(samples: Samples, constellation: Constellation) -> tuple[Model, Indic
         steady = Model.blank(len(some), 2 * tracks.knots(length))
         steady.offset = np.transpose([offset.real, offset.imag])
         steady.favoured = np.minimum(np.arange(FAVOURED), len(constellation.points) - 1)
-        steady.size = np.sqrt((np.abs(centred) ** 2).sum(axis=1) / usable.sum(axis=1))
+        steady.size = np.sqrt((np.abs(centred) ** 2).sum(axis=1) / usable.sum(axis=1)) + 1e-9
         for model, rows in _gains(steady, centred, usable, constellation):
             _decide(model, centred[rows], usable[rows], constellation, centre.is_lopsided)
             model.log_odds = _LOG_ODDS
-            model.log_impulse = np.maximum(model.log_noise + _LOG_IMPULSE, 2 * log_peak[some[rows]] - 1)
+            model.log_impulse = np.maximum(
+                model.log_noise + _LOG_IMPULSE, 2 * log_peak[some[rows]] - 1
+            )
             found.append(model.values)
             windows.append(some[rows])
     return Model(np.concatenate(found)), np.concatenate(windows)
@@ -135,13 +137,18 @@ def _gains(
         knot_weights = tracks.at_knots(weights)
         for phases, is_worthwhile in (*tried, (path, apart > 3 * table.step)):
             if len(some := np.flatnonzero(is_worthwhile)):
-                yield _with_phases(model[some], phases[some], knot_weights[some], constellation), rows[some]
+                yield (
+                    _with_phases(model[some], phases[some], knot_weights[some], constellation),
+                    rows[some],
+                )
 
 
 def _with_envelope(steady: Model, sizes: Singles, usable: Flags) -> Model:
     model, counts = steady.copy(), tracks.at_knots(usable.astype(np.float32))
-    pairs = usable[:, 1:] & usable[:, :-1]
-    scatter = (np.diff(sizes) ** 2 * pairs).sum(axis=1) / (2 * pairs.sum(axis=1) + 1) + 1e-9
+    pairs = tracks.in_cells(usable)[..., 1:] & tracks.in_cells(usable)[..., :-1]
+    scatter = (tracks.steps(sizes) ** 2 * pairs).sum(axis=(1, 2), dtype=float)
+    scatter = scatter / (2 * pairs.sum(axis=(1, 2)) + 1) + 1e-9
+    scatter[~pairs.any(axis=(1, 2))] = 1  # every other symbol is erased
     sums = tracks.at_knots(sizes)
     envelope = tracks.smooth(sums / scatter[:, None], counts / scatter[:, None])
     shape = np.maximum(1 + envelope.track * (counts.sum(axis=1) / sums.sum(axis=1))[:, None], 0.02)
@@ -156,7 +163,9 @@ def _at_unit_gain(model: Model, z: NDArray[Any], usable: Flags) -> tuple[NDArray
     return z / sizes, usable * np.minimum(sizes / column(model.size), 1) ** 2
 
 
-def _with_phases(model: Model, phases: Floats, weights: Floats, constellation: Constellation) -> Model:
+def _with_phases(
+    model: Model, phases: Floats, weights: Floats, constellation: Constellation
+) -> Model:
     model, mean = model.copy(), tracks.weighted_mean(phases, weights)
     model.phase = constellation.nearest_turn(mean)
     model.wander[:, 1] = (phases - mean[:, None]) * (np.ptp(phases, axis=1, keepdims=True) > 0)
@@ -165,9 +174,9 @@ def _with_phases(model: Model, phases: Floats, weights: Floats, constellation: C
     return model
 
 
-def _few(length: int) -> slice:
-    """An odd stride, so as not to see only the erasures of a punctured code."""
-    return slice(None, None, length // _FEW | 1)
+def _few(length: int) -> Flags:
+    """Every fifth symbol of a cell, which no puncturing keeps step with; or all, if they are few."""
+    return (np.arange(length) % tracks.CELL % 5 == 0) | (length <= _FEW)
 
 
 def _decide(

@@ -38,12 +38,21 @@ def at_symbols(tracks: Floats) -> NDArray[np.float32]:
 
 def at_knots(values: NDArray[Any]) -> Floats:
     """The transpose of `at_symbols`: each value is shared between the knots on either side."""
-    cells = values.reshape(*values.shape[:-1], -1, CELL)
+    cells = in_cells(values)
     late = np.einsum("...i,i->...", cells, _RAMP)
     sums = np.zeros((*late.shape[:-1], late.shape[-1] + 1))
     sums[..., :-1] = np.einsum("...i->...", cells) - late
     sums[..., 1:] += late
     return sums
+
+
+def in_cells(values: NDArray[Any]) -> NDArray[Any]:
+    return values.reshape(*values.shape[:-1], -1, CELL)
+
+
+def steps(values: NDArray[Any]) -> NDArray[Any]:
+    """From each symbol to the next in its cell."""
+    return np.diff(in_cells(values))
 
 
 def resampled(tracks: Floats, places: Floats) -> Floats:

@@ -10,24 +10,24 @@ from scipy import special
 from ..constellations import Constellation
 from ..theory import Floats
 from . import draws, tracks
-from .inspection import Inspection
+from .inspection import Inspection, censored
 from .model import Flags, Gain, Model, Samples, Singles, column, on_axes
 
 #: Errors are counted in cells of half a σ, out to 4 σ each way.
 _CELLS, _PER_SIGMA = 18, 2
 _CENTRES = (np.arange(_CELLS) - (_CELLS - 1) / 2) / _PER_SIGMA
-#: What chance passes in about one window in 10,000: the G-test, Neyman's smooth test, and the χ²
+#: What chance passes in a few windows in 10,000: the G-test, Neyman's smooth test, and the χ²
 #: between the window's parts.
-_ANY_SHAPE, _SMOOTH_SHAPE, _ANY_CHANGE = 55.0, 17.0, 36.0
+_ANY_SHAPE, _SMOOTH_SHAPE, _ANY_CHANGE = 55.0, 9.5, 36.0
 _PARTS = 8
 #: The nats a sample that do not matter, however many samples show them.
-_TOLERATED = 0.008
+_TOLERATED = 0.005
 #: The nats a sample that spoil the error rate but not the SNR, given so many σ to the boundary.
 _SLIGHT, _CLEAR = 0.06, 2.3
 #: In σ from a point to its decision boundary: from errors that can be counted, to none.
 _MARGINS = 4.3, 5.0
-#: With no errors to count, only heavier tails matter in full. Any other misfit matters this much.
-_HARMLESS = 0.04
+#: With no errors to count, what a heavier tail, a change and any other misfit still count for.
+_HEAVY, _CHANGING, _HARMLESS = 0.5, 0.25, 0.04
 
 
 class Failures(NamedTuple):
@@ -36,66 +36,85 @@ class Failures(NamedTuple):
     is_slight: Flags  # the misfit of the shape, on a signal that stands clear of the noise
 
 
-def fails(model: Model, seen: Inspection, samples: Samples, constellation: Constellation) -> Failures:
-    drawn = draws.draw(model, seen, constellation, samples.rails.shape[1])
+def test(
+    model: Model, seen: Inspection, samples: Samples, constellation: Constellation
+) -> Failures:
+    stretched, rails, weights = draws.draw(model, seen, constellation, samples.count_of_rails)
+    drawn = censored(rails, np.ones(weights.shape, bool), seen)
     errors = _errors(model, _dithered(samples, seen), constellation)
-    wanted = _errors(drawn.model, _dithered(drawn.samples, seen), constellation)
-    counted, expected = _histograms(errors, samples.usable), _histograms(wanted, drawn.weights)
+    wanted = _errors(stretched, _dithered(drawn, seen), constellation)
+    counted, expected = _histograms(errors, samples.usable), _histograms(wanted, weights)
     total = counted.sum(axis=2)
     expected = expected / expected.sum(axis=2, keepdims=True) + 0.5 / draws.COUNT
 
-    margin = model.sizes.min(axis=1) * constellation.spacing / 2 * np.exp(-model.log_noise / 2)
+    # How much each difference would move the figures. A coarse quantiser hides the noise's shape.
+    margin = model.sizes.min(axis=1) * constellation.spacing / 2 / model.sigma
     concern = np.interp(margin, _MARGINS, (1, _HARMLESS))[:, None]
-    # A quantiser that is coarser than the noise hides its shape.
-    clarity = np.minimum(np.exp(model.log_noise) / seen.step**2, 1)[:, None] ** 2
-    cells = 2 * special.kl_div(counted, total[..., None] * expected) * clarity[..., None]
+    clarity = np.minimum(model.sigma / seen.step, 1)[:, None] ** 4
     is_heavy = (np.abs(_CENTRES) > 2) & (counted > total[..., None] * expected)
-    any_shape = (cells * np.maximum(is_heavy / 2, concern[..., None])).sum(axis=2)
+
+    cells = 2 * special.kl_div(counted, total[..., None] * expected) * clarity[..., None]
+    any_shape = (cells * np.maximum(_HEAVY * is_heavy, concern[..., None])).sum(axis=2)
     smooth_shape = clarity * concern * _skewness_and_kurtosis(counted, expected)
-    tolerated = 2 * total * _TOLERATED
-    is_misshapen = any_shape > np.maximum(_ANY_SHAPE, _CELLS + 2 * tolerated)
+    change = _change(errors[0], samples.usable, seen.length, wanted[0], weights)
+    change *= np.maximum(concern[:, 0], _CHANGING)
+    tolerated = 2 * total * _TOLERATED  # and three times that, where chance has more ways
+    is_misshapen = any_shape > np.maximum(_ANY_SHAPE, _CELLS + 3 * tolerated)
     is_misshapen |= smooth_shape > np.maximum(_SMOOTH_SHAPE, tolerated)
-    change = concern[:, 0] * _change(errors[0], samples.usable, seen.length, wanted[0], drawn.weights)
-    is_slight = (cells.sum(axis=2) < 2 * total * _SLIGHT).all(axis=1) & (margin > _CLEAR)
-    return Failures(is_misshapen.any(axis=1), change > np.maximum(_ANY_CHANGE, 2 * tolerated[:, 0]), is_slight)
+    return Failures(
+        is_misshapen.any(axis=1),
+        change > np.maximum(_ANY_CHANGE, 3 * tolerated[:, 0]),
+        (cells.sum(axis=2) < 2 * total * _SLIGHT).all(axis=1) & (margin > _CLEAR),
+    )
 
 
-def _change(errors: Singles, usable: Flags, length: Floats, wanted: Singles, weights: Floats) -> Floats:
+def _change(
+    errors: Singles, usable: Flags, length: Floats, wanted: Singles, weights: Floats
+) -> Floats:
     """χ² for the mean square error in each part of the window, against that of the draws there."""
-    squares, wanted = (np.minimum(each**2, 9) for each in (errors, wanted))
-    mean = tracks.weighted_mean(wanted, weights)
-    variance = tracks.weighted_mean(wanted**2, weights) - mean**2
-    expected = tracks.weighted_mean(*(each.reshape(len(each), _PARTS, -1) for each in (wanted, weights)))
-    parts = np.arange(errors.shape[1]) * _PARTS // length.astype(int)[:, None]
-    is_in = (parts[:, None] == np.arange(_PARTS)[:, None]) & usable[:, None]
-    counts = is_in.sum(axis=2)
-    excess = (is_in * squares[:, None]).sum(axis=2) / np.maximum(counts, 1) - expected
+    squares, wanted = (np.minimum(each**2, 9) for each in (errors, wanted))  # to 3 σ
+    variance = tracks.weighted_mean(wanted**2, weights) - tracks.weighted_mean(wanted, weights) ** 2
+    in_parts = (each.reshape(len(each), _PARTS, -1) for each in (wanted, weights))
+    middles = tracks.CELL * (np.arange(errors.shape[1] // tracks.CELL) + 0.5)
+    parts = np.minimum(middles * _PARTS // length[:, None], _PARTS - 1)
+    is_in = parts[:, None] == np.arange(_PARTS)[:, None]
+    sums, counts = (
+        (is_in * tracks.in_cells(each).sum(axis=2)[:, None]).sum(axis=2)
+        for each in (squares * usable, usable)
+    )
+    excess = sums / np.maximum(counts, 1) - tracks.weighted_mean(*in_parts)
     excess -= tracks.weighted_mean(excess, counts)[:, None]
-    return (counts * excess**2).sum(axis=1) / variance
+    return (counts * excess**2).sum(axis=1) / (variance + 1e-9)
 
 
 def _skewness_and_kurtosis(counted: Floats, expected: Floats) -> Floats:
-    """χ² along the polynomials of orders 3 and 4 that are orthogonal over the expected cells."""
+    """χ² along the polynomials of orders 3 and 4 that are orthogonal over the expected cells.
+
+    The two together are scaled to pass a threshold as seldom as the skewness alone does.
+    """
     basis: list[Floats] = []
     for order in range(5):
         polynomial = np.clip(_CENTRES, -3, 3) ** order
         for lower in basis:
-            polynomial = polynomial - lower * (expected * lower * polynomial).sum(axis=2, keepdims=True)
+            polynomial = polynomial - lower * (expected * lower * polynomial).sum(
+                axis=2, keepdims=True
+            )
         basis.append(polynomial / np.sqrt((expected * polynomial**2).sum(axis=2, keepdims=True)))
-    return sum((counted * each).sum(axis=2) ** 2 for each in basis[3:]) / counted.sum(axis=2)
+    skew, flat = ((counted * each).sum(axis=2) ** 2 / counted.sum(axis=2) for each in basis[3:])
+    return np.maximum(skew, 0.65 * (skew + flat))
 
 
 def _dithered(samples: Samples, seen: Inspection) -> Samples:
     """Spread over the quantiser's step, which would otherwise beat against the cells."""
-    dither = np.resize(draws.sequence()[3], samples.rails.shape[2]) - np.float32(0.5)
-    dither = np.array([dither, dither[::-1]][: samples.rails.shape[1]])
+    times = np.arange(samples.rails.shape[2]) % draws.COUNT
+    dither = draws.sequence()[3 : 3 + samples.count_of_rails, times] - np.float32(0.5)
     return samples._replace(rails=samples.rails + column(seen.step[:, None]) * dither)
 
 
 def _errors(model: Model, samples: Samples, constellation: Constellation) -> list[Singles]:
     """Against hard decisions, in σ: outwards, round the circle, and outwards on each rail."""
     rails = samples.rails.shape[1]
-    gain, per_sigma = Gain.of(model.sizes, model.phases, rails), column(np.exp(-model.log_noise / 2))
+    gain, per_sigma = Gain.of(model.sizes, model.phases, rails), column(1 / model.sigma)
     i, q = on_axes(model, samples, gain)
     if constellation.name == "bpsk":
         return [(np.abs(i) - gain.size) * per_sigma]
@@ -106,7 +125,10 @@ def _errors(model: Model, samples: Samples, constellation: Constellation) -> lis
         np.minimum(best, apart, out=best)
     error = (z - gain.size * nearest) * per_sigma
     polar = error * np.exp(-1j * np.angle(nearest))
-    on_rails = [error.real * np.copysign(1, nearest.real), error.imag * np.copysign(1, nearest.imag)]
+    on_rails = [
+        error.real * np.copysign(1, nearest.real),
+        error.imag * np.copysign(1, nearest.imag),
+    ]
     return [polar.real, polar.imag, np.hstack(on_rails)]
 
 

@@ -135,9 +135,13 @@ class Estimate:
         table.count, seen = bits * found.seen.count, found.gamma / bits
         table.power, table.ratio = found.noise * (1 + 2 * seen), theory.h(seen)
         table.gamma = formulas.less_bias(seen, table.count)
-        table.llr_scale = formulas.llr_scale(outputs.believed_gamma(found, table.gamma * bits, self._constellation) / bits)
+        table.llr_scale = formulas.llr_scale(
+            outputs.believed_gamma(found, table.gamma * bits, self._constellation) / bits
+        )
         table.llr_scale /= np.sqrt(table.power)
-        mean = (np.exp(found.log_chances(self._constellation)) * self._constellation.array).sum(axis=1)
+        mean = (np.exp(found.log_chances(self._constellation)) * self._constellation.array).sum(
+            axis=1
+        )
         table.mean = (mean.real + mean.imag) * np.sqrt(2 * seen * found.noise / bits)
         self._fit[some] = table
 
@@ -152,7 +156,7 @@ class Estimate:
         if verdicts is None or not verdicts.adopted.any():
             return count
         worth = self._scatter(self._fit.gamma) / np.maximum(verdicts.variance, 1e-30)
-        return np.where(verdicts.adopted, np.clip(worth, 1, count), count)
+        return np.where(verdicts.adopted, np.clip(worth, 4, count), count)
 
     @property
     def rails(self) -> RailFit:
@@ -231,7 +235,9 @@ class Estimate:
         """A figure of the plain model, or where that was replaced, of the wider one."""
         if self._verdicts is not None and (adopted := self._verdicts.adopted != 0).any():
             figure = np.array(figure)
-            figure[adopted] = of_models(self._verdicts[adopted], self._constellation, self._input_rails)
+            figure[adopted] = of_models(
+                self._verdicts[adopted], self._constellation, self._input_rails
+            )
         return plain(figure)
 
     @property
@@ -270,7 +276,10 @@ class Estimate:
         if verdicts is not None and self._settings.constellation:
             # A fault can hide the lock from the plain test, or a turn pass it.
             is_seen = (verdicts.adopted != 0) & self.present & self.trusted
-            is_seen &= np.hypot(verdicts.straying, verdicts.rate * verdicts.seen.length / 4) < self._constellation.sector / 12
+            is_seen &= (
+                np.hypot(verdicts.straying, verdicts.whole_turn / 4)
+                < self._constellation.sector / 12
+            )
             is_near = np.abs(self.phase) < self._constellation.sector / 6
             is_free = verdicts.has(Impairment.UNLOCKED) | verdicts.is_turning
             is_locked = (is_locked | is_seen) & (is_near | (verdicts.gamma == 0)) & ~is_free
@@ -287,7 +296,9 @@ class Estimate:
             return None
         if self._verdicts is None:
             return plain(np.array(self._plain_phase()))
-        return plain(np.where(self._verdicts.adopted, self._verdicts.mean_phase, self._plain_phase()))
+        return plain(
+            np.where(self._verdicts.adopted, self._verdicts.mean_phase, self._plain_phase())
+        )
 
     def _plain_phase(self) -> Floats:
         assert self._alignment
@@ -341,7 +352,9 @@ class Estimate:
     def _decision_error(self) -> Floats:
         if self._verdicts is None:
             return self._plain_decision_error()
-        return np.where(self._verdicts.adopted, self._verdicts.decision_error, self._plain_decision_error())
+        return np.where(
+            self._verdicts.adopted, self._verdicts.decision_error, self._plain_decision_error()
+        )
 
     def _plain_decision_error(self) -> Floats:
         signal = self._settings.rails * self._fit.ratio * self._fit.power
@@ -367,7 +380,13 @@ class Estimate:
         if len(some) < len(verdicts):
             self._write_plain_llr(windows, divisors, limit, out)
         if len(some):
-            found = channel.llr(windows.symbols[some], verdicts[some], self._constellation, windows.start, self._length or windows.symbols.shape[1])
+            found = channel.llr(
+                windows.symbols[some],
+                verdicts[some],
+                self._constellation,
+                windows.start,
+                self._length or windows.symbols.shape[1],
+            )
             found /= np.broadcast_to(divisors, len(verdicts))[some, None]
             out.reshape(len(verdicts), -1)[some] = np.clip(found, -limit, limit)
 

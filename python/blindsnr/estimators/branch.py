@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channel import FEWEST, Impairment, unexamined
-from ..channel.spin import TURNING
+from ..channel.verdict import TURNING
 from ..samples import Symbols
 from . import repair
 from .base import Estimate
@@ -50,16 +50,31 @@ class Branch:
             return
         if estimate._verdicts is None:
             estimate._verdicts = unexamined(*symbols.shape)
-        verdicts, length, sector = estimate._verdicts, symbols.shape[1], estimate._constellation.sector
+        verdicts, length, sector = (
+            estimate._verdicts,
+            symbols.shape[1],
+            estimate._constellation.sector,
+        )
         for k in range(len(symbols)):
             verdict = verdicts[k]
             # Near the working SNR, the cheap check misses a phase that the last window foretells.
-            if self._is_away(sector) and not verdict.distrusted and not verdict.gamma and length >= FEWEST:
+            if (
+                self._is_away(sector)
+                and not verdict.distrusted
+                and not verdict.gamma
+                and length >= FEWEST
+            ):
                 repair.examine(estimate, symbols, np.array([k]))
             if not verdict.gamma or verdict.has(Impairment.UNLOCKED):
                 self._last = None
                 continue
-            line = _Line(offset + (k + 0.5) * length, length, *map(float, (verdict.mean_phase, verdict.rate, verdict.straying, verdict.phase_error)))
+            line = _Line(
+                offset + (k + 0.5) * length,
+                length,
+                *map(
+                    float, (verdict.mean_phase, verdict.rate, verdict.straying, verdict.phase_error)
+                ),
+            )
             verdict.branch = self._next(line, sector)
             verdict.is_carried = self._is_turning()
 
@@ -79,7 +94,12 @@ class Branch:
         if last and line.middle - last.middle > _MEMORY + line.length + last.length:
             last = self._last = None
         if line.error > scale / 6:
-            return _turn_to(last.phase + last.rate * (line.middle - last.middle), line, sector) * (self._odds > 0) if last else 0
+            return (
+                _turn_to(last.phase + last.rate * (line.middle - last.middle), line, sector)
+                * (self._odds > 0)
+                if last
+                else 0
+            )
         if last is None:  # from the nearest axis, at this window's start
             last = line._replace(middle=line.middle - line.length / 2, phase=0, error=math.inf)
             self._travelled = self._rested = 0
@@ -89,16 +109,27 @@ class Branch:
         turn, rate = _turn_to(forecast, line, sector), line.rate
         if last.error < math.inf:
             missed = math.hypot(line.phase + turn - forecast, line.straying) / scale
-            gained = math.log(_LOOP / _FORECAST) + ((line.phase / scale / _LOOP) ** 2 - (missed / _FORECAST) ** 2) / 2
-            self._odds = min(max(self._odds + max(gained, -_MOST_ODDS / 2), -_MOST_ODDS), _MOST_ODDS)
-            if missed > 2 * _FORECAST and self._odds > 0:  # one odd window does not move the forecast
+            gained = (
+                math.log(_LOOP / _FORECAST)
+                + ((line.phase / scale / _LOOP) ** 2 - (missed / _FORECAST) ** 2) / 2
+            )
+            self._odds = min(
+                max(self._odds + max(gained, -_MOST_ODDS / 2), -_MOST_ODDS), _MOST_ODDS
+            )
+            if (
+                missed > 2 * _FORECAST and self._odds > 0
+            ):  # one odd window does not move the forecast
                 return turn
             if elapsed > line.length / 2:
                 rate = (line.phase + turn - last.phase) / elapsed
         # A loop lets the phase pass half way to the next axis, and no further.
-        if (self._is_resting(line, sector) or self._odds < 0) and abs(line.phase + turn) > 2 / 3 * sector:
+        if (self._is_resting(line, sector) or self._odds < 0) and abs(
+            line.phase + turn
+        ) > 2 / 3 * sector:
             turn = 0
-        self._last = line._replace(phase=line.phase + turn, rate=rate * (self._odds > -_MOST_ODDS / 2))
+        self._last = line._replace(
+            phase=line.phase + turn, rate=rate * (self._odds > -_MOST_ODDS / 2)
+        )
         return turn
 
     def _is_resting(self, line: _Line, sector: float) -> bool:

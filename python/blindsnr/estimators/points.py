@@ -102,9 +102,13 @@ def _fails(found: _Found, scores: Floats, length: int) -> NDArray[np.bool_]:
     fails[:, Score.JITTER] = scores[:, Score.JITTER] > _WIDTH
     fails[:, Score.LOCK] = scores[:, Score.LOCK] < -_WIDTH
     fails[:, Score.TAILS] |= found.means[:, Score.TAILS] > 12 / np.sqrt(n) + 250 / n
-    fails[:, Score.JITTER] |= found.means[:, Score.JITTER] < -_WIDTH * 2 * found.squares[:, Score.PHASE] / np.sqrt(n)
+    fails[:, Score.JITTER] |= found.means[:, Score.JITTER] < -_WIDTH * 2 * found.squares[
+        :, Score.PHASE
+    ] / np.sqrt(n)
     most = limits.most_wander(length)
-    moves = (found.gain_wander > most * found.squares[:, Score.GAIN]) | (found.phase_wander > most * found.squares[:, Score.PHASE])
+    moves = (found.gain_wander > most * found.squares[:, Score.GAIN]) | (
+        found.phase_wander > most * found.squares[:, Score.PHASE]
+    )
     return fails.any(axis=1) | moves | (found.uneven > _WIDTH + 1.5)
 
 

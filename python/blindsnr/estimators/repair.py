@@ -56,19 +56,21 @@ def fit_each(windows: Sequence[Symbols], settings: Settings) -> list[Plain]:
             row[: len(windows[k])] = windows[k]
         found = channel.examine(filled, settings.constellation)
         for row, k in enumerate(some):
-            _repair(plains[k].estimate, windows[k][None], np.zeros(1, np.intp), found[row : row + 1])
+            _repair(
+                plains[k].estimate, windows[k][None], np.zeros(1, np.intp), found[row : row + 1]
+            )
     return plains
 
 
-def _repair(
-    estimate: Estimate, symbols: Symbols, some: NDArray[np.intp], found: Verdict
-) -> None:
+def _repair(estimate: Estimate, symbols: Symbols, some: NDArray[np.intp], found: Verdict) -> None:
     """Give the estimate its suspects' verdicts, and their fits where those differ from its own."""
     settings = estimate._settings
     found.plain_gamma = estimate._fit.gamma[some]
     wider = found.gamma / settings.rails
     most = _APART * np.exp(np.minimum(2 * np.sqrt(found.variance), 5))
-    is_apart = np.maximum(wider, found.plain_gamma) > most * np.minimum(wider, found.plain_gamma) + 0.1
+    is_apart = (
+        np.maximum(wider, found.plain_gamma) > most * np.minimum(wider, found.plain_gamma) + 0.1
+    )
     if settings.repairs:
         found.adopted = ((found.adopted != 0) | is_apart) & (found.gamma > 0)
         found.decision_error = estimate._plain_decision_error()[some]

@@ -99,7 +99,9 @@ class WholeEstimate(Estimate):
         gamma, u = _ruler(type(self).scatter, self._settings.constellation)
         reach = -special.ndtri((1 - checks.probability("level", level)) / 2)
         reach = np.where(
-            self.n >= confidence.FEWEST_SAMPLES, reach / np.sqrt(np.maximum(self._worth / 2 - 2, 1)), np.inf
+            self.n >= confidence.FEWEST_SAMPLES,
+            reach / np.sqrt(np.maximum(self._worth / 2 - 2, 1)),
+            np.inf,
         )
         low, high = (
             np.interp(np.sqrt(2) * self.position + end, u, gamma) for end in (-reach, reach)

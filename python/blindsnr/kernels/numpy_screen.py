@@ -21,7 +21,9 @@ def _dot(a: NDArray[Any], b: NDArray[Any]) -> Floats:
 def wander(values: NDArray[Any]) -> Floats:
     """The sum, over whole blocks, of the square of each block's sum."""
     blocks = values.shape[-1] // BLOCK
-    sums = np.einsum("...i->...", values[..., : blocks * BLOCK].reshape(*values.shape[:-1], blocks, BLOCK))
+    sums = np.einsum(
+        "...i->...", values[..., : blocks * BLOCK].reshape(*values.shape[:-1], blocks, BLOCK)
+    )
     return _dot(sums, sums)
 
 
@@ -140,9 +142,19 @@ def _doubt(circles: Floats, is_qpsk: bool) -> Floats:
     The mean of z² or −z⁴ must be real, and for QPSK in each block too. Q must have no mean, and
     the real mean must be all that the envelope promises.
     """
-    count, _, mean_im, square_re, square_im, fourth_re, fourth_im, size4, size8, fourth_re2, moved = (
-        circles.T
-    )
+    (
+        count,
+        _,
+        mean_im,
+        square_re,
+        square_im,
+        fourth_re,
+        fourth_im,
+        size4,
+        size8,
+        fourth_re2,
+        moved,
+    ) = circles.T
     if is_qpsk:
         along, across, size2, along2 = -fourth_re, fourth_im, size8, fourth_re2
     else:

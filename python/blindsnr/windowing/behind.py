@@ -35,7 +35,9 @@ class Behind:
             windows = symbols[: len(symbols) - len(symbols) % window].reshape(-1, window)
             ledger.past = [windows[-1].copy()]
             before = np.concatenate([past[None], windows[:-1]])
-            return ledger.borrowed(windows, ledger.estimate(before, settings, window), settings, window)
+            return ledger.borrowed(
+                windows, ledger.estimate(before, settings, window), settings, window
+            )
 
         # The first window goes in doubling steps, each scaled from all that came before it.
         self._length = min(max(len(past), MIN_WINDOW), window - len(past)) or window

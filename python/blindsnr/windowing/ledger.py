@@ -65,11 +65,15 @@ class Ledger:
         self._follow(found, windows, settings, before)
         return found
 
-    def _follow(self, estimate: Estimate, windows: Symbols, settings: Settings, before: int = 0) -> None:
+    def _follow(
+        self, estimate: Estimate, windows: Symbols, settings: Settings, before: int = 0
+    ) -> None:
         if settings.repairs and settings.constellation:
             self._branch.follow(estimate, windows, self._offset - before)
 
-    def borrowed(self, windows: Symbols, estimate: Estimate, settings: Settings, start: int) -> Batch:
+    def borrowed(
+        self, windows: Symbols, estimate: Estimate, settings: Settings, start: int
+    ) -> Batch:
         """The next windows, which lie `start` symbols after those of their estimates begin."""
         rows = rails(windows, settings.name) if settings.has_rails else windows.view(np.float32)
         erased = windows.size - int(np.count_nonzero(np.isfinite(windows)))
