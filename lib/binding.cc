@@ -3,10 +3,12 @@
 // The `Backend` of python/blindsnr/kernels/interface.py. Arrays cross by the buffer protocol:
 // pybind11 2.10's array_t silently reads zeros under NumPy 2.
 
+#include <gnuradio/blindsnr/channel.h>
 #include <gnuradio/blindsnr/kernels.h>
 
 #include <pybind11/pybind11.h>
 
+#include <algorithm>
 #include <cmath>
 #include <string>
 
@@ -159,6 +161,76 @@ void demap_rows(const py::buffer& iq, const py::buffer& points, const py::buffer
     demap({in.data(), in.size(0), in.size(1)}, checked, each, limit, result.data());
 }
 
+channel::Channel make_channel(const py::buffer& points, double spacing, double sector, int harmonic,
+                              bool is_bpsk, bool has_rails, bool has_rings, bool has_false_locks,
+                              const py::buffer& costs, const py::buffer& logs,
+                              const py::buffer& gains, double sigma, const py::buffer& sequence) {
+    const Array<const float> iq("points", points, 2), tables("logs", logs, 3),
+        draws("sequence", sequence, 2);
+    const Array<const double> prices("costs", costs, 2), tried("gains", gains, 1);
+    const std::size_t count = points_of(iq, iq).count, radii = tables.size(1),
+                      angles = tables.size(2);
+    require(prices.size(0) == 2 && prices.size(1) == channel::Part::count,
+            "costs must have a row for each count of rails");
+    require(tables.size(0) == 2 && radii > 0 && angles > 0 && angles % 8 == 0,
+            "logs must be two tables, of a multiple of 8 angles");
+    require(draws.size(0) == 5 && draws.size(1) == channel::draw_count,
+            "sequence must have five rows of draws");
+    require(harmonic > 0 && sector > 0 && (!has_rails || count <= 4),
+            "the constellation's properties must be its own");
+
+    channel::Plan plan{{},        spacing,         sector, harmonic, is_bpsk, has_rails,
+                       has_rings, has_false_locks, {},     {},       {}};
+    for (std::size_t m = 0; m < count; ++m)
+        plan.points.emplace_back(iq.data()[2 * m], iq.data()[2 * m + 1]);
+    for (std::size_t k = 0; k < 2; ++k)
+        std::copy_n(prices.data() + k * prices.size(1), prices.size(1), plan.costs[k].begin());
+    const float* sharp = tables.data() + radii * angles;
+    plan.chart = {radii,
+                  angles,
+                  {tables.data(), sharp},
+                  {sharp, sharp + radii * angles},
+                  {tried.data(), tried.data() + tried.size(0)},
+                  sigma};
+    plan.sequence.assign(draws.data(), draws.data() + 5 * channel::draw_count);
+    return channel::Channel(std::move(plan));
+}
+
+template <class Number>
+Windows windows_of(const channel::Channel& kernel, const Array<const float>& in, std::size_t rails,
+                   const Array<Number>& verdicts) {
+    require((rails == 2 || (rails == 1 && kernel.bits() == 1)) && in.size(1) > 0 &&
+                in.size(1) % rails == 0,
+            "rows must hold whole symbols, which are complex for more than two points");
+    require(verdicts.size(0) == in.size(0) &&
+                verdicts.size(1) == channel::verdict_columns(in.size(1) / rails),
+            "verdicts must have all its columns, and a row for each window");
+    return {in.data(), in.size(0), in.size(1)};
+}
+
+void examine_rows(const channel::Channel& kernel, const py::buffer& rows, std::size_t rails,
+                  const py::buffer& verdicts) {
+    const Array<const float> in("rows", rows, 2);
+    const Array<double> found("verdicts", verdicts, 2);
+    const Windows windows = windows_of(kernel, in, rails, found);
+
+    const py::gil_scoped_release unlocked;
+    kernel.examine(windows, rails, found.data());
+}
+
+void llr_rows(const channel::Channel& kernel, const py::buffer& rows, std::size_t rails,
+              const py::buffer& verdicts, const py::buffer& out) {
+    const Array<const float> in("rows", rows, 2);
+    const Array<const double> found("verdicts", verdicts, 2);
+    const Array<float> result("out", out, 2);
+    const Windows windows = windows_of(kernel, in, rails, found);
+    require(result.size(0) == in.size(0) && result.size(1) * rails == in.size(1) * kernel.bits(),
+            "out must have an item for each bit");
+
+    const py::gil_scoped_release unlocked;
+    kernel.llr(windows, rails, found.data(), result.data());
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
@@ -170,4 +242,11 @@ PYBIND11_MODULE(_native, module) {
     module.def("find_cuts", cut_rows);
     module.def("fit_points", fit_point_rows);
     module.def("demap", demap_rows);
+    using namespace py::literals;
+    py::class_<channel::Channel>(module, "Channel", py::module_local())
+        .def(py::init(&make_channel), "points"_a, "spacing"_a, "sector"_a, "harmonic"_a,
+             "is_bpsk"_a, "has_rails"_a, "has_rings"_a, "has_false_locks"_a, "costs"_a, "logs"_a,
+             "gains"_a, "sigma"_a, "sequence"_a)
+        .def("examine", examine_rows)
+        .def("llr", llr_rows);
 }

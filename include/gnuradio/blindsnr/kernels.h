@@ -90,7 +90,8 @@ inline constexpr std::size_t most_points = 256, score_count = 10;
 
 // For z = gx + w. `Point` and `Score` in python/blindsnr/kernels/interface.py define each field.
 struct PointsFit {
-    double count, power, gain, noise, variance, decided, evidence, gain_wander, phase_wander, uneven;
+    double count, power, gain, noise, variance, decided, evidence, gain_wander, phase_wander,
+        uneven;
     double means[score_count], squares[score_count];
 };
 

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The search from several starts: fitting.py and penalties.py.
+
+#include "channel/fitting.h"
+
+namespace gr::blindsnr::channel {
+namespace {
+
+constexpr int most_steps = 30;
+constexpr double enough = 0.2, slack = 2, patience = 0.02, surely = 50;
+constexpr double blurred_chances = 3.5, blurred_phase = 2.3, mimicry = 0.025;
+constexpr double impulse_cost = 6, off_axis_cost = 7;
+
+double penalty_of(const Model& model, const Plan& plan, std::size_t rails) {
+    double sum = model.track_cost + impulse_cost * model.has_impulses(), astray = 0;
+    for (std::size_t a = 0; a < Part::count; ++a) {
+        if (a == Part::log_odds && !model.has_impulses()) continue;
+        sum += prior_weight[a] * square(model[a] - prior_mean[a]) / 2;
+        if (model[a] != 0) sum += plan.costs[rails - 1][a];
+    }
+    const double per_sixth = 6 / plan.sector;
+    for (std::size_t k = 0; rails == 2 && k < model.knots(); ++k)
+        astray += std::min(square(model.phase(k) * per_sixth), 1.0);
+    return sum + off_axis_cost * astray / static_cast<double>(model.knots());
+}
+
+Model between(const Model& here, Model there, double share) {
+    if (share == 1) return there;
+    const auto mix = [&](double from, double& to) { to += (1 - share) * (from - to); };
+    for (std::size_t a = 0; a < Part::count; ++a) mix(here[a], there[a]);
+    for (const auto field :
+         {&Model::log_impulse, &Model::log_across, &Model::track_cost, &Model::track_freedom}) {
+        mix(here.*field, there.*field);
+    }
+    for (std::size_t t = 0; t < 2; ++t) {
+        for (std::size_t k = 0; k < here.knots(); ++k) mix(here.wander[t][k], there.wander[t][k]);
+    }
+    return there;
+}
+
+bool are_alike(const Model& one, const Model& other) {
+    double apart = 0, offsets = 0;
+    for (std::size_t k = 0; k < one.knots(); ++k) {
+        apart += square(one.size(k) - other.size(k)) +
+                 square(other.size(k) * (one.phase(k) - other.phase(k)));
+    }
+    for (const std::size_t a : {Part::offset_i, Part::offset_q})
+        offsets += square(one[a] - other[a]);
+    return apart / static_cast<double>(one.knots()) + 16 * offsets < square(other.sigma()) / 8;
+}
+
+struct Climber {
+    Fit best;
+    Model goal;
+    double likelihood = -infinity, promised = 0, stride = 1;
+    bool is_active = true;
+
+    explicit Climber(const Model& start) : best{start}, goal(start) {}
+    double likely() const { return best.value + promised / 2; }
+
+    void step(const Samples& samples, const Plan& plan, Stage stage, Expectation& seen) {
+        Model tried = between(best.model, goal, stride);
+        passes().expect(tried, samples, plan, seen);
+        const double reached = seen.log_likelihood - penalty_of(tried, plan, samples.rails);
+        const bool is_better = reached > best.value || seen.log_likelihood > likelihood + slack;
+        stride = std::min(stride * (is_better ? 2 : 0.4), 1.0);
+        if (!is_better) return;
+        goal = tried;
+        const Step taken = maximise(goal, seen, samples.rails, plan, stage);
+        likelihood = seen.log_likelihood, promised = taken.promised;
+        best = {std::move(tried), reached, taken.variance,
+                1 / std::sqrt(seen.information[Part::phase][Part::phase]), seen.impulse_gain};
+    }
+};
+
+// Gives the highest peak.
+Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& plan, Stage stage) {
+    std::vector<Climber> all(starts.begin(), starts.end());
+    Expectation seen;
+    bool is_going = true;
+    for (int step = 0; step < most_steps && is_going; ++step) {
+        const Stage now = step == 0 && stage == Stage::freeing ? Stage::first : stage;
+        for (Climber& each : all) {
+            if (each.is_active) each.step(samples, plan, now, seen);
+        }
+        const Climber& leader = *std::max_element(
+            all.begin(), all.end(), [](auto& a, auto& b) { return a.likely() < b.likely(); });
+        is_going = false;
+        for (Climber& each : all) {
+            const double hope = each.best.value + 2 * each.promised + slack +
+                                patience * samples.count / square(1 + step);
+            is_going |= each.is_active =
+                each.is_active && hope > leader.likely() &&
+                (each.promised * square(each.stride) > enough || now == Stage::first) &&
+                !(&each != &leader && step > 0 && are_alike(each.goal, leader.goal));
+        }
+    }
+    Climber& won = *std::max_element(all.begin(), all.end(),
+                                     [](auto& a, auto& b) { return a.best.value < b.best.value; });
+    if (won.promised <= enough) won.best.model = std::move(won.goal);
+    return std::move(won.best);
+}
+
+}  // namespace
+
+Fit fit(const Samples& samples, const Plan& plan) {
+    Fit best = climb(passes().starts(samples, plan), samples, plan, Stage::freeing);
+    const auto prefer = [&](const Model& simpler, double bonus) {
+        Fit other = climb({simpler}, samples, plan, Stage::settled);
+        if (other.value + bonus * samples.count > best.value) best = std::move(other);
+    };
+    const double apart = best.model[Part::size] * plan.spacing / best.model.sigma();
+    if (plan.has_rings && best.model.is_uneven() && apart < blurred_chances) {
+        Model simpler = best.model;
+        simpler[Part::size] *= std::sqrt(simpler.energy(plan));
+        std::fill(&simpler[Part::shaping], simpler.theta.end(), 0);
+        prefer(simpler, mimicry);
+    }
+    const bool is_turned = best.model[Part::phase] != 0 || moves(best.model.wander[1]);
+    if (plan.has_false_locks && is_turned && apart < blurred_phase) {
+        Model simpler = best.model;
+        simpler[Part::phase] = 0;
+        simpler.wander[1].assign(simpler.knots(), 0);
+        prefer(simpler, mimicry);
+    }
+    if (best.impulse_gain < surely) {
+        Model simpler = best.model;
+        simpler[Part::log_odds] = no_impulses;
+        prefer(simpler, 0);
+    }
+    return best;
+}
+
+}  // namespace gr::blindsnr::channel

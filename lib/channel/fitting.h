@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The fit of one window: fitting.py, scoring.py and penalties.py.
+
+#pragma once
+
+#include "channel/model.h"
+
+namespace gr::blindsnr::channel {
+
+struct Fit {
+    Model model;
+    double value = -infinity, variance = 0, phase_error = 0, impulse_gain = 0;
+};
+
+Fit fit(const Samples& samples, const Plan& plan);
+
+enum class Stage { first, freeing, settled };
+
+struct Step {
+    double promised, variance;
+};
+
+// The M-step. It moves `model`, which `seen` was expected under.
+Step maximise(Model& model, const Expectation& seen, std::size_t rails, const Plan& plan,
+              Stage stage);
+
+inline constexpr Parameters prior_mean = {0, 0, -4.5};
+inline constexpr Parameters prior_weight = {0,       0,       1.0 / 6, 0,       0,      0,
+                                            1.0 / 4, 1.0 / 9, 1.0 / 9, 1.0 / 9, 1.0 / 9};
+
+}  // namespace gr::blindsnr::channel

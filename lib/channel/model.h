@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The model and the samples, as the parts of the fit hand them to one another.
+
+#pragma once
+
+#include <gnuradio/blindsnr/channel.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::blindsnr::channel {
+
+inline constexpr double pi = 3.14159265358979324, infinity = HUGE_VAL;
+inline constexpr double no_impulses = -200, outlying = 2.5;
+
+inline double square(double x) {
+    return x * x;
+}
+
+inline double expit(double x) {
+    return 1 / (1 + std::exp(-x));
+}
+
+// A value at each knot.
+using Track = std::vector<double>;
+
+inline bool moves(const Track& track) {
+    return std::any_of(track.begin(), track.end(), [](double x) { return x != 0; });
+}
+
+// Of value(k), over the knots.
+template <class Value>
+double weighted_mean(const Track& weights, Value value) {
+    double sum = 0, total = 0;
+    for (std::size_t k = 0; k < weights.size(); ++k) {
+        sum += weights[k] * value(k);
+        total += weights[k];
+    }
+    return sum / total;
+}
+
+// The sum over each knot and the two on either side.
+inline Track nearby(const Track& values) {
+    Track sums = values;
+    for (std::size_t shift = 1; shift <= 2; ++shift) {
+        for (std::size_t k = shift; k < values.size(); ++k) sums[k] += values[k - shift];
+        for (std::size_t k = shift; k < values.size(); ++k) sums[k - shift] += values[k];
+    }
+    return sums;
+}
+
+struct Model : Scalars {
+    Track wander[2];  // of the size, and of the phase
+
+    explicit Model(std::size_t knots) : Scalars{}, wander{Track(knots), Track(knots)} {}
+    double& operator[](std::size_t part) { return theta[part]; }
+    double operator[](std::size_t part) const { return theta[part]; }
+
+    std::size_t knots() const { return wander[0].size(); }
+    double size(std::size_t k) const { return std::max(theta[Part::size] + wander[0][k], 0.0); }
+    double phase(std::size_t k) const { return theta[Part::phase] + wander[1][k]; }
+    double sigma() const { return std::exp(theta[Part::log_noise] / 2); }
+    bool has_impulses() const { return theta[Part::log_odds] > no_impulses; }
+    bool is_uneven() const {
+        return std::any_of(&theta[Part::shaping], theta.end(), [](double x) { return x != 0; });
+    }
+    std::size_t point(std::size_t favour) const {
+        return static_cast<std::size_t>(favoured[favour]);
+    }
+
+    std::vector<double> chances(const Plan& plan) const {
+        const std::size_t count = plan.points.size();
+        std::vector<double> found(count, 1 / static_cast<double>(count));
+        if (!is_uneven()) return found;
+        for (std::size_t m = 0; m < count; ++m) {
+            found[m] = -theta[Part::shaping] * std::norm(plan.points[m]);
+        }
+        for (std::size_t j = 0; j < favoured_count; ++j)
+            found[point(j)] += theta[Part::favours + j];
+        double total = 0;
+        for (double& each : found) total += each = std::exp(each);
+        for (double& each : found) each /= total;
+        return found;
+    }
+
+    // The mean of |x|².
+    double energy(const Plan& plan) const {
+        if (!plan.has_rings) return 1;
+        return weighted_mean(chances(plan),
+                             [&](std::size_t m) { return std::norm(plan.points[m]); });
+    }
+};
+
+// A lane of a vector is a cell, so that sums over cells need no sums across lanes. Symbols are
+// stored in tiles of 16 cells: the first symbol of each, then the second of each, and so on.
+inline constexpr std::size_t tile_cells = 16, tile = tile_cells * cell;
+
+constexpr std::size_t place(std::size_t which_cell, std::size_t position) {
+    return which_cell / tile_cells * tile + position * tile_cells + which_cell % tile_cells;
+}
+
+// A value for each symbol, in whole tiles.
+using Tiled = std::vector<float>;
+
+struct Samples {
+    std::size_t rails = 1, cells = 0;
+    Tiled rail[2];   // a clipped sample lies at its level
+    Tiled usable;    // 1 or 0
+    Tiled piled[2];  // −1, 0 or 1; filled only if there are any
+    double count = 0, piled_on[2] = {}, piled_on_any = 0, piled_on_all = 0;
+    Track counts;  // of the usable symbols, shared between the knots
+
+    std::size_t stored() const { return (cells + tile_cells - 1) / tile_cells * tile; }
+};
+
+struct Expectation {
+    double log_likelihood;
+    Parameters scores, overstated;
+    std::array<Parameters, Part::count> information;
+    Track track_scores[2], track_information[2];
+    std::vector<double> counts;
+    double has_across, background, impulses, impulse_energy, impulse_gain, across_energy;
+};
+
+struct Smoothed {
+    Track track;
+    double cost, freedom, evidence;
+};
+
+struct Failures {
+    bool is_misshapen, is_changing, is_slight;
+};
+
+// Of one rail about its offset: what tells a cosine.
+struct RailShape {
+    double kurtosis, filled;
+};
+
+// Of complex symbols at unit power: 2 − E|z|⁴, and the size of the mean of the plan's harmonic.
+struct Harmonics {
+    double count, flatness, as_followed, as_they_came, error;
+};
+
+// The steps that go over the samples or the knots, for one instruction set.
+struct Passes {
+    Inspection (*inspect)(const float* symbols, std::size_t length, Samples& samples);
+    void (*observe)(const float* symbols, std::size_t length, const Inspection&, Samples& samples);
+    Smoothed (*smooth)(const Track& scores, const Track& information);
+    std::vector<Model> (*starts)(const Samples&, const Plan&);
+    void (*expect)(const Model&, const Samples&, const Plan&, Expectation& seen);
+    void (*llr)(const Model&, const Samples&, const Plan&, std::size_t length, float* out);
+    Failures (*test)(const Model&, const Inspection&, const Samples&, const Plan&);
+    RailShape (*rail_shape)(const Model&, const Samples&);
+    Harmonics (*harmonics)(const Model&, const Samples&, const Plan&);
+};
+
+// For this processor.
+const Passes& passes();
+
+}  // namespace gr::blindsnr::channel

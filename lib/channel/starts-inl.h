@@ -1,0 +1,232 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// Where the fit starts: starts.py.
+
+constexpr double seen_enough = 3;
+
+// The samples about a centre, each held within a reach of it, and 0 where they are not usable.
+struct Tamed {
+    Tiled i, q, sizes;
+
+    Tamed(const Samples& samples, std::complex<double> centre, double reach)
+        : i(samples.stored()), q(samples.stored()), sizes(samples.stored()) {
+        for (std::size_t at = 0; at < samples.stored(); at += lanes) {
+            const V x = load(samples.rail[0], at) - all(centre.real());
+            const V y =
+                samples.rails == 2 ? load(samples.rail[1], at) - all(centre.imag()) : all(0);
+            const V size = samples.rails == 2 ? hn::Sqrt(norm(x, y)) : hn::Abs(x);
+            const V factor = load(samples.usable, at) * all(reach) / hn::Max(size, all(reach));
+            store(x * factor, &i[at]), store(y * factor, &q[at]), store(size * factor, &sizes[at]);
+        }
+    }
+};
+
+struct Centre {
+    std::complex<double> offset;
+    double reach;
+    bool is_lopsided;
+};
+
+// Along an axis through `mean`: half way between two clusters, or 0 unless the samples are skewed.
+double two_means(const Samples& samples, const Tamed& z, std::complex<double> mean,
+                 std::complex<double> axis) {
+    const V cos = all(axis.real()), sin = all(axis.imag()),
+            shift = all((mean * std::conj(axis)).real());
+    const auto y = [&](std::size_t at) HWY_ATTR {
+        return (load(z.i, at) * cos + load(z.q, at) * sin - shift) * load(samples.usable, at);
+    };
+    const double deviation = std::sqrt(
+        sum_over(samples, [&](std::size_t at) HWY_ATTR { return y(at) * y(at); }) / samples.count);
+    const V per_deviation = all(1 / deviation);
+    const auto cube = [&](std::size_t at) HWY_ATTR {
+        const V unit = y(at) * per_deviation;
+        return unit * (unit * unit - all(3));
+    };
+    const double skewness =
+        sum_over(samples, cube) /
+        std::sqrt(sum_over(samples, [&](std::size_t at) HWY_ATTR { return cube(at) * cube(at); }));
+    if (!(std::abs(skewness) > seen_enough)) return 0;
+    double middle = std::copysign(deviation, skewness);
+    for (int step = 0; step < 3; ++step) {
+        const auto above = [&](std::size_t at) HWY_ATTR {
+            return hn::IfThenElseZero(y(at) > all(middle), load(samples.usable, at));
+        };
+        const double sum =
+            sum_over(samples, [&](std::size_t at) HWY_ATTR { return above(at) * y(at); });
+        const double ones = std::clamp(sum_over(samples, above), 1.0, samples.count - 1);
+        middle = (sum / ones - sum / (samples.count - ones)) / 2;
+    }
+    return middle;
+}
+
+std::vector<Centre> centres(const Samples& samples, const Plan& plan, const Tamed& near) {
+    double far = outlying;
+    const auto is_beyond = [&](std::size_t at) HWY_ATTR {
+        const V q = samples.rails == 2 ? load(samples.rail[1], at) : all(0);
+        return one_if(norm(load(samples.rail[0], at), q) > all(far * far));
+    };
+    while (far < 32 * outlying && sum_over(samples, is_beyond) > 0.03 * samples.count) far *= 2;
+    const auto further = far > outlying ? std::make_unique<Tamed>(samples, 0, far) : nullptr;
+    const Tamed& z = further ? *further : near;
+
+    const auto mean_of = [&](auto value)
+                             HWY_ATTR { return sum_over(samples, value) / samples.count; };
+    const auto moment = [&](const Tiled& a, const Tiled& b) HWY_ATTR {
+        return mean_of([&](std::size_t at) HWY_ATTR { return load(a, at) * load(b, at); });
+    };
+    const std::complex<double> mean(moment(z.i, samples.usable), moment(z.q, samples.usable));
+    const double ii = moment(z.i, z.i), qq = moment(z.q, z.q);
+    std::vector<Centre> found{{0, outlying, false}};
+    if (samples.count * std::norm(mean) > square(seen_enough) * (ii + qq - std::norm(mean))) {
+        found.push_back({mean, outlying, false});
+    }
+    if (!plan.has_rails) return found;
+    std::complex<double> axis = 1;
+    if (plan.is_bpsk && samples.rails == 2) {
+        axis = std::polar(
+            1.0, std::arg(std::complex<double>(ii - qq, 2 * moment(z.i, z.q)) - mean * mean) / 2);
+    }
+    std::complex<double> shift = axis * two_means(samples, z, mean, axis);
+    if (!plan.is_bpsk) shift.imag(two_means(samples, z, mean, {0, 1}));
+    if (shift != 0.0) found.push_back({mean + shift, far, true});
+    return found;
+}
+
+Model with_envelope(Model model, const Samples& samples, const Tiled& sizes) {
+    double steps = 0, pairs = 0;
+    for (std::size_t first = 0; first < samples.cells; first += lanes) {
+        V sum = all(0), count = sum;
+        for (std::size_t at = place(first, 1); at < place(first, cell); at += tile_cells) {
+            const V pair = load(samples.usable, at) * load(samples.usable, at - tile_cells);
+            const V step = load(sizes, at) - load(sizes, at - tile_cells);
+            sum += pair * step * step, count += pair;
+        }
+        steps += total(sum), pairs += total(count);
+    }
+    const double per_scatter = pairs > 0 ? 1 / (steps / (2 * pairs + 1) + 1e-9) : 1;
+    Track sums = at_knots(samples, sizes), counts = samples.counts;
+    const double per_mean = samples.count / std::accumulate(sums.begin(), sums.end(), 0.0);
+    for (std::size_t k = 0; k < sums.size(); ++k) sums[k] *= per_scatter, counts[k] *= per_scatter;
+    const Smoothed envelope = smooth(sums, counts);
+    if (envelope.evidence == 0) return model;
+
+    const auto shape = [&](std::size_t k)
+                           HWY_ATTR { return std::max(1 + envelope.track[k] * per_mean, 0.02); };
+    for (std::size_t k = 0; k < sums.size(); ++k) sums[k] = shape(k);
+    model[Part::size] /=
+        std::sqrt(weighted_mean(samples.counts, [&](std::size_t k) { return square(sums[k]); }));
+    for (std::size_t k = 0; k < sums.size(); ++k)
+        model.wander[0][k] = (sums[k] - 1) * model[Part::size];
+    model.track_cost = envelope.cost;
+    return model;
+}
+
+HWY_INLINE double nearest_turn(double phase, const Plan& plan) {
+    return phase - plan.sector * std::nearbyint(phase / plan.sector);
+}
+
+// Adds a model for each phase that is worth a try.
+void add_phases(Model model, const Samples& samples, const Plan& plan, const Tamed& z,
+                std::vector<Model>& found) {
+    Polar polar{Tiled(samples.stored()), Tiled(samples.stored()), Tiled(samples.stored())};
+    const V per_size = all(1 / model[Part::size]);
+    walk(model, samples, [&](std::size_t at, const Gain& gain) HWY_ATTR {
+        const V share = hn::Min(gain.size * per_size, all(1));
+        store(load(z.sizes, at) / hn::Max(gain.size, all(1e-30)), &polar.radius[at]);
+        store(angle_of(load(z.i, at), load(z.q, at)), &polar.angle[at]);
+        store(load(samples.usable, at) * share * share, &polar.weight[at]);
+    });
+    auto surface = against_phase(plan, plan.chart.logs, samples, polar, 1, cells_a_span, 1);
+    std::vector<Track> tried = lines(plan, surface, model.knots());
+    if (const double factor = plan.has_rings ? best_gain(plan, samples, polar, tried[0]) : 1;
+        factor != 1) {
+        model[Part::size] *= factor;
+        for (double& each : model.wander[0]) each *= factor;
+        surface = against_phase(plan, plan.chart.logs, samples, polar, factor, cells_a_span, 1);
+        tried = lines(plan, surface, model.knots());
+    }
+    const Track path = best_path(plan, surface, model.knots()),
+                weights = at_knots(samples, polar.weight);
+    double apart = 0;
+    for (std::size_t k = 0; k < path.size(); ++k)
+        apart = std::max(apart, std::abs(nearest_turn(path[k] - tried[0][k], plan)));
+    if (apart > 3 * plan.sector / static_cast<double>(plan.chart.angles)) tried.push_back(path);
+
+    for (const Track& phases : tried) {
+        Model& each = found.emplace_back(model);
+        const double mean = weighted_mean(weights, [&](std::size_t k) { return phases[k]; });
+        each[Part::phase] = nearest_turn(mean, plan);
+        if (std::equal(phases.begin() + 1, phases.end(), phases.begin())) continue;
+        for (std::size_t k = 0; k < phases.size(); ++k) each.wander[1][k] = phases[k] - mean;
+        each.track_cost += track_cost;
+    }
+}
+
+// The noise, and the chances of a lopsided start, from hard decisions.
+void decide(Model& model, const Samples& samples, const Plan& plan, const Tamed& z,
+            bool is_lopsided) {
+    const std::size_t stride = stride_of_few(samples);
+    std::vector<float> errors;
+    errors.reserve(samples.stored());
+    V count = all(0), counts[favoured_count] = {count, count, count, count};
+    walk(model, samples, [&](std::size_t at, const Gain& gain) HWY_ATTR {
+        if (stride > 1 && at % tile / tile_cells % 5) return;
+        const V i = load(z.i, at), q = load(z.q, at), usable = load(samples.usable, at);
+        const Decision nearest(gain.along(i, q), gain.across(i, q), gain.size, plan);
+        errors.resize(errors.size() + lanes);
+        store(nearest.apart * usable * all(1.0 / static_cast<double>(samples.rails)),
+              &errors[errors.size() - lanes]);
+        count += usable;
+        for (std::size_t m = 0; is_lopsided && m < plan.points.size(); ++m) {
+            const auto is_it = hn::And(nearest.i == all(plan.points[m].real()),
+                                       nearest.q == all(plan.points[m].imag()));
+            counts[m] += hn::IfThenElseZero(is_it, usable);
+        }
+    });
+    const double most = square(model[Part::size] * plan.chart.sigma);
+    double noise = most;
+    for (int step = 0; step < 3; ++step) {
+        V sum = all(0);
+        for (std::size_t at = 0; at < errors.size(); at += lanes)
+            sum += hn::Min(load(errors, at), all(6 * noise));
+        noise = 1.3 * total(sum) / (total(count) + 1e-9);
+    }
+    model[Part::log_noise] = std::log(std::clamp(noise, 1e-4 * most, most));
+    for (std::size_t m = 0, last = plan.points.size() - 1; is_lopsided && m < last; ++m) {
+        model[Part::favours + m] = std::log((total(counts[m]) + 1) / (total(counts[last]) + 1));
+    }
+}
+
+std::vector<Model> starts(const Samples& samples, const Plan& plan) {
+    const double log_peak2 = std::log(greatest_over(samples, [&](std::size_t at) HWY_ATTR {
+        return norm(load(samples.rail[0], at),
+                    samples.rails == 2 ? load(samples.rail[1], at) : all(0));
+    }));
+    std::vector<Model> found;
+    Tamed z(samples, 0, outlying);
+    for (const Centre& centre : centres(samples, plan, z)) {
+        if (!found.empty()) z = Tamed(samples, centre.offset, centre.reach);
+        Model steady(samples.cells + 1);
+        steady[Part::offset_i] = centre.offset.real(),
+        steady[Part::offset_q] = centre.offset.imag();
+        for (std::size_t j = 0; j < favoured_count; ++j)
+            steady.favoured[j] = static_cast<double>(std::min(j, plan.points.size() - 1));
+        const double power = sum_over(samples, [&](std::size_t at) HWY_ATTR {
+            return load(z.sizes, at) * load(z.sizes, at);
+        });
+        steady[Part::size] = std::sqrt(power / samples.count) + 1e-9;
+
+        const std::size_t first = found.size();
+        const Model moving = with_envelope(steady, samples, z.sizes);
+        if (samples.rails == 1) found.push_back(moving);
+        if (samples.rails == 2) add_phases(moving, samples, plan, z, found);
+        if (plan.has_rings && moves(moving.wander[0])) add_phases(steady, samples, plan, z, found);
+        for (std::size_t k = first; k < found.size(); ++k) {
+            decide(found[k], samples, plan, z, centre.is_lopsided);
+            found[k][Part::log_odds] = -4;
+            found[k].log_impulse =
+                std::max(found[k][Part::log_noise] + std::log(36), log_peak2 - 1);
+        }
+    }
+    return found;
+}
