@@ -20,7 +20,7 @@ def _time(z: Array) -> Array:
     return np.arange(len(z))
 
 
-def _clipped(z: Array, level: float) -> Array:
+def clipped(z: Array, level: float) -> Array:
     return np.clip(z.view(float), -level, level).view(complex)
 
 
@@ -39,7 +39,7 @@ AFTER: dict[str, Fault] = {
     "IQ imbalance": lambda rng, z, s: z + 0.1 * s * _turn(rng) * z.conj(),
     "gain step": lambda rng, z, s: z * (1 + s * (_time(z) // rng.integers(500, 3000) % 2)),
     "offset": lambda rng, z, s: z + 0.2 * s * _turn(rng),
-    "clipping": lambda rng, z, s: _clipped(z, (3 - 1.7 * s) * z.std() * 0.85),
+    "clipping": lambda rng, z, s: clipped(z, (3 - 1.7 * s) * z.std() * 0.85),
     "integers": lambda rng, z, s: np.rint(z.view(float) * 32 / (1 + 3 * s)).view(complex),
 }
 
@@ -58,7 +58,7 @@ def spoiled(rng: Generator, name: str, snr_db: float, count: int, faults: dict[s
     return send(rng, name, np.inf, count, spoil=spoil)
 
 
-def trial(seed: int, name: str, count: int) -> tuple[Link, str]:
+def trial(seed: int | list[int], name: str, count: int) -> tuple[Link, str]:
     """From 0 to 40 dB, with one to three faults. Also says which."""
     rng = np.random.default_rng(seed)
     chosen = rng.choice([*BEFORE, *AFTER], rng.integers(1, 4), replace=False)

@@ -1,13 +1,20 @@
 """Making, compiling and running .grc files."""
 
 import os
+import tempfile
+from pathlib import Path
 
 import yaml
 
 from support import ROOT, run
 
+#: GRC takes most of its time to read the stock blocks' definitions, unless it has cached them.
+_CACHE = tempfile.TemporaryDirectory()
+
 
 def grcc(folder, *files, **options):
+    if not (cache := Path(folder) / ".cache").exists():
+        cache.symlink_to(_CACHE.name)
     environment = os.environ | {"HOME": str(folder), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
     return run("grcc", "-o", folder, *files, env=environment, **options)
 

@@ -4,6 +4,7 @@
 // instruction set that this processor has. It needs no Python, so it also runs under the
 // sanitizers and under qemu: see scripts/test-kernels.
 
+#include <gnuradio/blindsnr/channel.h>
 #include <gnuradio/blindsnr/kernels.h>
 
 #include "passes.h"
@@ -155,6 +156,73 @@ void points_are_fitted_and_demapped(std::mt19937& random) {
     }
 }
 
+// PSK's plan, with a chart and a sequence that are rough but will do.
+channel::Channel psk_channel(std::size_t count, std::mt19937& random) {
+    const double sector = 6.283185307179586 / static_cast<double>(count), spacing = 2 * std::sin(sector / 2);
+    channel::Plan plan{{}, spacing, sector, static_cast<int>(count), count == 2, count == 2, false, false, {}, {}, {}};
+    for (std::size_t m = 0; m < count; ++m) plan.points.push_back(-std::polar(1.0f, static_cast<float>(sector * static_cast<double>(m))));
+    const double never = HUGE_VAL, more = count == 2 ? never : 5;
+    plan.costs[0] = {0, 0, 0, never, 5, never, never, 3, never, never, never};
+    plan.costs[1] = {0, 0, 0, 4.5, 5, 5, never, 3, more, more, more};
+    plan.chart = {4, 16, {}, {}, {1}, spacing / 4};
+    for (int k = 0; k < 4 * 16; ++k) plan.chart.logs.push_back(static_cast<float>(std::cos(k * 6.283185307179586 / 16)));
+    plan.chart.sharp_logs = plan.chart.logs;
+    for (std::size_t k = 0; k < 5 * channel::draw_count; ++k) {
+        const bool is_noise = k / channel::draw_count == 1 || k / channel::draw_count == 2;
+        plan.sequence.push_back(is_noise ? std::normal_distribution<float>()(random) : std::uniform_real_distribution<float>()(random));
+    }
+    return channel::Channel(plan);
+}
+
+// Examines one window, and fills `out` with its LLRs.
+channel::Verdict examine(const channel::Channel& kernel, const Samples& y, std::size_t rails, Samples& out) {
+    std::vector<double> row(channel::verdict_columns(y.size() / rails));
+    kernel.examine({y.data(), 1, y.size()}, rails, row.data());
+    channel::Verdict found;
+    std::memcpy(&found, row.data(), sizeof found);
+    out.assign(y.size() / rails * kernel.bits(), 0);
+    if (found.gamma > 0) kernel.llr({y.data(), 1, y.size()}, rails, row.data(), out.data());
+    return found;
+}
+
+void the_wider_model_follows_a_spoiled_channel(std::mt19937& random) {
+    std::normal_distribution<double> noise(0, 0.05);  // 23 dB
+    for (const auto& [count, rails] : {std::pair<std::size_t, std::size_t>{2, 1}, {2, 2}, {8, 2}}) {
+        const channel::Channel kernel = psk_channel(count, random);
+        for (const std::size_t n : {700, 1024, 2501}) {
+            Samples y, out;
+            std::vector<std::size_t> sent;
+            for (std::size_t k = 0; k < n; ++k) {
+                const double swing = std::sin(static_cast<double>(k) * 6.283185307179586 / 350);
+                const double angle = 6.283185307179586 * static_cast<double>(sent.emplace_back(random() % count)) / static_cast<double>(count);
+                const auto z = -std::polar(1 + 0.15 * swing, angle + 0.1 * swing * (rails == 2)) + 0.1;
+                for (std::size_t r = 0; r < rails; ++r) {
+                    y.push_back(static_cast<float>(1e9 * std::min((r ? z.imag() : z.real()) + noise(random), 1.2)));
+                }
+            }
+            y[3] = NAN;
+            const channel::Verdict found = examine(kernel, y, rails, out);
+            expect_near("followed SNR", 10 * std::log10(found.gamma), 23.06, 5 * 0.24);
+            double wrong = 0;
+            for (std::size_t k = 0, bits = kernel.bits(); k < out.size(); ++k) {
+                wrong += out[k] * (sent[k / bits] >> (bits - 1 - k % bits) & 1 ? 1 : -1) < 0;
+            }
+            expect_near("wrong bits", wrong, 0, 0);
+        }
+        for (int trial = 0; trial < 100; ++trial) {
+            Samples y = bpsk(random, rails * (16 + random() % 300), 10), out;
+            for (std::size_t left = random() % y.size(); left > 0; --left) {
+                const auto bits = static_cast<std::uint32_t>(trial % 3 ? random() : 0);
+                std::memcpy(&y[random() % y.size()], &bits, sizeof bits);
+            }
+            const channel::Verdict found = examine(kernel, y, rails, out);
+            double sum = found.gamma + found.noise + found.variance + found.mean_phase;
+            for (const float llr : out) sum += llr;
+            expect_near("finiteness of the wider model", std::isfinite(sum), 1, 0);
+        }
+    }
+}
+
 void a_step_in_the_gain_is_cut(std::mt19937& random) {
     Samples y = bpsk(random, 2 * 803, -40);
     for (std::size_t i = 803 + 400; i < y.size(); ++i) y[i] *= 100;
@@ -243,6 +311,7 @@ int main() {
         passes_match_the_plain_reference(random);
         screening_passes_match_the_plain_reference(random);
         points_are_fitted_and_demapped(random);
+        the_wider_model_follows_a_spoiled_channel(random);
         a_step_in_the_gain_is_cut(random);
         estimates_find_the_truth(random);
         erasures_are_left_out(random);

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.blindsnr import simulate
+from gnuradio.blindsnr import backend, simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 RECORDINGS = Path(os.environ.get("BLINDSNR_RECORDINGS", ROOT.parent / "shared" / "recordings"))
 
+#: For statistics over many windows. NumPy takes minutes, and other tests hold it to the kernels.
+at_length = pytest.mark.skipif(backend() == "numpy", reason="too slow on NumPy")
 
 #: The locked bursts of each: start, end and Es/N0.
 PASSES = {

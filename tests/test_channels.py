@@ -11,7 +11,7 @@ from gnuradio.blindsnr.windowing import Windower
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support import PASSES, bpsk, complex_bpsk, noise, qpsk, recorded
+from support import PASSES, at_length, bpsk, complex_bpsk, noise, qpsk, recorded
 
 every_fault = pytest.mark.parametrize("name", FAULTS)
 COUNT = 1 << 17
@@ -76,6 +76,7 @@ def test_impulses_that_recur_are_remembered_for_a_while(mode):
     assert np.abs(llr(y, robust=False))[13_000:26_000].min() > 500
 
 
+@at_length
 @every_fault
 def test_the_fault_is_named_and_the_figures_describe_the_samples(name):
     sent = send(FAULTS[name], 3, 4 * COUNT)
@@ -106,6 +107,7 @@ def test_zeros_are_erasures_beside_an_offset():
     assert not llr(y)[::4].any()
 
 
+@at_length
 def test_spoiled_noise_is_not_a_signal():
     w = noise((1000, 1024), snr_db=-3)
     spiked = w * np.where(np.random.default_rng(0).random(w.shape) < 0.02, 10, 1)
@@ -151,6 +153,16 @@ def clean(snr_db):
     return bpsk(COUNT, snr_db)
 
 
+def faded(gain, snr_db):
+    return gain * np.sign(clean(snr_db)) + noise(COUNT, snr_db=snr_db)
+
+
+def mean_db(snr_db, gain):
+    """Each window's own Es/N0."""
+    return snr_db + 10 * np.log10(np.mean(gain.reshape(-1, 1024) ** 2, axis=1))
+
+
+EDGE = 1.0 * (K % 1024 > K // 160)
 HOPELESS = {
     "hard decisions": (3, lambda: np.sign(clean(3))),
     "punctured hard decisions": (3, lambda: np.sign(clean(3)) * (K % 4 > 0)),
@@ -160,9 +172,9 @@ HOPELESS = {
     "offset bytes": (4, lambda: (38 * clean(4) + 128).astype(int).astype(np.int8)),
     "four levels": (22, lambda: clean(15) + 2 * np.sign(noise(COUNT))),
     "16QAM": (25, lambda: (2 * np.sign(noise(2 * COUNT)) + bpsk(2 * COUNT, 18)).view("c8")),
-    "fast fading": (12, lambda: fading(30) * np.sign(clean(12)) + noise(COUNT, snr_db=12)),
-    "slow fading": (12, lambda: fading(300) * np.sign(clean(12)) + noise(COUNT, snr_db=12)),
-    "a burst's edge": (10, lambda: np.where(K % 1024 > K // 160, clean(10), noise(COUNT))),
+    "fast fading": (mean_db(12, fading(30)), lambda: faded(fading(30), 12)),
+    "slow fading": (mean_db(12, fading(300)), lambda: faded(fading(300), 12)),
+    "a burst's edge": (mean_db(10, EDGE), lambda: faded(EDGE, 10)),
     "a step in the gain": (15, lambda: clean(15) * (1 + (K % 1024 < 300))),
     "a constant": (-40, lambda: 3 + noise(COUNT, snr_db=0)),
 }
@@ -172,7 +184,7 @@ HOPELESS = {
 def test_a_window_is_right_or_untrusted(name):
     snr_db, make = HOPELESS[name]
     found = windows(make())
-    is_right = (np.abs(found.snr_db - snr_db) < 1.5) | (snr_db == -40) & ~found.present
+    is_right = (np.abs(found.snr_db - snr_db) < 1.5) | np.equal(snr_db, -40) & ~found.present
     assert np.mean(is_right | ~found.trusted) >= 0.9
     assert all(found.impairments[~found.trusted])
 

@@ -1,6 +1,6 @@
 """Constellations beyond QPSK, DBPSK, and the modulation error ratio."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -17,10 +17,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from support import bpsk, complex_bpsk, noise, qpsk
+from support import at_length, bpsk, complex_bpsk, noise, qpsk
 
-#: Statistics over millions of symbols. NumPy takes minutes, and is held to the kernels below.
-at_length = pytest.mark.skipif(blindsnr.backend() == "numpy", reason="too slow on NumPy")
 K = np.arange(8192)
 
 
@@ -158,22 +156,37 @@ def test_a_steady_phase_is_removed(modulation, degrees):
     assert_array_equal(np.sign(llr(z, modulation=modulation)), bits)
 
 
-@at_length
-@pytest.mark.parametrize("modulation", ["8psk", "16qam", "dbpsk"])
+REPAIRABLE = {
+    "dc_offset": lambda z: z + 0.2,
+    "impulses": lambda z: z + (K % 50 == 0) * noise(2 * len(K), snr_db=3).view("c8"),
+    "zeros": lambda z: z * (K % 5 > 0),
+    "clipping": lambda z: np.clip(z.view("f4"), -0.92, 0.92).view("c8"),
+}
+HOPELESS = {
+    "spinning": lambda z: z * np.exp(0.7j * K),
+    "edge": lambda z: np.where(K % 1024 < 500, z, noise(2 * len(K), snr_db=3).view("c8")),
+}
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "8psk", "16qam", simulate.APSK16], ids=len)
+@pytest.mark.parametrize("name", REPAIRABLE)
+def test_each_fault_is_repaired_for_any_constellation(modulation, name):
+    """The mean's standard error is 0.06 dB."""
+    bits, z = sent(modulation, len(K), 18)
+    z = REPAIRABLE[name](z)
+    found, llrs = estimate(z.reshape(-1, 1024), modulation=modulation), llr(z, modulation=modulation)
+    assert (found.snr_db.mean(), found.trusted.all()) == (pytest.approx(18, abs=4 * 0.06), True)
+    assert all(name in each for each in found.impairments)
+    assert simulate.information(bits, llrs).mean() == pytest.approx(found.mi.mean(), abs=0.01)
+    assert found.mi.mean() > (0.79 if name == "zeros" else 0.97)
+
+
 @pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda z: z * np.exp(0.7j * K),
-        lambda z: z + 0.2,
-        lambda z: z + (K % 50 == 0) * noise(2 * len(K), snr_db=3).view("c8"),
-        lambda z: z * (K % 5 > 0),
-        lambda z: np.clip(z.view("f4"), -0.8, 0.8).view("c8"),
-        lambda z: np.where(K % 1024 < 500, z, noise(2 * len(K), snr_db=25).view("c8")),
-    ],
-    ids=["spinning", "offset", "impulses", "zeros", "clipping", "edge"],
+    ("modulation", "name"),
+    [*product(["8psk", "16qam", "dbpsk"], HOPELESS), *product(["dbpsk"], REPAIRABLE)],
 )
-def test_what_is_not_repaired_is_not_trusted(modulation, spoil):
-    z = spoil(sent(modulation, len(K), 25).received)
+def test_what_is_not_repaired_is_not_trusted(modulation, name):
+    z = (HOPELESS | REPAIRABLE)[name](sent(modulation, len(K), 25).received)
     assert not estimate(z.reshape(-1, 1024), modulation=modulation).trusted.any()
 
 

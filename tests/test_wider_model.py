@@ -1,0 +1,104 @@
+"""The wider model's parts, and the two back ends against each other."""
+
+import harm
+import numpy as np
+import pytest
+from gnuradio.blindsnr import backend, channel, estimate, kernels, llr, simulate
+from gnuradio.blindsnr.channel import inspection, model, posterior, starts, tracks
+from gnuradio.blindsnr.estimators.points import _Found
+from gnuradio.blindsnr.estimators.table import RailTable
+from gnuradio.blindsnr.kernels import numpy_backend
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from links import WORKING, send
+
+from support import bpsk
+
+native_only = pytest.mark.skipif(backend() == "numpy", reason="there is nothing to compare with")
+
+
+def test_named_fields_lie_where_the_kernels_put_them():
+    for table, columns in ((RailTable, kernels.Column), (_Found, kernels.Point)):
+        for name in vars(table):
+            if name.upper() in columns.__members__:
+                place = getattr(table, name)
+                assert getattr(place, "start", place) == columns[name.upper()]
+
+
+def test_the_smoother_solves_its_penalised_least_squares():
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(50, 150, 40)
+    scores = weights * np.sin(np.arange(40) / 4) + np.sqrt(weights) * rng.standard_normal(40)
+    (track,) = tracks.smooth(scores[None], weights[None]).track
+    first, second = (np.diff(np.eye(40), order, axis=0) for order in (1, 2))
+    penalty = weights.mean() * (second.T @ second + first.T @ first / 128**2)
+    wanted = [np.linalg.solve(np.diag(weights) + r**4 * penalty, scores) for r in tracks.REACHES]
+    assert min(np.ptp(track - each) for each in wanted) < 1e-4
+    noise = rng.standard_normal((500, 65))
+    assert np.mean(tracks.smooth(noise, np.ones_like(noise)).evidence > 0) < 0.01 + 4 * 0.0045
+
+
+@pytest.mark.parametrize("name", ["real BPSK", "BPSK", "16QAM"])
+@pytest.mark.parametrize("level", [1.1, np.inf])
+def test_the_scores_are_the_slopes_of_the_likelihood(name, level):
+    sent = send(np.random.default_rng(0), name, 8, 512, spoil=lambda z: harm.clipped(z, level))
+    samples = inspection.inspect(sent.received[None])[1]
+    fitted = starts.starts(samples, sent.constellation)[0][:1]
+    fitted.parameters[:] += 0.05 * (samples.count_of_rails == 2) + 0.01 * (fitted.parameters != 0)
+    fitted.log_across = 0.3 * (name == "BPSK" and level == np.inf)
+    seen = posterior.expect(fitted, samples, sent.constellation)
+    for part in range(model.PARAMETERS):
+        moved = model.Model(np.repeat(fitted.values, 2, axis=0))
+        moved.parameters[:, part] += [-1e-3, 1e-3]
+        if part == model.Model.log_noise:  # that across the axis stays as it is
+            moved.log_across -= np.array([-1e-3, 1e-3]) * seen.has_across
+        low, high = posterior.expect(moved, samples.take([0, 0]), sent.constellation).log_likelihood
+        assert seen.scores[0, part] == pytest.approx((high - low) / 2e-3, rel=0.01, abs=0.2), part
+
+
+@native_only
+@pytest.mark.parametrize("name", WORKING)
+@pytest.mark.parametrize("length", [24, 250, 1024])
+def test_back_ends_agree(monkeypatch, name, length):
+    """Rounding may tip a close decision, so a few windows may differ."""
+    count, constellation = 24 if len(WORKING[name][0].points) < 32 else 8, WORKING[name][0]
+    rows = np.array([harm.trial(k, name, length)[0].received for k in range(count)])
+    rows[0, 5], rows[1, ::3], rows[2] = np.nan, 0, np.abs(rows[2]) * 1e-20
+    native = channel.examine(rows, constellation)
+    is_fit = native.gamma > 0
+    arguments = (rows[is_fit], native[is_fit], constellation, 0, length)
+    llrs = channel.llr(*arguments)
+    monkeypatch.setattr(kernels, "active", numpy_backend)
+    ours = channel.examine(rows, constellation)
+    is_same = (native.flags == ours.flags) & (native.distrusted == ours.distrusted)
+    is_same &= np.isclose(native.gamma, ours.gamma, rtol=0.01)
+    is_same &= np.isclose(native.evidence, ours.evidence, atol=0.1)
+    assert is_same.sum() >= count - 2
+    np.testing.assert_allclose(native.inspection, ours.inspection, rtol=1e-4, atol=1e-5)
+    np.testing.assert_allclose(llrs, channel.llr(*arguments), rtol=1e-3, atol=2e-3)
+
+
+@given(arrays(np.uint32, st.integers(16, 80).map(lambda n: 2 * n)), st.sampled_from(["bpsk", "qpsk", "16qam"]))
+@pytest.mark.filterwarnings("ignore:.*erased")
+@pytest.mark.filterwarnings("error")
+def test_any_bit_pattern_gives_finite_figures(junk, modulation):
+    for y in [junk.view("c8"), junk.view("f4")][: 1 + (modulation == "bpsk")]:
+        found = estimate(y, modulation=modulation)
+        names = ("snr_db", "mu", "sigma", "llr_scale", "ber", "mi", "mer_db", "usual_llr")
+        assert np.isfinite([*(getattr(found, name) for name in names), *found.snr_interval()]).all()
+        assert np.isfinite(llr(y, modulation=modulation)).all()
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam", "64qam"])
+@pytest.mark.parametrize("phase", [0, 0.1])
+def test_symbols_with_no_noise_keep_their_bits(modulation, phase):
+    sent, z = simulate.points(np.random.default_rng(0), 2048, np.inf, modulation)
+    assert (sent * llr(z * np.exp(1j * phase), modulation=modulation) > 1).all()
+
+
+def test_complex_bpsk_with_nothing_on_q_is_repaired_as_real_samples_are():
+    y = np.clip(bpsk((8, 1024), 6) + np.float32(0.3), -1.5, 1.5)
+    real, both = estimate(y), estimate(y.astype(np.complex64))
+    np.testing.assert_allclose(both.snr_db, real.snr_db, atol=0.1)
+    assert both.trusted.all()
