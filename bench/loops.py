@@ -39,14 +39,16 @@ def frames_lost_behind_costas(snr_db: float, frames: int, **settings: Any) -> in
 
 def qpsk_tutorial(count: int, noise_voltage: float) -> Array:
     """About so many symbols from the receiver of GNU Radio's QPSK tutorial, settling included."""
-    points = digital.constellation_qpsk().base()
+    corners = [0.707 + 0.707j, -0.707 + 0.707j, -0.707 - 0.707j, 0.707 - 0.707j]
+    points = digital.constellation_rect(corners, [0, 1, 2, 3], 4, 2, 2, 1, 1).base()
     data = np.random.default_rng(0).integers(0, 256, count // 4).tolist()
     taps = filter.firdes.root_raised_cosine(32, 32, 1 / 4, 0.35, 11 * 4 * 32)
+    echoes = [1, 0.25 - 0.25j, 0.5 + 0.1j, -0.3 + 0.2j]
     algorithm = digital.adaptive_algorithm_cma(points, 0.01, 1).base()
     return _through(
         blocks.vector_source_b(data),
         digital.generic_mod(points, True, 4, True, 0.35),
-        channels.channel_model(noise_voltage, 0.002, 1.0005, [1, 0.25 - 0.25j, 0.5 + 0.1j], 0),
+        channels.channel_model(noise_voltage, 0.002, 1.0005, echoes, 0),
         digital.pfb_clock_sync_ccf(4, 0.0628, taps, 32, 16, 1.5, 2),
         digital.linear_equalizer(15, 2, algorithm, True, [], ""),
         digital.costas_loop_cc(0.0628, 4),

@@ -22,12 +22,16 @@ class FaultLog(FlowgraphCase):
         """The first words of each warning, and of each note."""
         block._state.log = log = mock.Mock()
         self.through(block, samples, most_items=most_items)
-        return [[call[0][0].split(":")[0] for call in each.call_args_list] for each in (log.warn, log.info)]
+        return [
+            [call[0][0].split(":")[0] for call in each.call_args_list]
+            for each in (log.warn, log.info)
+        ]
 
     def test_loops_that_settle_are_no_fault_and_do_not_hide_a_later_one(self):
         for noise_voltage in (1e-4, 0.2):
             z = qpsk_tutorial(40_000, noise_voltage)
-            assert self.logged(blindsnr.llr_cf(modulation="qpsk"), z)[0] == []
+            assert self.logged(block := blindsnr.llr_cf(modulation="qpsk"), z)[0] == []
+            assert block.snr() > 18
         z[20_000:] *= np.exp(0.1j * np.arange(len(z) - 20_000))
         assert self.logged(blindsnr.llr_cf(modulation="qpsk"), z)[0] == ["unlocked"]
 

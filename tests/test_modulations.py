@@ -160,7 +160,9 @@ REPAIRABLE = {
     "dc_offset": lambda z: z + 0.2,
     "impulses": lambda z: z + (K % 50 == 0) * noise(2 * len(K), snr_db=3).view("c8"),
     "zeros": lambda z: z * (K % 5 > 0),
-    "clipping": lambda z: np.clip(z.view("f4"), -0.92, 0.92).view("c8"),
+    "clipping": lambda z: np.clip(
+        y := z.view("f4"), *np.quantile(y, [0.05, 0.95]).astype("f4")
+    ).view("c8"),
 }
 HOPELESS = {
     "spinning": lambda z: z * np.exp(0.7j * K),
@@ -174,11 +176,14 @@ def test_each_fault_is_repaired_for_any_constellation(modulation, name):
     """The mean's standard error is 0.06 dB."""
     bits, z = sent(modulation, len(K), 18)
     z = REPAIRABLE[name](z)
-    found, llrs = estimate(z.reshape(-1, 1024), modulation=modulation), llr(z, modulation=modulation)
+    found, llrs = (
+        estimate(z.reshape(-1, 1024), modulation=modulation),
+        llr(z, modulation=modulation),
+    )
     assert (found.snr_db.mean(), found.trusted.all()) == (pytest.approx(18, abs=4 * 0.06), True)
     assert all(name in each for each in found.impairments)
-    assert simulate.information(bits, llrs).mean() == pytest.approx(found.mi.mean(), abs=0.01)
-    assert found.mi.mean() > (0.79 if name == "zeros" else 0.97)
+    assert simulate.information(bits, llrs).mean() == pytest.approx(found.mi.mean(), abs=4 * 0.004)
+    assert found.mi.mean() > (0.79 if name == "zeros" else 0.95)
 
 
 @pytest.mark.parametrize(

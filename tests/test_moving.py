@@ -65,7 +65,11 @@ def test_a_fading_and_turning_carrier_is_followed_on_each_back_end(window):
 
 
 def test_the_figures_of_a_moving_window():
-    sent = link("QPSK", 9, lambda rng, n: np.abs(scatter(rng, n, 1000)) * MOTIONS["6° wobble over 600"](rng, n))
+    sent = link(
+        "QPSK",
+        9,
+        lambda rng, n: np.abs(scatter(rng, n, 1000)) * MOTIONS["6° wobble over 600"](rng, n),
+    )
     found, plain, llrs = sent.estimate(), sent.estimate(robust=False), sent.llr()
     assert all("unsteady" in each for each in found.impairments)
     assert found.ber.mean() == pytest.approx(np.mean(sent.sent * llrs < 0), rel=4 * 0.02)
@@ -123,11 +127,15 @@ def test_a_tail_and_no_lookahead_keep_the_branch():
 @settings(max_examples=12)
 @given(
     st.sampled_from(["BPSK", "QPSK", "16QAM"]),
-    st.sampled_from([{"window": 500}, {"window": 300, "lookahead": False}, {"window": "auto", "max_delay": 999}]),
+    st.sampled_from(
+        [{"window": 500}, {"window": 300, "lookahead": False}, {"window": "auto", "max_delay": 999}]
+    ),
     st.sets(st.integers(0, 4000), max_size=6),
 )
 def test_the_chunks_do_not_change_what_is_followed(name, mode, ends):
-    sent = link(name, 15, lambda rng, n: (1 + 0.2 * wander(rng, n, 600)) * turning(1e-4)(rng, n), 4000)
+    sent = link(
+        name, 15, lambda rng, n: (1 + 0.2 * wander(rng, n, 600)) * turning(1e-4)(rng, n), 4000
+    )
     windower, got = Windower(Settings(modulation=sent.constellation, **mode)), []
     for start, end in pairwise(sorted({0, *ends, 4000})):
         got += [batch.llr() for batch in windower.feed(sent.received[start:end], last=end == 4000)]

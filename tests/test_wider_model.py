@@ -79,7 +79,10 @@ def test_back_ends_agree(monkeypatch, name, length):
     np.testing.assert_allclose(llrs, channel.llr(*arguments), rtol=1e-3, atol=2e-3)
 
 
-@given(arrays(np.uint32, st.integers(16, 80).map(lambda n: 2 * n)), st.sampled_from(["bpsk", "qpsk", "16qam"]))
+@given(
+    arrays(np.uint32, st.integers(16, 80).map(lambda n: 2 * n)),
+    st.sampled_from(["bpsk", "qpsk", "16qam"]),
+)
 @pytest.mark.filterwarnings("ignore:.*erased")
 @pytest.mark.filterwarnings("error")
 def test_any_bit_pattern_gives_finite_figures(junk, modulation):

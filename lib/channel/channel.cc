@@ -5,6 +5,7 @@
 #include "channel/judging.h"
 
 #include <cstring>
+#include <numeric>
 
 namespace gr::blindsnr::channel {
 namespace {
@@ -18,6 +19,13 @@ std::vector<float> for_turning(const std::vector<float>& logs, std::size_t angle
     for (std::size_t k = 0; k < found.size(); ++k)
         found[k] = logs[k / (2 * angles) * angles + angles - 1 - k % angles];
     return found;
+}
+
+bool is_sound(const Verdict& found, const Model& model) {
+    double sum = found.gamma + found.variance + found.evidence + found.straying + model.log_impulse + model.log_across;
+    sum = std::accumulate(model.theta.begin(), model.theta.end(), sum);
+    for (const Track& track : model.wander) sum = std::accumulate(track.begin(), track.end(), sum);
+    return std::isfinite(sum);
 }
 
 }  // namespace
@@ -44,12 +52,13 @@ void Channel::examine(Windows windows, std::size_t rails, double* verdicts) cons
         Model model(knots);
         const Inspection seen =
             passes().inspect(windows.samples + k * windows.length, length, samples);
-        if (seen.is_hard != 0 || seen.count < fewest) {
+        found.seen = seen;
+        const bool is_fit = seen.is_hard == 0 && seen.count >= fewest;
+        if (is_fit) found.model = model = judge(found, samples, plan_);
+        if (!is_fit || !is_sound(found, model)) {
+            found = {}, model = Model(knots);
             found.flags = seen.is_hard != 0 ? Impairment::clipping : Impairment::misfit;
             found.distrusted = true;
-        } else {
-            found.seen = seen;
-            found.model = model = judge(found, samples, plan_);
         }
         std::memcpy(verdicts, &found, sizeof found);
         for (std::size_t t = 0; t < 2; ++t)

@@ -141,7 +141,7 @@ End end_of(const Samples& samples, const Tiled& rail, float side, bool without_z
 
 void censor(Samples& samples, const Inspection& seen) {
     samples.piled_on[0] = samples.piled_on[1] = samples.piled_on_any = samples.piled_on_all = 0;
-    if (std::min({seen.high[0], seen.high[1], -seen.low[0], -seen.low[1]}) == infinity) return;
+    if (!is_clipped(seen)) return;
     for (std::size_t r = 0; r < samples.rails; ++r) {
         const V low = all(seen.low[r]), high = all(seen.high[r]);
         samples.piled[r].resize(samples.stored());

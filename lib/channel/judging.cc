@@ -10,11 +10,7 @@
 namespace gr::blindsnr::channel {
 namespace {
 
-constexpr double matters_from = 0.035, sparse = 0.015;
-
-bool is_clipped(const Inspection& seen) {
-    return std::min({seen.high[0], seen.high[1], -seen.low[0], -seen.low[1]}) < infinity;
-}
+constexpr double matters_from = 0.035, sparse = 0.015, out_of_reach = 4.3;
 
 unsigned freed(const Verdict& found, const Model& model, const Track& counts, const Plan& plan) {
     const double variance = square(model.sigma());
@@ -62,7 +58,7 @@ unsigned doubts_of(const Verdict& found, const Model& model, const Plan& plan) {
     const bool is_vague = found.variance * count > 20 * (1 + 3 * std::log2(points) / gamma);
     const bool is_all_piled = (is_vague && plan.has_rails) || found.seen.piled > 0.9 * count;
     const double kappa = std::exp((model.log_impulse - model[Part::log_noise]) / 2);
-    const bool is_dense = expit(model[Part::log_odds]) > sparse * std::min(kappa, 10.0);
+    const bool is_dense = expit(model[Part::log_odds]) > sparse * std::min(kappa, 10.0) && model[Part::size] * plan.spacing / 2 < out_of_reach * kappa * model.sigma();
     return Impairment::dc_offset * (is_constant && count >= 64) |
            Impairment::clipping * (is_clipped(found.seen) && is_all_piled) |
            Impairment::misfit * (is_sparser || is_dense || has_wrapped(found, model));
@@ -94,8 +90,8 @@ Model judge(Verdict& found, const Samples& samples, const Plan& plan) {
     const bool is_aside = square(model[Part::offset_q]) > matters_from * (signal + noise);
     found.flags = repairs | doubts | Impairment::dc_offset * is_aside,
     found.distrusted = doubts != 0;
-    found.adopted = repairs || (model.is_uneven() && !plan.has_rails);
-    mark_a_spin(found, model, samples, plan, failed.is_misshapen);
+    found.adopted = repairs || (model.is_uneven() && !doubts && !plan.has_rails);
+    mark_a_spin(found, model, samples, plan, doubts & Impairment::misfit);
     return std::move(model);
 }
 

@@ -22,6 +22,10 @@ inline double expit(double x) {
     return 1 / (1 + std::exp(-x));
 }
 
+inline bool is_clipped(const Inspection& seen) {
+    return std::min({seen.high[0], seen.high[1], -seen.low[0], -seen.low[1]}) < infinity;
+}
+
 // A value at each knot.
 using Track = std::vector<double>;
 

@@ -13,7 +13,7 @@ using Matrix = std::array<Parameters, Part::count>;
 
 const double most_odds = std::log(0.3 / 0.7), least_impulse = 2 * std::log(3),
              least_log_noise = std::log(1e-8);
-constexpr double usual_impulse = 64, its_weight = 0.1, hysteresis = 0.25;
+constexpr double usual_impulse = 64, its_weight = 0.1, hysteresis = 0.25, least_across = 3e-4;
 
 double dot(const Parameters& a, const Parameters& b) {
     return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
@@ -146,8 +146,8 @@ double move_other_noises(Model& model, const Scalars& old, const Expectation& se
     const double energy = seen.impulse_energy * std::exp(old.log_impulse - log_noise);
     const double ratio = (energy + its_weight * usual_impulse) / (seen.impulses + its_weight);
     model.log_impulse = log_noise + std::max(std::log(ratio), least_impulse);
-    const double across = std::log(seen.across_energy / (seen.background + 1e-9) + 1e-30) + shrunk;
-    model.log_across = seen.has_across * std::clamp(across, -4.0, 7.0);
+    const double across = seen.across_energy / (seen.background + 1e-9) * std::exp(log_noise + shrunk);
+    model.log_across = seen.has_across * std::min(std::log(std::max(across, least_across)) - log_noise, 7.0);
     return (seen.impulses * square(model.log_impulse - old.log_impulse) +
             seen.has_across * seen.background *
                 square(model.log_across - old.log_across - shrunk)) /

@@ -9,7 +9,7 @@
 namespace gr::blindsnr::channel {
 namespace {
 
-constexpr double fastest = 2 * pi * 1.5e-4, least_turn = 0.9, chasing = 0.004, deep = 0.5;
+constexpr double fastest = 2 * pi * 1.5e-4, least_turn = 0.9, chasing = 0.004, deep = 0.5, blind = 4;
 constexpr double straight = 0.05, significance = 3.7;
 
 template <class Value>
@@ -49,7 +49,8 @@ void fit_line(Verdict& found, const Model& model, const Track& weights) {
 }
 
 // Mends a jump in a deep fade, and fits the line. True if the phase is dragged.
-bool follow(Verdict& found, Model& model, const Track& counts, double sector) {
+bool follow(Verdict& found, Model& model, const Track& counts, const Plan& plan) {
+const double sector = plan.sector;
     const Track weights = at_each_knot(
         model, [&](std::size_t k) { return counts[k] * square(model.size(k)) + 1e-9; });
     fit_line(found, model, weights);
@@ -57,7 +58,7 @@ bool follow(Verdict& found, Model& model, const Track& counts, double sector) {
         model, [&](std::size_t k) { return counts[k] > 0 ? model.size(k) : infinity; });
     const auto deepest =
         static_cast<std::size_t>(std::min_element(sizes.begin(), sizes.end()) - sizes.begin());
-    if (sizes[deepest] < deep * model[Part::size] &&
+    if (sizes[deepest] < std::min(deep * model[Part::size], blind * model.sigma() / plan.spacing) &&
         (std::abs(found.rate) > fastest || found.straying > sector / 8)) {
         double means[2];
         for (const bool is_late : {false, true}) {
@@ -83,15 +84,15 @@ bool follow(Verdict& found, Model& model, const Track& counts, double sector) {
 bool is_a_cosine(const Verdict& found, const Model& model, const Samples& samples,
                  bool is_misshapen) {
     const double speed = distance_along(sizes_of(model)) / found.seen.length / model[Part::size];
-    if (!is_misshapen && !(speed > 2.5 * chasing)) return false;
+    if ((!is_misshapen && !(speed > 2.5 * chasing)) || model.is_uneven()) return false;
     const RailShape shape = passes().rail_shape(model, samples);
     return shape.kurtosis < 1.95 && std::abs(shape.filled - 0.075) < 0.03;
 }
 
 // The signal's share of the power if its harmonic falls short of what that promises, or else 0.
 double lost_share(const Verdict& found, const Model& model, const Samples& samples,
-                  const Plan& plan) {
-    const Harmonics seen = passes().harmonics(model, samples, plan);
+                  const Plan& plan, bool is_misshapen) {
+ const Harmonics seen = passes().harmonics(model, samples, plan);
     if (!(seen.flatness > 2 * significance / std::sqrt(seen.count))) return 0;
     const auto count = static_cast<double>(plan.points.size());
     double flatness = 2;
@@ -107,7 +108,7 @@ double lost_share(const Verdict& found, const Model& model, const Samples& sampl
     };
     const bool is_fast = distance_along(model.wander[1]) / found.seen.length > chasing ||
                          std::abs(found.rate) > fastest;
-    return falls_short(seen.as_followed, 0.2) || (falls_short(seen.as_they_came, 0.5) && is_fast)
+    return falls_short(seen.as_followed, 0.2) || (falls_short(seen.as_they_came, 0.5) && (is_fast || (is_misshapen && falls_short(seen.as_followed, 0.6))))
                ? share
                : 0;
 }
@@ -117,7 +118,7 @@ double lost_share(const Verdict& found, const Model& model, const Samples& sampl
 bool choose_the_axis(Verdict& found, Model& model, const Samples& samples, const Plan& plan) {
     found.mean_phase = model[Part::phase];
     const bool is_dragged =
-        moves(model.wander[1]) && follow(found, model, samples.counts, plan.sector);
+        moves(model.wander[1]) && follow(found, model, samples.counts, plan);
     const double lean = std::min(4 * found.phase_error, plan.sector / 8);
     const double turn = -plan.sector * std::nearbyint((found.mean_phase - lean) / plan.sector);
     model[Part::phase] += turn, found.mean_phase += turn;
@@ -142,8 +143,7 @@ void mark_a_spin(Verdict& found, const Model& model, const Samples& samples, con
         const bool is_line =
             std::abs(found.rate) > fastest && found.straying < straight * turn &&
             turn > (range_of(sizes_of(model)) < 0.3 * model[Part::size] ? least_turn : pi);
-        const double share = !is_line && (is_misshapen || !plan.has_rings)
-                                 ? lost_share(found, model, samples, plan)
+        const double share = !is_line && (is_misshapen || !(plan.has_rings || is_clipped(found.seen))) ? lost_share(found, model, samples, plan, is_misshapen)
                                  : 0;
         if (!is_line && share == 0) return;
         found.adopted = true;

@@ -2,7 +2,7 @@
 //
 // Whether a fitted model holds: trust.py, and the draws of draws.py. A Plan's sequence is tiled.
 
-constexpr std::size_t bins = 18, error_kinds = 3, parts_of_a_window = 8, impulse_every = 8;
+constexpr std::size_t bins = 18, error_kinds = 3, parts_of_a_window = 8, impulse_every = 8, lag = 4;
 
 // The model with its tracks laid over the draws.
 Model stretched(const Model& model, double length) {
@@ -26,6 +26,7 @@ Model stretched(const Model& model, double length) {
 struct Errors {
     std::uint32_t counts[2][error_kinds][bins + 1] = {};  // the last bin is for erasures
     double squares[2][parts_of_a_window] = {}, symbols[2][parts_of_a_window] = {}, fourths[2] = {};
+    double sum = 0, shared = 0, pairs = 0;  // for errors `lag` apart
 };
 
 // source(at, gain) gives the symbols about the offset.
@@ -38,6 +39,7 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
     for (std::size_t first = 0; first < cells; first += lanes) {
         Gain gain(model, first, rails == 2);
         V squares[2] = {zero, zero}, symbols[2] = {zero, zero}, fourths[2] = {zero, zero};
+        V earlier[cell], sum = zero, shared = zero, pairs = zero;
         std::int32_t places[4][cell][lanes];
         for (std::size_t p = 0; p < cell; ++p, gain.next()) {
             const std::size_t at = place(first, p), kind = !usables && p % impulse_every == 0;
@@ -68,9 +70,15 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
                 note(2, i * hn::CopySign(all(1), x.i)), note(3, q * hn::CopySign(all(1), x.q));
             }
             note(0, outward);
+            sum += earlier[p] = hn::Min(hn::Max(outward, all(-3)), all(3)) * usable;
+            if (usables && p >= lag) {
+                shared += earlier[p] * earlier[p - lag];
+                pairs += usable * load(usables + place(first, p - lag));
+            }
             const V held = hn::Min(outward * outward, all(9)) * usable;
             squares[kind] += held, symbols[kind] += usable, fourths[kind] += held * held;
         }
+        found.sum += total(sum), found.shared += total(shared), found.pairs += total(pairs);
         for (std::size_t which = 0; which < (plan.is_bpsk ? 1 : 4); ++which) {
             for (std::size_t p = 0; p < cell; ++p) {
                 std::uint32_t* counts = found.counts[!usables && p % impulse_every == 0]
@@ -172,6 +180,12 @@ double change_of(const Errors& errors, const Errors& drawn, const double* weight
            (mixed(drawn.fourths[0], drawn.fourths[1]) - mean * mean + 1e-9);
 }
 
+double memory_of(const Errors& errors, double count) {
+    const double mean2 = square(errors.sum / count), pairs = std::max(errors.pairs, 1.0);
+    const double variance = std::accumulate(std::begin(errors.squares[0]), std::end(errors.squares[0]), 0.0) / count - mean2;
+    return 2 * pairs * square(std::max(errors.shared / pairs - mean2, 0.0) / (variance + 1e-9));
+}
+
 Failures test(const Model& model, const Inspection& seen, const Samples& samples,
               const Plan& plan) {
     const Errors drawn = errors_of_draws(model, seen, plan, samples.rails);
@@ -181,7 +195,7 @@ Failures test(const Model& model, const Inspection& seen, const Samples& samples
                          const Centred z(model, samples, at);
                          return Phasor{z.i, z.q};
                      });
-    constexpr double impulses = draw_count / impulse_every, tolerated = 2 * 0.005;
+    constexpr double impulses = draw_count / impulse_every, tolerated = 2 * 0.004;
     const double share = expit(model[Part::log_odds]),
                  weights[2] = {(1 - share) / (draw_count - impulses), share / impulses};
 
@@ -190,7 +204,7 @@ Failures test(const Model& model, const Inspection& seen, const Samples& samples
     const double margin = least * plan.spacing / 2 / model.sigma();
     const double concern = 1 - 0.96 * std::clamp((margin - 4.3) / 0.7, 0.0, 1.0);
     const double clarity = square(square(std::min(model.sigma() / seen.step, 1.0)));
-    const double change = change_of(errors, drawn, weights) * std::max(concern, 0.25);
+    const double change = std::max(change_of(errors, drawn, weights), memory_of(errors, samples.count)) * concern;
     Failures found{false, change > std::max(36.0, 3 * tolerated * samples.count), margin > 2.3};
     for (std::size_t kind = 0; kind < (plan.is_bpsk ? 1 : error_kinds); ++kind) {
         const double each = kind == 2 ? 2 : 1, count = each * samples.count;
@@ -200,9 +214,8 @@ Failures test(const Model& model, const Inspection& seen, const Samples& samples
             const double here = counted[bin] = errors.counts[0][kind][bin];
             expected[bin] = (weights[0] * drawn.counts[0][kind][bin] +
                              weights[1] * drawn.counts[1][kind][bin]) /
-                                each +
-                            0.5 / draw_count;
-            const double wanted = count * expected[bin];
+                                each + 2e-5;
+            const double wanted = count * (expected[bin] - 2e-5 + 0.5 / draw_count);
             const double term =
                 2 * clarity * ((here > 0 ? here * std::log(here / wanted) : 0) - here + wanted);
             deviance += term;
@@ -210,7 +223,7 @@ Failures test(const Model& model, const Inspection& seen, const Samples& samples
                 term * std::max(0.5 * (std::abs(centre_of(bin)) > 2 && here > wanted), concern);
         }
         const double smooth_shape =
-            clarity * concern * skewness_and_kurtosis(counted, expected, count);
+            clarity * concern * skewness_and_kurtosis(counted, expected, count) / (1 + !plan.is_bpsk * std::min(count / draw_count, 1.0) / 2);
         found.is_misshapen |= any_shape > std::max(55.0, bins + 3 * tolerated * count) ||
                               smooth_shape > std::max(9.5, tolerated * count);
         found.is_slight &= deviance < 2 * count * 0.06;

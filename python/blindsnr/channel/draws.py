@@ -1,10 +1,11 @@
 """What a fitted model expects of its own samples, from an evenly spread sample of them.
 
-The draws are a Kronecker sequence, so they are the same every time, and far more even than chance.
+The draws are a Halton sequence, so they are the same every time, and far more even than chance.
 """
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ from .inspection import Inspection
 from .model import Gain, Model, Singles, column
 
 COUNT = 2048
+_BASES = 2, 3, 5, 7, 11
 #: One draw in so many is an impulse, however rare those are. Its weight makes up for that.
 IMPULSE_EVERY = 8
 
@@ -30,8 +32,13 @@ def sequence() -> Singles:
     """Rows of an even number to choose the point, two Gaussians, and two even ones to dither by."""
     index = np.arange(COUNT)
     is_impulse = index % IMPULSE_EVERY == 0
-    rank = np.where(is_impulse, index // IMPULSE_EVERY, index - index // IMPULSE_EVERY)
-    even = (np.outer(np.sqrt([2, 1.25, 3, 7, 11]), rank + 1) + 0.25) % 1
+    rank = np.where(is_impulse, index // IMPULSE_EVERY, index - index // IMPULSE_EVERY - 1)
+    even = np.zeros((len(_BASES), COUNT))
+    for row, base in zip(even, _BASES, strict=True):
+        digits = math.ceil(math.log(COUNT, base))
+        for place in range(digits):  # the digits of the rank, mirrored about the point
+            row += rank // base**place % base / base ** (place + 1)
+        row += 0.5 / base**digits
     even[1:3] = special.ndtri(even[1:3])
     return even.astype(np.float32)
 
@@ -50,7 +57,9 @@ def draw(
     weights = share * is_impulse / is_impulse.sum() + (1 - share) * rarity / rarity.sum()
 
     chances = np.exp(model.log_chances(constellation)).cumsum(axis=1)[:, :-1]
-    sent = constellation.array.astype(np.complex64)[np.array([row.searchsorted(choice) for row in chances])]
+    sent = constellation.array.astype(np.complex64)[
+        np.array([row.searchsorted(choice) for row in chances])
+    ]
     widths = [model.sigma * stretch, np.exp(model.log_impulse / 2)]
     along = np.where(is_impulse, column(widths[1]), column(widths[0]))
     across = np.where(is_impulse, along, along * column(np.exp(model.log_across / 2)))

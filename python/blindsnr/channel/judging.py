@@ -23,6 +23,8 @@ _AT_ONCE = 1 << 16
 _MATTERS = 0.035
 #: Impulses of κ times the background stand clear of it up to this share, times κ.
 _SPARSE = 0.015
+#: With so many of their own σ to a decision boundary, they cause no errors to count.
+_OUT_OF_REACH = 4.3
 
 Findings = dict[Impairment, Flags]
 
@@ -39,7 +41,10 @@ def examine(symbols: Symbols, constellation: Constellation) -> Verdict:
             some.flags = np.where(seen.is_hard, Impairment.CLIPPING, Impairment.MISFIT)
             some.distrusted = True
             if is_fit.any():
-                some[is_fit] = _judge(seen[is_fit], samples.take(is_fit), constellation)
+                judged = _judge(seen[is_fit], samples.take(is_fit), constellation)
+                figures = judged.gamma + judged.variance + judged.evidence + judged.straying
+                is_sound = np.isfinite(figures + judged.model.values.sum(axis=1))
+                some[np.flatnonzero(is_fit)[is_sound]] = judged[is_sound]
     return found
 
 
@@ -65,8 +70,8 @@ def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> 
     # An offset across BPSK's axis is worth telling of, though the plain model never sees it.
     aside = _flags({Impairment.DC_OFFSET: found.offset[:, 1] ** 2 > _MATTERS * (signal + noise)})
     found.flags, found.distrusted = repairs | doubts | aside, doubts != 0
-    found.adopted = (repairs != 0) | found.is_uneven & (not constellation.has_rails)
-    spin.mark(found, samples, constellation, failed.is_misshapen)
+    found.adopted = (repairs != 0) | found.is_uneven & (doubts == 0) & (not constellation.has_rails)
+    spin.mark(found, samples, constellation, found.has(Impairment.MISFIT))
     return found
 
 
@@ -115,6 +120,7 @@ def _doubts(found: Verdict, constellation: Constellation) -> Findings:
     # Noise of many sizes fits as dense, small impulses, which say nothing of its tail.
     kappa = np.exp((found.log_impulse - found.log_noise) / 2)
     is_dense = special.expit(found.log_odds) > _SPARSE * np.minimum(kappa, 10)
+    is_dense &= found.size * constellation.spacing / 2 < _OUT_OF_REACH * kappa * found.sigma
     return {
         Impairment.DC_OFFSET: is_constant & (seen.count >= 64),
         Impairment.CLIPPING: seen.is_clipped & is_all_piled,

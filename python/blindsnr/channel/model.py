@@ -192,7 +192,8 @@ def components(model: Model, samples: Samples, gain: Gain, points: Singles) -> l
     for log_variance, log_odds in kinds:
         precision = column(np.exp(-log_variance))
         energy = squares * precision
-        log_density = column(-np.logaddexp(0, -log_odds) - rails / 2 * log_variance) - energy / 2
+        log_share = np.where(log_odds > NO_IMPULSES, -np.logaddexp(0, -log_odds), -1e30)
+        log_density = column(log_share - rails / 2 * log_variance) - energy / 2
         found.append(Component(log_density, seen * precision, energy, precision))
         if seen is not errors:
             _censor(found[-1], errors, samples.piled)

@@ -136,7 +136,7 @@ def _expect_piece(
     both = density.components(model, samples, gain, points)
     logs = np.array([each.log_density for each in both]) + column(log_chances.T)
     best = logs.max(axis=(0, 1))
-    posterior = density.chance_of(logs - best)
+    posterior = density.chance_of(logs - best) * (logs > best - 30)  # or squares are denormal
     total = posterior.sum(axis=(0, 1))
     posterior /= total
     of_kind, of_point = posterior.sum(axis=1), posterior.sum(axis=0)
@@ -181,7 +181,7 @@ def _expect_piece(
         best + np.log(total),
         impulse,
         (posterior[-1] * both[-1].energy).sum(axis=0) * np.float32((len(both) - 1) / rails),
-        -np.log(calm) - column(np.logaddexp(0, model.log_odds)),
+        -np.log(calm + 1e-26) - column(np.logaddexp(0, model.log_odds)),
         calm * across_energy,
     )
     return terms, (of_point * samples.usable).sum(axis=2, dtype=float).T

@@ -23,7 +23,9 @@ _LEAST_IMPULSE = 2 * math.log(3)
 #: Where no impulse is seen, they are taken to be 8 times the background: a tenth of one such.
 _USUAL_IMPULSE, _ITS_WEIGHT = 64.0, 0.1
 #: These keep the errors within float32's digits.
-_LEAST_LOG_NOISE, _LOG_ACROSS = math.log(1e-8), (-4, 7)
+_LEAST_LOG_NOISE, _MOST_LOG_ACROSS = math.log(1e-8), 7
+#: The least variance across BPSK's axis, where real samples made complex have none.
+_LEAST_ACROSS = 3e-4
 #: In nats. It keeps a part from being freed and fixed by turns.
 _HYSTERESIS = 0.25
 
@@ -152,8 +154,9 @@ def _move_other_noises(new: Model, old: Model, seen: Expectation) -> Floats:
     energy = seen.impulse_energy * np.exp(old.log_impulse - new.log_noise)
     ratio = (energy + _ITS_WEIGHT * _USUAL_IMPULSE) / (seen.impulses + _ITS_WEIGHT)
     new.log_impulse = new.log_noise + np.maximum(np.log(ratio), _LEAST_IMPULSE)
-    across = np.log(seen.across_energy / (seen.background + 1e-9) + 1e-30) + shrunk
-    new.log_across = seen.has_across * np.clip(across, *_LOG_ACROSS)
+    across = seen.across_energy / (seen.background + 1e-9) * old.sigma**2
+    across = np.log(np.maximum(across, _LEAST_ACROSS)) - new.log_noise
+    new.log_across = seen.has_across * np.minimum(across, _MOST_LOG_ACROSS)
     of_impulses = seen.impulses * (new.log_impulse - old.log_impulse) ** 2
     of_across = seen.has_across * seen.background * (new.log_across - old.log_across - shrunk) ** 2
     return (of_impulses + of_across) / 4

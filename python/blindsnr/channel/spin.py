@@ -20,8 +20,8 @@ _FASTEST = 2 * np.pi * 1.5e-4
 _LEAST_TURN = 0.9
 #: In radians a symbol. A track that moves faster than this on the whole is chasing a spin.
 _CHASING = 0.004
-#: A fade to this share of the mean size is deep.
-_DEEP = 0.5
+#: A fade to this share of the mean size is deep, if it leaves fewer σ between the points.
+_DEEP, _BLIND = 0.5, 4.0
 
 
 def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation) -> Flags:
@@ -37,8 +37,10 @@ def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation
     early, late = (
         tracks.weighted_mean(found.phases, weights * side + 1e-12) for side in (~is_late, is_late)
     )
+    least = sizes.min(axis=1)
+    is_deep = (least < _DEEP * found.size) & (least * constellation.spacing < _BLIND * found.sigma)
     jump = np.abs(late - early) / sector
-    has_jumped = (sizes.min(axis=1) < _DEEP * found.size) & (jump > 0.25) & (jump < 1.5)
+    has_jumped = is_deep & (jump > 0.25) & (jump < 1.5)
     has_jumped &= (np.abs(found.rate) > _FASTEST) | (found.straying > sector / 8)
     turns = np.rint(np.where(is_late, late[:, None], early[:, None]) / sector)
     found.wander[:, 1] -= has_jumped[:, None] * sector * turns
@@ -75,8 +77,11 @@ def mark(
         spins = _is_a_cosine(found, along * samples.usable, samples.usable, is_misshapen)
         found.gamma[spins] = found.adopted[spins] = 0  # that is not sure, so the plain fit stands
     else:
-        is_lost, share = _is_lost(found, along + 1j * across, samples.usable, gain, constellation)
-        is_lost &= is_misshapen | (not constellation.has_rings)  # rings are easily flattened
+        is_lost, share = _is_lost(
+            found, along + 1j * across, samples.usable, gain, constellation, is_misshapen
+        )
+        # Rings, or a clip, flatten the envelope too.
+        is_lost &= is_misshapen | ~found.seen.is_clipped & (not constellation.has_rings)
         is_steady = np.ptp(found.sizes, axis=1) < 0.3 * found.size  # unlike a fade's quick turn
         turn = np.abs(found.whole_turn)
         is_line = (np.abs(found.rate) > _FASTEST) & (found.straying < STRAIGHT * turn)
@@ -88,7 +93,12 @@ def mark(
 
 
 def _is_lost(
-    found: Verdict, z: np.ndarray, usable: Flags, gain: Gain, constellation: Constellation
+    found: Verdict,
+    z: np.ndarray,
+    usable: Flags,
+    gain: Gain,
+    constellation: Constellation,
+    is_misshapen: Flags,
 ) -> tuple[Flags, Floats]:
     """The envelope gives the signal's share of the power at any phase (M2M4), and so promises a
     harmonic. Whether that falls short, and the share.
@@ -110,7 +120,9 @@ def _is_lost(
     speed = np.abs(np.diff(found.phases)).sum(axis=1) / found.seen.length
     is_fast = (speed > _CHASING) | (np.abs(found.rate) > _FASTEST)
     as_they_came = powers * (gain.axis[0] + 1j * gain.axis[1]) ** order
-    is_lost = falls_short(powers, 0.2) | falls_short(as_they_came, 0.5) & is_fast
+    is_lost = falls_short(powers, 0.2) | falls_short(as_they_came, 0.5) & (
+        is_fast | is_misshapen & falls_short(powers, 0.6)
+    )
     return is_lost & (flatness > 2 * SIGNIFICANCE / np.sqrt(count)), share
 
 
@@ -130,5 +142,5 @@ def _is_a_cosine(found: Verdict, y: np.ndarray, usable: Flags, is_misshapen: Fla
     kurtosis = (squares**2).sum(axis=1) / seen.count / power**2
     filled = ((squares < 0.15**2 * power[:, None]) & usable).sum(axis=1) / seen.count
     speed = np.abs(np.diff(found.sizes)).sum(axis=1) / seen.length / found.size
-    is_odd = is_misshapen | (speed > 2.5 * _CHASING)
+    is_odd = (is_misshapen | (speed > 2.5 * _CHASING)) & ~found.is_uneven
     return is_odd & (kurtosis < 1.95) & (np.abs(filled - 0.075) < 0.03)

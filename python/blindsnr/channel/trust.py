@@ -20,14 +20,18 @@ _CENTRES = (np.arange(_CELLS) - (_CELLS - 1) / 2) / _PER_SIGMA
 #: between the window's parts.
 _ANY_SHAPE, _SMOOTH_SHAPE, _ANY_CHANGE = 55.0, 9.5, 36.0
 _PARTS = 8
+#: Symbols this far apart are beyond the reach of intersymbol interference.
+_LAG = 4
+#: The share that every cell is taken to expect, so that there are polynomials enough.
+_TRACE = 2e-5
 #: The nats a sample that do not matter, however many samples show them.
-_TOLERATED = 0.005
+_TOLERATED = 0.004
 #: The nats a sample that spoil the error rate but not the SNR, given so many σ to the boundary.
 _SLIGHT, _CLEAR = 0.06, 2.3
 #: In σ from a point to its decision boundary: from errors that can be counted, to none.
 _MARGINS = 4.3, 5.0
-#: With no errors to count, what a heavier tail, a change and any other misfit still count for.
-_HEAVY, _CHANGING, _HARMLESS = 0.5, 0.25, 0.04
+#: With no errors to count, what a heavier tail and any other misfit still count for.
+_HEAVY, _HARMLESS = 0.5, 0.04
 
 
 class Failures(NamedTuple):
@@ -45,19 +49,23 @@ def test(
     wanted = _errors(stretched, _dithered(drawn, seen), constellation)
     counted, expected = _histograms(errors, samples.usable), _histograms(wanted, weights)
     total = counted.sum(axis=2)
-    expected = expected / expected.sum(axis=2, keepdims=True) + 0.5 / draws.COUNT
+    expected = expected / expected.sum(axis=2, keepdims=True)
+    wanted_counts = total[..., None] * (expected + 0.5 / draws.COUNT)  # a cell may have no draw
 
     # How much each difference would move the figures. A coarse quantiser hides the noise's shape.
     margin = model.sizes.min(axis=1) * constellation.spacing / 2 / model.sigma
     concern = np.interp(margin, _MARGINS, (1, _HARMLESS))[:, None]
     clarity = np.minimum(model.sigma / seen.step, 1)[:, None] ** 4
-    is_heavy = (np.abs(_CENTRES) > 2) & (counted > total[..., None] * expected)
+    is_heavy = (np.abs(_CENTRES) > 2) & (counted > wanted_counts)
 
-    cells = 2 * special.kl_div(counted, total[..., None] * expected) * clarity[..., None]
+    cells = 2 * special.kl_div(counted, wanted_counts) * clarity[..., None]
     any_shape = (cells * np.maximum(_HEAVY * is_heavy, concern[..., None])).sum(axis=2)
-    smooth_shape = clarity * concern * _skewness_and_kurtosis(counted, expected)
+    smooth_shape = clarity * concern * _skewness_and_kurtosis(counted, expected + _TRACE)
+    if constellation.name != "bpsk":  # in more dimensions, the draws scatter too
+        smooth_shape /= 1 + np.minimum(total, draws.COUNT) / (2 * draws.COUNT)
     change = _change(errors[0], samples.usable, seen.length, wanted[0], weights)
-    change *= np.maximum(concern[:, 0], _CHANGING)
+    change = np.maximum(change, _memory(errors[0], samples.usable))
+    change *= concern[:, 0]
     tolerated = 2 * total * _TOLERATED  # and three times that, where chance has more ways
     is_misshapen = any_shape > np.maximum(_ANY_SHAPE, _CELLS + 3 * tolerated)
     is_misshapen |= smooth_shape > np.maximum(_SMOOTH_SHAPE, tolerated)
@@ -85,6 +93,18 @@ def _change(
     excess = sums / np.maximum(counts, 1) - tracks.weighted_mean(*in_parts)
     excess -= tracks.weighted_mean(excess, counts)[:, None]
     return (counts * excess**2).sum(axis=1) / (variance + 1e-9)
+
+
+def _memory(errors: Singles, usable: Flags) -> Floats:
+    """The same for a gain that moves too fast to follow, which makes near errors alike."""
+    cells = tracks.in_cells(np.clip(errors, -3, 3))
+    counts = tracks.in_cells(usable)
+    mean = (cells * counts).sum(axis=(1, 2), dtype=float) / counts.sum(axis=(1, 2))
+    variance = (cells**2 * counts).sum(axis=(1, 2), dtype=float) / counts.sum(axis=(1, 2)) - mean**2
+    pairs = counts[..., _LAG:] & counts[..., :-_LAG]
+    count = np.maximum(pairs.sum(axis=(1, 2)), 1)
+    shared = (cells[..., _LAG:] * cells[..., :-_LAG] * pairs).sum(axis=(1, 2), dtype=float) / count
+    return 2 * count * (np.maximum(shared - mean**2, 0) / (variance + 1e-9)) ** 2
 
 
 def _skewness_and_kurtosis(counted: Floats, expected: Floats) -> Floats:

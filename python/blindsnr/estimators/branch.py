@@ -22,7 +22,9 @@ from .base import Estimate
 #: In sectors, of 90° at most: the RMS error of a forecast, and of a loop about its axis.
 _FORECAST, _LOOP = 1 / 10, 1 / 5
 #: The log odds that the carrier is free: at first, and the most either way.
-_FIRST_ODDS, _MOST_ODDS = 2.0, 8.0
+_FIRST_ODDS, _MOST_ODDS = 1.0, 8.0
+#: The most that one window adds to them, and takes from them, since neither error is Gaussian.
+_MOST_GAINED, _MOST_LOST = 1.0, 4.0
 #: The symbols that a forecast holds for, through windows that show no phase.
 _MEMORY = 1 << 13
 
@@ -114,7 +116,8 @@ class Branch:
                 + ((line.phase / scale / _LOOP) ** 2 - (missed / _FORECAST) ** 2) / 2
             )
             self._odds = min(
-                max(self._odds + max(gained, -_MOST_ODDS / 2), -_MOST_ODDS), _MOST_ODDS
+                max(self._odds + min(max(gained, -_MOST_LOST), _MOST_GAINED), -_MOST_ODDS),
+                _MOST_ODDS,
             )
             if (
                 missed > 2 * _FORECAST and self._odds > 0

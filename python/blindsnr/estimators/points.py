@@ -21,6 +21,8 @@ from .whole import WholeEstimate, table_of, ties
 
 #: Standard errors that fail the cheap check.
 _WIDTH = 4.5
+#: With n times the variance of ln γ below this, the gain is better known than the power tells it.
+_WELL_KNOWN = 100
 #: With so many σ between the points, a wrong phase cannot pass for noise.
 _CLEAR = 6
 
@@ -58,7 +60,14 @@ class PointsEstimate(WholeEstimate):
         return self.sharpness * self._constellation.spacing**2
 
     def _write_plain_llr(self, windows: Windows, divisors: Any, limit: float, out: Rows) -> None:
-        gain, zero = self._fit.gain, np.zeros(len(self._fit))
+        # What the power leaves once the noise is out follows the points that happened to be sent.
+        # The fitted gain does not, but it is only as good as the model.
+        gain, zero = (
+            np.sqrt(self.sharpness / (self._fit.llr_scale + 1e-300)),
+            np.zeros(len(self._fit)),
+        )
+        if self._settings.robust:
+            gain = np.where(self.trusted & (self._fit.gain > 0), self._fit.gain, gain)
         per_gain = 1 / np.where(gain > 0, gain, np.inf)
         maps = np.column_stack([per_gain, zero, gain**2 * self._fit.llr_scale, zero + 1 / divisors])
         kernels.active.demap(
@@ -132,10 +141,5 @@ def fit(symbols: Symbols, settings: Settings) -> Plain:
     table.decision_error, table.phase = found.decided, _phase(found, constellation)
     table.locked = _is_locked(found, scores)
     estimate = PointsEstimate(table.values, symbols.shape[1], settings)
-    # The plain gain is what the power leaves once the noise is out. That follows the power of the
-    # points that were sent, so where the points stand clear of the noise, the fitted one is better.
-    table.gain = np.sqrt(estimate.sharpness / np.maximum(table.llr_scale, 1e-300))
-    if settings.robust:
-        is_clear = found.variance * found.count < 100
-        table.gain = np.where(is_clear, found.gain * np.sqrt(found.power), table.gain)
+    table.gain = found.gain * np.sqrt(found.power) * (found.variance * found.count < _WELL_KNOWN)
     return Plain(estimate, iq, int(symbols.size - found.count.sum()), suspects)

@@ -23,4 +23,4 @@ class WholeTable(RailTable):
     decision_error = Field()
     phase = Field()
     locked = Field()
-    gain = Field()  # that the LLRs are for, in the units of the samples
+    gain = Field()  # as fitted, in the units of the samples; 0 where that is poorly known

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import segmentation
 from ..carrier import Alignment
-from ..channel.impairments import MOVING
+from ..channel.impairments import MOVING, Impairment
 from ..constellations import Constellation
 from ..estimators import Fitted, fit
 from ..samples import Symbols, rails
@@ -58,7 +58,13 @@ class Adaptive(Fixed):
         if not (settings.repairs and settings.constellation and segmentation.drifts(frame, edges)):
             return None
         found = fit(frame[None], settings)
-        return found if found[0].all_flags & MOVING and found[0].trusted[0] else None
+        verdict = found[0]._verdict[0]
+        is_followed = verdict.has(MOVING) and not verdict.distrusted
+        return (
+            found
+            if is_followed or verdict.has(Impairment.UNLOCKED) and verdict.is_straight
+            else None
+        )
 
     def _own(self, parts: list[Symbols]) -> list[Batch]:
         return self.ledger.own_each(parts, self.settings) if parts else []
