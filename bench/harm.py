@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from links import Array, Link, noise, scatter, send, wander
+from links import WORKING, Array, Link, noise, scatter, send, wander
 from numpy.random import Generator
 
 #: What each does to the signal, at a strength from 0 to 1.
@@ -58,11 +58,18 @@ def spoiled(rng: Generator, name: str, snr_db: float, count: int, faults: dict[s
     return send(rng, name, np.inf, count, spoil=spoil)
 
 
-def trial(seed: int | list[int], name: str, count: int) -> tuple[Link, str]:
-    """From 0 to 40 dB, with one to three faults. Also says which."""
+def trial(seed: int | list[int], name: str, count: int, mild: bool = True) -> tuple[Link, str]:
+    """From 0 to 40 dB, with one to three faults. Also says which.
+
+    A `mild` fault is weaker for a constellation denser than 16QAM, in step with its spacing.
+    """
     rng = np.random.default_rng(seed)
     chosen = rng.choice([*BEFORE, *AFTER], rng.integers(1, 4), replace=False)
-    snr_db, faults = rng.uniform(0, 40), {str(fault): rng.uniform(0.2, 1) for fault in chosen}
+    most = min(WORKING[name][0].spacing / WORKING["16QAM"][0].spacing, 1) if mild else 1
+    snr_db, faults = (
+        rng.uniform(0, 40),
+        {str(fault): most * rng.uniform(0.2, 1) for fault in chosen},
+    )
     told = ", ".join(f"{fault} {strength:.1f}" for fault, strength in faults.items())
     return spoiled(rng, name, snr_db, count, faults), f"{name} at {snr_db:.0f} dB: {told}"
 

@@ -32,6 +32,10 @@ def turning(cycles, start=0):
     return lambda _, count: np.exp(1j * start + 2j * np.pi * cycles * np.arange(count))
 
 
+#: docs/channels.md has these among the limits, with their figures.
+BEYOND = {("8PSK", "Rice"), ("256QAM", "Rayl"), ("256QAM", "Rice")}
+
+
 def assert_followed(sent, window):
     outcome = follow(sent, window)
     assert outcome.lost <= 0.02
@@ -48,11 +52,12 @@ def assert_followed(sent, window):
         (name, motion)
         for name in WORKING
         for motion in MOTIONS
-        if name != "real BPSK" or "ripple" in motion or "Rayleigh" in motion
+        if (name != "real BPSK" or "ripple" in motion or "Rayleigh" in motion)
+        and (name, motion[:4]) not in BEYOND
     ],
 )
 def test_a_moving_gain_is_followed(name, motion, above, window):
-    count = COUNT // 4 if name == "256QAM" else COUNT
+    count = COUNT // 2 if name == "256QAM" else COUNT
     assert_followed(link(name, WORKING[name][1] + above, MOTIONS[motion], count), window)
 
 

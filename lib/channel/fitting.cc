@@ -118,11 +118,11 @@ Fit fit(const Samples& samples, const Plan& plan) {
         prefer(simpler, mimicry);
     }
     const bool is_turned = best.model[Part::phase] != 0 || moves(best.model.wander[1]);
-    if (plan.has_false_locks && is_turned && apart < blurred_phase) {
+    if (plan.has_false_locks && is_turned) {
         Model simpler = best.model;
         simpler[Part::phase] = 0;
         simpler.wander[1].assign(simpler.knots(), 0);
-        prefer(simpler, mimicry);
+ prefer(simpler, mimicry * (apart < blurred_phase));
     }
     if (best.impulse_gain < surely) {
         Model simpler = best.model;

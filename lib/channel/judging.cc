@@ -10,7 +10,7 @@
 namespace gr::blindsnr::channel {
 namespace {
 
-constexpr double matters_from = 0.035, sparse = 0.015, out_of_reach = 4.3;
+constexpr double matters_from = 0.035, sparse = 0.015, out_of_reach = 3.9, blurred = 4, mild = 6;
 
 unsigned freed(const Verdict& found, const Model& model, const Track& counts, const Plan& plan) {
     const double variance = square(model.sigma());
@@ -64,6 +64,15 @@ unsigned doubts_of(const Verdict& found, const Model& model, const Plan& plan) {
            Impairment::misfit * (is_sparser || is_dense || has_wrapped(found, model));
 }
 
+bool is_better(const Model& model, unsigned repairs, unsigned doubts, const Plan& plan) {
+    const bool is_misfit = doubts & Impairment::misfit;
+    if (is_misfit && std::exp(model.log_impulse / 2) < mild * model.sigma()) repairs &= ~Impairment::impulses;
+    const bool is_turned = repairs & (Impairment::phase | Impairment::phase_noise);
+    const bool is_mimic = (repairs & doubts & Impairment::unsteady) || (is_misfit && is_turned && plan.has_false_locks);
+    const bool is_blurred = model[Part::size] * plan.spacing < blurred * model.sigma();
+    return is_mimic && is_blurred ? repairs & (Impairment::impulses | Impairment::zeros) : repairs;
+}
+
 }  // namespace
 
 Model judge(Verdict& found, const Samples& samples, const Plan& plan) {
@@ -90,8 +99,8 @@ Model judge(Verdict& found, const Samples& samples, const Plan& plan) {
     const bool is_aside = square(model[Part::offset_q]) > matters_from * (signal + noise);
     found.flags = repairs | doubts | Impairment::dc_offset * is_aside,
     found.distrusted = doubts != 0;
-    found.adopted = repairs || (model.is_uneven() && !doubts && !plan.has_rails);
-    mark_a_spin(found, model, samples, plan, doubts & Impairment::misfit);
+    found.adopted = is_better(model, repairs, doubts, plan) || (model.is_uneven() && !doubts && !plan.has_rails);
+    mark_a_spin(found, model, samples, plan, failed.is_ringed);
     return std::move(model);
 }
 

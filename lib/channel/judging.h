@@ -30,6 +30,6 @@ Model judge(Verdict& found, const Samples& samples, const Plan& plan);
 bool choose_the_axis(Verdict& found, Model& model, const Samples& samples, const Plan& plan);
 
 void mark_a_spin(Verdict& found, const Model& model, const Samples& samples, const Plan& plan,
-                 bool is_misshapen);
+                 bool is_ringed);
 
 }  // namespace gr::blindsnr::channel

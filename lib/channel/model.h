@@ -133,7 +133,7 @@ struct Smoothed {
 };
 
 struct Failures {
-    bool is_misshapen, is_changing, is_slight;
+    bool is_misshapen, is_changing, is_slight, is_ringed;
 };
 
 // Of one rail about its offset: what tells a cosine.

@@ -82,16 +82,16 @@ const double sector = plan.sector;
 }
 
 bool is_a_cosine(const Verdict& found, const Model& model, const Samples& samples,
-                 bool is_misshapen) {
+                 bool is_misfit) {
     const double speed = distance_along(sizes_of(model)) / found.seen.length / model[Part::size];
-    if ((!is_misshapen && !(speed > 2.5 * chasing)) || model.is_uneven()) return false;
+    if ((!is_misfit && !(speed > 2.5 * chasing)) || model.is_uneven()) return false;
     const RailShape shape = passes().rail_shape(model, samples);
     return shape.kurtosis < 1.95 && std::abs(shape.filled - 0.075) < 0.03;
 }
 
 // The signal's share of the power if its harmonic falls short of what that promises, or else 0.
 double lost_share(const Verdict& found, const Model& model, const Samples& samples,
-                  const Plan& plan, bool is_misshapen) {
+                  const Plan& plan, bool is_ringed) {
  const Harmonics seen = passes().harmonics(model, samples, plan);
     if (!(seen.flatness > 2 * significance / std::sqrt(seen.count))) return 0;
     const auto count = static_cast<double>(plan.points.size());
@@ -106,11 +106,9 @@ double lost_share(const Verdict& found, const Model& model, const Samples& sampl
     const auto falls_short = [&](double size, double part) {
         return size < std::min(part * promised + seen.error, promised - 3 * seen.error);
     };
-    const bool is_fast = distance_along(model.wander[1]) / found.seen.length > chasing ||
-                         std::abs(found.rate) > fastest;
-    return falls_short(seen.as_followed, 0.2) || (falls_short(seen.as_they_came, 0.5) && (is_fast || (is_misshapen && falls_short(seen.as_followed, 0.6))))
-               ? share
-               : 0;
+    const bool is_fast = distance_along(model.wander[1]) / found.seen.length > chasing || std::abs(found.rate) > std::max(fastest, plan.sector / found.seen.length);
+    const bool is_gone = falls_short(seen.as_followed, 0.2) && (!plan.has_false_locks || (is_ringed && seen.as_followed < 3 * seen.error));
+    return is_gone || (falls_short(seen.as_they_came, 0.5) && is_fast) ? share : 0;
 }
 
 }  // namespace
@@ -133,17 +131,17 @@ bool choose_the_axis(Verdict& found, Model& model, const Samples& samples, const
     return is_dragged;
 }
 
-void mark_a_spin(Verdict& found, const Model& model, const Samples& samples, const Plan& plan,
-                 bool is_misshapen) {
+void mark_a_spin(Verdict& found, const Model& model, const Samples& samples, const Plan& plan, bool is_ringed) {
+ const bool is_misfit = static_cast<unsigned>(found.flags) & Impairment::misfit;
     if (samples.rails == 1) {
-        if (!is_a_cosine(found, model, samples, is_misshapen)) return;
+        if (!is_a_cosine(found, model, samples, is_misfit)) return;
         found.gamma = found.adopted = 0;
     } else {
         const double turn = std::abs(found.rate) * found.seen.length;
         const bool is_line =
             std::abs(found.rate) > fastest && found.straying < straight * turn &&
             turn > (range_of(sizes_of(model)) < 0.3 * model[Part::size] ? least_turn : pi);
-        const double share = !is_line && (is_misshapen || !(plan.has_rings || is_clipped(found.seen))) ? lost_share(found, model, samples, plan, is_misshapen)
+        const double share = !is_line && (is_misfit || !(plan.has_rings || is_clipped(found.seen))) ? lost_share(found, model, samples, plan, is_ringed)
                                  : 0;
         if (!is_line && share == 0) return;
         found.adopted = true;

@@ -103,9 +103,9 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
     return found;
 }
 
-Errors errors_of_draws(const Model& fitted, const Inspection& seen, const Plan& plan,
+Errors errors_of_draws(const Model& model, const Inspection& seen, const Plan& plan,
                        std::size_t rails) {
-    const Model model = stretched(fitted, seen.length);
+    
     std::vector<double> below = model.chances(plan);
     std::partial_sum(below.begin(), below.end(), below.begin());
     const double impulse = std::exp(model.log_impulse / 2), sigma = model.sigma();
@@ -166,29 +166,41 @@ double skewness_and_kurtosis(const Histogram& counted, const Histogram& expected
     return std::max(skew, 0.65 * (skew + flat));
 }
 
-double change_of(const Errors& errors, const Errors& drawn, const double* weights) {
-    const auto mixed = [&](double calm, double impulses)
-                           HWY_ATTR { return weights[0] * calm + weights[1] * impulses; };
-    double mean = 0, excess = 0, squares = 0, count = 0;
+struct Change {
+    double any, with_size;
+};
+
+Change change_of(const Errors& errors, const Errors& drawn, const double* weights, const Model& over_draws) {
+    const auto mixed = [&](double calm, double impulses) HWY_ATTR { return weights[0] * calm + weights[1] * impulses; };
+    constexpr std::size_t knots = draw_count / cell / parts_of_a_window;
+    double mean = 0, count = 0, excess = 0, sizes = 0, excess2 = 0, sizes2 = 0, both = 0;
     for (std::size_t part = 0; part < parts_of_a_window; ++part) {
-        const double wanted = mixed(drawn.squares[0][part], drawn.squares[1][part]),
-                     n = errors.symbols[0][part];
+        const double wanted = mixed(drawn.squares[0][part], drawn.squares[1][part]), n = errors.symbols[0][part];
         const double more = errors.squares[0][part] / std::max(n, 1.0) - wanted * parts_of_a_window;
-        mean += wanted, excess += n * more, squares += n * more * more, count += n;
+        double size = -over_draws[Part::size];
+        for (std::size_t k = 1; k <= knots; ++k) size += over_draws.size(part * knots + k) / knots;
+        mean += wanted, count += n, excess += n * more, sizes += n * size;
+        excess2 += n * more * more, sizes2 += n * size * size, both += n * more * size;
     }
-    return (squares - excess * excess / count) /
-           (mixed(drawn.fourths[0], drawn.fourths[1]) - mean * mean + 1e-9);
+    const double variance = mixed(drawn.fourths[0], drawn.fourths[1]) - mean * mean + 1e-9;
+    const double rise = square(std::max(both - excess * sizes / count, 0.0)) / (sizes2 - sizes * sizes / count + 1e-9);
+    return {(excess2 - excess * excess / count) / variance, rise / variance};
+}
+
+double mean_square(const Errors& errors, double count) {
+    return std::accumulate(std::begin(errors.squares[0]), std::end(errors.squares[0]), 0.0) / count;
 }
 
 double memory_of(const Errors& errors, double count) {
     const double mean2 = square(errors.sum / count), pairs = std::max(errors.pairs, 1.0);
-    const double variance = std::accumulate(std::begin(errors.squares[0]), std::end(errors.squares[0]), 0.0) / count - mean2;
+    const double variance = mean_square(errors, count) - mean2;
     return 2 * pairs * square(std::max(errors.shared / pairs - mean2, 0.0) / (variance + 1e-9));
 }
 
 Failures test(const Model& model, const Inspection& seen, const Samples& samples,
               const Plan& plan) {
-    const Errors drawn = errors_of_draws(model, seen, plan, samples.rails);
+    const Model over_draws = stretched(model, seen.length);
+const Errors drawn = errors_of_draws(over_draws, seen, plan, samples.rails);
     const Errors errors =
         count_errors(model, seen, plan, samples.rails, samples.cells, seen.length,
                      samples.usable.data(), [&](std::size_t at, std::size_t, const Gain&) HWY_ATTR {
@@ -204,8 +216,10 @@ Failures test(const Model& model, const Inspection& seen, const Samples& samples
     const double margin = least * plan.spacing / 2 / model.sigma();
     const double concern = 1 - 0.96 * std::clamp((margin - 4.3) / 0.7, 0.0, 1.0);
     const double clarity = square(square(std::min(model.sigma() / seen.step, 1.0)));
-    const double change = std::max(change_of(errors, drawn, weights), memory_of(errors, samples.count)) * concern;
-    Failures found{false, change > std::max(36.0, 3 * tolerated * samples.count), margin > 2.3};
+    const Change change = change_of(errors, drawn, weights, over_draws);
+    const bool is_changing = concern * std::max(change.any, memory_of(errors, samples.count)) > std::max(36.0, 3 * tolerated * samples.count) ||
+        concern * change.with_size > std::max(9.5, tolerated * samples.count);
+    Failures found{false, is_changing, margin > 2.3, mean_square(errors, samples.count) < 0.3};
     for (std::size_t kind = 0; kind < (plan.is_bpsk ? 1 : error_kinds); ++kind) {
         const double each = kind == 2 ? 2 : 1, count = each * samples.count;
         Histogram counted, expected;

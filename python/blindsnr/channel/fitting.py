@@ -6,7 +6,7 @@ Every start of every window is a row of the same arrays.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,11 +42,11 @@ def fit(samples: Samples, constellation: Constellation) -> Fit:
     peaks = _climb(models, samples, windows, constellation, Stage.FREEING)
     best = Fit(*(part[_leaders(peaks.value, windows)] for part in peaks))
 
-    def prefer(simpler: Model, where: Flags, bonus: float) -> None:
+    def prefer(simpler: Model, where: Flags, bonus: Any) -> None:
         """The quadratic model misjudges some parts, so fit again without them, and compare."""
         if len(some := np.flatnonzero(where)):
             other = _climb(simpler[some], samples, some, constellation, Stage.SETTLED)
-            wins = other.value + bonus * samples.usable[some].sum(axis=1) > best.value[some]
+            wins = other.value + (bonus * samples.usable.sum(axis=1))[some] > best.value[some]
             for kept, new in zip(best, other, strict=True):
                 kept[some[wins]] = new[wins]
 
@@ -60,7 +60,7 @@ def fit(samples: Samples, constellation: Constellation) -> Fit:
     if constellation.has_false_locks:
         simpler = best.model.copy()
         simpler.phase = simpler.wander[:, 1] = 0
-        prefer(simpler, best.model.phases.any(axis=1) & (apart < _BLURRED_PHASE), _MIMICRY)
+        prefer(simpler, best.model.phases.any(axis=1), _MIMICRY * (apart < _BLURRED_PHASE))
 
     # Every start allows for impulses, so that none leads it astray. Now see whether they pay.
     simpler = best.model.copy()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -24,7 +26,11 @@ _MATTERS = 0.035
 #: Impulses of κ times the background stand clear of it up to this share, times κ.
 _SPARSE = 0.015
 #: With so many of their own σ to a decision boundary, they cause no errors to count.
-_OUT_OF_REACH = 4.3
+_OUT_OF_REACH = 3.9
+#: With fewer σ between the points, a model that does not hold may be worse than the plain one.
+_BLURRED = 4.0
+#: Dense impulses of less than so many σ are only noise of many sizes.
+_MILD = 6.0
 
 Findings = dict[Impairment, Flags]
 
@@ -70,12 +76,31 @@ def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> 
     # An offset across BPSK's axis is worth telling of, though the plain model never sees it.
     aside = _flags({Impairment.DC_OFFSET: found.offset[:, 1] ** 2 > _MATTERS * (signal + noise)})
     found.flags, found.distrusted = repairs | doubts | aside, doubts != 0
-    found.adopted = (repairs != 0) | found.is_uneven & (doubts == 0) & (not constellation.has_rails)
-    spin.mark(found, samples, constellation, found.has(Impairment.MISFIT))
+    found.adopted = _is_better(found, repairs, failed.is_changing, constellation)
+    found.adopted[found.is_uneven & (doubts == 0) & (not constellation.has_rails)] = True
+    spin.mark(found, samples, constellation, failed.is_ringed)
     return found
 
 
-def _flags(findings: Findings) -> np.ndarray:
+def _is_better(
+    found: Verdict, repairs: Any, is_changing: Flags, constellation: Constellation
+) -> Flags:
+    """Whether a repair is likely to beat the plain fit. A part may have been freed only to mimic a
+    fault that the model lacks: impulses for jitter, a fade for a step in the receiver's gain.
+    """
+    is_misfit, kappa = (
+        found.has(Impairment.MISFIT),
+        np.exp((found.log_impulse - found.log_noise) / 2),
+    )
+    repairs = repairs & ~_flags({Impairment.IMPULSES: is_misfit & (kappa < _MILD)})
+    is_turned = repairs & (Impairment.PHASE | Impairment.PHASE_NOISE) != 0
+    is_mimic = is_changing & (repairs & Impairment.UNSTEADY != 0)
+    is_mimic |= is_misfit & is_turned & constellation.has_false_locks
+    is_mimic &= found.size * constellation.spacing < _BLURRED * found.sigma
+    return np.where(is_mimic, repairs & (Impairment.IMPULSES | Impairment.ZEROS), repairs) != 0
+
+
+def _flags(findings: Findings) -> Any:
     return sum(int(impairment) * where for impairment, where in findings.items())
 
 

@@ -67,21 +67,19 @@ def _fit_line(found: Verdict, weights: Floats) -> None:
     )
 
 
-def mark(
-    found: Verdict, samples: Samples, constellation: Constellation, is_misshapen: Flags
-) -> None:
+def mark(found: Verdict, samples: Samples, constellation: Constellation, is_ringed: Flags) -> None:
     """Give the windows whose carrier spins faster than is followed that one impairment."""
     gain = Gain.of(found.sizes, found.phases, samples.count_of_rails)
-    along, across = on_axes(found, samples, gain)
+    (along, across), is_misfit = on_axes(found, samples, gain), found.has(Impairment.MISFIT)
     if samples.count_of_rails == 1:
-        spins = _is_a_cosine(found, along * samples.usable, samples.usable, is_misshapen)
+        spins = _is_a_cosine(found, along * samples.usable, samples.usable, is_misfit)
         found.gamma[spins] = found.adopted[spins] = 0  # that is not sure, so the plain fit stands
     else:
         is_lost, share = _is_lost(
-            found, along + 1j * across, samples.usable, gain, constellation, is_misshapen
+            found, along + 1j * across, samples.usable, gain, constellation, is_ringed
         )
         # Rings, or a clip, flatten the envelope too.
-        is_lost &= is_misshapen | ~found.seen.is_clipped & (not constellation.has_rings)
+        is_lost &= is_misfit | ~found.seen.is_clipped & (not constellation.has_rings)
         is_steady = np.ptp(found.sizes, axis=1) < 0.3 * found.size  # unlike a fade's quick turn
         turn = np.abs(found.whole_turn)
         is_line = (np.abs(found.rate) > _FASTEST) & (found.straying < STRAIGHT * turn)
@@ -98,7 +96,7 @@ def _is_lost(
     usable: Flags,
     gain: Gain,
     constellation: Constellation,
-    is_misshapen: Flags,
+    is_ringed: Flags,
 ) -> tuple[Flags, Floats]:
     """The envelope gives the signal's share of the power at any phase (M2M4), and so promises a
     harmonic. Whether that falls short, and the share.
@@ -118,11 +116,14 @@ def _is_lost(
         return seen < np.minimum(part * promised + error, promised - 3 * error)
 
     speed = np.abs(np.diff(found.phases)).sum(axis=1) / found.seen.length
-    is_fast = (speed > _CHASING) | (np.abs(found.rate) > _FASTEST)
-    as_they_came = powers * (gain.axis[0] + 1j * gain.axis[1]) ** order
-    is_lost = falls_short(powers, 0.2) | falls_short(as_they_came, 0.5) & (
-        is_fast | is_misshapen & falls_short(powers, 0.6)
+    is_fast = (speed > _CHASING) | (np.abs(found.rate) > _FASTEST) & (
+        np.abs(found.whole_turn) > constellation.sector
     )
+    as_they_came = powers * (gain.axis[0] + 1j * gain.axis[1]) ** order
+    is_gone = falls_short(powers, 0.2)
+    if constellation.has_false_locks:  # a mild fault is enough to wipe out so high a harmonic
+        is_gone &= is_ringed & (np.abs(powers.sum(axis=1)) < 3 * error * count)
+    is_lost = is_gone | falls_short(as_they_came, 0.5) & is_fast
     return is_lost & (flatness > 2 * SIGNIFICANCE / np.sqrt(count)), share
 
 
@@ -132,7 +133,7 @@ def _read_the_envelope(found: Verdict, where: Flags, share: Floats) -> None:
     found.variance[where] = 4 * (1 + 1 / gamma) ** 3 / seen.count
 
 
-def _is_a_cosine(found: Verdict, y: np.ndarray, usable: Flags, is_misshapen: Flags) -> Flags:
+def _is_a_cosine(found: Verdict, y: np.ndarray, usable: Flags, is_misfit: Flags) -> Flags:
     """One rail of a spin is flatter than noise, and has 7% of its samples within 0.15 RMS of 0.
 
     If it is slow it passes for a fade, but for being faster than fades are.
@@ -142,5 +143,5 @@ def _is_a_cosine(found: Verdict, y: np.ndarray, usable: Flags, is_misshapen: Fla
     kurtosis = (squares**2).sum(axis=1) / seen.count / power**2
     filled = ((squares < 0.15**2 * power[:, None]) & usable).sum(axis=1) / seen.count
     speed = np.abs(np.diff(found.sizes)).sum(axis=1) / seen.length / found.size
-    is_odd = (is_misshapen | (speed > 2.5 * _CHASING)) & ~found.is_uneven
+    is_odd = (is_misfit | (speed > 2.5 * _CHASING)) & ~found.is_uneven
     return is_odd & (kurtosis < 1.95) & (np.abs(filled - 0.075) < 0.03)

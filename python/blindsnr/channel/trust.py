@@ -28,6 +28,8 @@ _TRACE = 2e-5
 _TOLERATED = 0.004
 #: The nats a sample that spoil the error rate but not the SNR, given so many σ to the boundary.
 _SLIGHT, _CLEAR = 0.06, 2.3
+#: In σ²: a mean square error outwards below this is not of the noise that was fitted.
+_RINGED = 0.3
 #: In σ from a point to its decision boundary: from errors that can be counted, to none.
 _MARGINS = 4.3, 5.0
 #: With no errors to count, what a heavier tail and any other misfit still count for.
@@ -38,6 +40,7 @@ class Failures(NamedTuple):
     is_misshapen: Flags
     is_changing: Flags  # the errors' size, in a way that the draws' does not
     is_slight: Flags  # the misfit of the shape, on a signal that stands clear of the noise
+    is_ringed: Flags  # the errors outwards are far less than the noise, so the rest lie round it
 
 
 def test(
@@ -63,23 +66,34 @@ def test(
     smooth_shape = clarity * concern * _skewness_and_kurtosis(counted, expected + _TRACE)
     if constellation.name != "bpsk":  # in more dimensions, the draws scatter too
         smooth_shape /= 1 + np.minimum(total, draws.COUNT) / (2 * draws.COUNT)
-    change = _change(errors[0], samples.usable, seen.length, wanted[0], weights)
-    change = np.maximum(change, _memory(errors[0], samples.usable))
-    change *= concern[:, 0]
+    change, with_size = _change(
+        errors[0], samples.usable, seen.length, wanted[0], weights, stretched
+    )
+    change = concern[:, 0] * np.maximum(change, _memory(errors[0], samples.usable))
     tolerated = 2 * total * _TOLERATED  # and three times that, where chance has more ways
     is_misshapen = any_shape > np.maximum(_ANY_SHAPE, _CELLS + 3 * tolerated)
     is_misshapen |= smooth_shape > np.maximum(_SMOOTH_SHAPE, tolerated)
     return Failures(
         is_misshapen.any(axis=1),
-        change > np.maximum(_ANY_CHANGE, 3 * tolerated[:, 0]),
+        (change > np.maximum(_ANY_CHANGE, 3 * tolerated[:, 0]))
+        | (concern[:, 0] * with_size > np.maximum(_SMOOTH_SHAPE, tolerated[:, 0])),
         (cells.sum(axis=2) < 2 * total * _SLIGHT).all(axis=1) & (margin > _CLEAR),
+        tracks.weighted_mean(np.minimum(errors[0] ** 2, 9), samples.usable) < _RINGED,
     )
 
 
 def _change(
-    errors: Singles, usable: Flags, length: Floats, wanted: Singles, weights: Floats
-) -> Floats:
-    """χ² for the mean square error in each part of the window, against that of the draws there."""
+    errors: Singles,
+    usable: Flags,
+    length: Floats,
+    wanted: Singles,
+    weights: Floats,
+    stretched: Model,
+) -> tuple[Floats, Floats]:
+    """χ² for the mean square error in each part of the window, against that of the draws there.
+
+    Then the share of it that rises with the size, as when the gain that moves is the receiver's.
+    """
     squares, wanted = (np.minimum(each**2, 9) for each in (errors, wanted))  # to 3 σ
     variance = tracks.weighted_mean(wanted**2, weights) - tracks.weighted_mean(wanted, weights) ** 2
     in_parts = (each.reshape(len(each), _PARTS, -1) for each in (wanted, weights))
@@ -92,7 +106,11 @@ def _change(
     )
     excess = sums / np.maximum(counts, 1) - tracks.weighted_mean(*in_parts)
     excess -= tracks.weighted_mean(excess, counts)[:, None]
-    return (counts * excess**2).sum(axis=1) / (variance + 1e-9)
+    sizes = stretched.sizes[:, 1:].reshape(len(errors), _PARTS, -1).mean(axis=2)
+    sizes -= tracks.weighted_mean(sizes, counts)[:, None]
+    rise = np.maximum((counts * excess * sizes).sum(axis=1), 0) ** 2
+    rise /= (counts * sizes**2).sum(axis=1) + 1e-9
+    return (counts * excess**2).sum(axis=1) / (variance + 1e-9), rise / (variance + 1e-9)
 
 
 def _memory(errors: Singles, usable: Flags) -> Floats:
