@@ -21,7 +21,7 @@ std::vector<float> for_turning(const std::vector<float>& logs, std::size_t angle
     return found;
 }
 
-bool is_sound(const Verdict& found, const Model& model) {
+bool is_finite(const Verdict& found, const Model& model) {
     double sum = found.gamma + found.variance + found.evidence + found.straying + model.log_impulse + model.log_across;
     sum = std::accumulate(model.theta.begin(), model.theta.end(), sum);
     for (const Track& track : model.wander) sum = std::accumulate(track.begin(), track.end(), sum);
@@ -55,7 +55,7 @@ void Channel::examine(Windows windows, std::size_t rails, double* verdicts) cons
         found.seen = seen;
         const bool is_fit = seen.is_hard == 0 && seen.count >= fewest;
         if (is_fit) found.model = model = judge(found, samples, plan_);
-        if (!is_fit || !is_sound(found, model)) {
+        if (!is_fit || !is_finite(found, model)) {
             found = {}, model = Model(knots);
             found.flags = seen.is_hard != 0 ? Impairment::clipping : Impairment::misfit;
             found.distrusted = true;

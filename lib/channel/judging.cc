@@ -99,7 +99,7 @@ Model judge(Verdict& found, const Samples& samples, const Plan& plan) {
     const bool is_aside = square(model[Part::offset_q]) > matters_from * (signal + noise);
     found.flags = repairs | doubts | Impairment::dc_offset * is_aside,
     found.distrusted = doubts != 0;
-    found.adopted = is_better(model, repairs, doubts, plan) || (model.is_uneven() && !doubts && !plan.has_rails);
+    found.adopted = is_better(model, repairs, doubts, plan) || (model.is_uneven() && (!doubts || found.is_rough != 0) && !plan.has_rails);
     mark_a_spin(found, model, samples, plan, failed.is_ringed);
     return std::move(model);
 }

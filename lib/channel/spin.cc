@@ -9,7 +9,7 @@
 namespace gr::blindsnr::channel {
 namespace {
 
-constexpr double fastest = 2 * pi * 1.5e-4, least_turn = 0.9, chasing = 0.004, deep = 0.5, blind = 4;
+constexpr double fastest = 2 * pi * 1.5e-4, least_turn = 0.9, chasing = 0.004, deep = 0.5, blind = 4, sure = 0.05;
 constexpr double straight = 0.05, significance = 3.7;
 
 template <class Value>
@@ -138,8 +138,7 @@ void mark_a_spin(Verdict& found, const Model& model, const Samples& samples, con
         found.gamma = found.adopted = 0;
     } else {
         const double turn = std::abs(found.rate) * found.seen.length;
-        const bool is_line =
-            std::abs(found.rate) > fastest && found.straying < straight * turn &&
+        const bool is_line = found.variance < sure && std::abs(found.rate) > fastest && found.straying < straight * turn &&
             turn > (range_of(sizes_of(model)) < 0.3 * model[Part::size] ? least_turn : pi);
         const double share = !is_line && (is_misfit || !(plan.has_rings || is_clipped(found.seen))) ? lost_share(found, model, samples, plan, is_ringed)
                                  : 0;

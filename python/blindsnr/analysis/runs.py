@@ -60,7 +60,7 @@ def windows_of(
         else found.present
     )
     is_spinning = found.flags & Impairment.UNLOCKED != 0
-    is_sound = found.trusted | found._is_rough
+    is_sound = found._verdict.is_sound
     kind = np.select(
         [gamma == 0, ~is_sound & (is_signal | is_spinning), is_signal],
         [SILENT, UNTRUSTED, SIGNAL],

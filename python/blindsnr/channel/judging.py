@@ -49,8 +49,8 @@ def examine(symbols: Symbols, constellation: Constellation) -> Verdict:
             if is_fit.any():
                 judged = _judge(seen[is_fit], samples.take(is_fit), constellation)
                 figures = judged.gamma + judged.variance + judged.evidence + judged.straying
-                is_sound = np.isfinite(figures + judged.model.values.sum(axis=1))
-                some[np.flatnonzero(is_fit)[is_sound]] = judged[is_sound]
+                is_finite = np.isfinite(figures + judged.model.values.sum(axis=1))
+                some[np.flatnonzero(is_fit)[is_finite]] = judged[is_finite]
     return found
 
 
@@ -77,7 +77,7 @@ def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> 
     aside = _flags({Impairment.DC_OFFSET: found.offset[:, 1] ** 2 > _MATTERS * (signal + noise)})
     found.flags, found.distrusted = repairs | doubts | aside, doubts != 0
     found.adopted = _is_better(found, repairs, failed.is_changing, constellation)
-    found.adopted[found.is_uneven & (doubts == 0) & (not constellation.has_rails)] = True
+    found.adopted[found.is_uneven & found.is_sound & (not constellation.has_rails)] = True
     spin.mark(found, samples, constellation, failed.is_ringed)
     return found
 

@@ -19,8 +19,8 @@ from ..theory import Floats
 #: Standard errors to a limit.
 WIDTH = 5.0
 CHANCE = 1e-6
-#: The same for a skew, above the spread at which errors can be counted (10 dB).
-_KEEN_WIDTH, _COUNTABLE = 2.7, 0.22
+#: The same for a skew, between the spreads of 10 dB, where errors can be counted, and −3 dB.
+_KEEN_WIDTH, _COUNTABLE, _FAINT = 2.7, 0.22, 0.69
 #: What only a longer window could see does not matter.
 LONGEST = 1 << 16
 _SPREADS = np.linspace(0, 1, 129)
@@ -109,7 +109,7 @@ def _limits(eighths: int) -> Floats:
     # That spoils the error rate, so where there are errors to count, look sooner.
     keen = skewness + _KEEN_WIDTH * skewness_error / root_n * (1 + 5 / root_n + 150 / n)
     high[Sign.SKEWNESS] = np.where(
-        _SPREADS > _COUNTABLE, np.minimum(keen, high[Sign.SKEWNESS]), high[Sign.SKEWNESS]
+        (_SPREADS > _COUNTABLE) & (_SPREADS < _FAINT), np.minimum(keen, high[Sign.SKEWNESS]), high[Sign.SKEWNESS]
     )
     high[Sign.PEAK] = weak_mu + far * weak_sigma
     low[Sign.REACH] = mu + near * sigma if near > -2 else -_OPEN

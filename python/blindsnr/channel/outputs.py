@@ -18,7 +18,7 @@ from .model import NO_IMPULSES, Model, Singles
 from .verdict import Verdict
 
 #: A pile at a clip level hides any impulses, and they would get the surest LLRs of all. So a
-#: window that is clipped, or not trusted, is taken to have these, which costs it about 1% of its information.
+#: clipped window is taken to have these, which costs it about 1% of its information.
 _HIDDEN_ODDS, _HIDDEN_SIZE = math.log(0.012), math.log(100)
 #: The Es/N0 that the LLRs of a spinning carrier are for: they keep their signs, and claim little.
 _SPINNING_GAMMA = 0.00125
@@ -35,9 +35,9 @@ def believed_gamma(verdict: Verdict, gamma: Floats, constellation: Constellation
 
 def _believed(verdict: Verdict, constellation: Constellation) -> Verdict:
     """With the model that the LLRs are for."""
-    gamma, is_wary = verdict.gamma, verdict.seen.is_clipped | (verdict.distrusted != 0)
+    gamma, is_clipped = verdict.gamma, verdict.seen.is_clipped 
     believed = believed_gamma(verdict, gamma, constellation)
-    if not (is_wary.any() or verdict.branch.any() or (believed != gamma).any()):
+    if not (is_clipped.any() or verdict.branch.any() or (believed != gamma).any()):
         return verdict
     found, per_rail = verdict.copy(), 2 / min(constellation.bits, 2)
     found.turn(found.branch, constellation)
@@ -45,8 +45,8 @@ def _believed(verdict: Verdict, constellation: Constellation) -> Verdict:
     found.log_noise += np.log(noise)
     found.size *= (factor := np.sqrt(noise * believed / gamma))
     found.wander[:, 0] *= factor[:, None]
-    found.log_odds = np.maximum(found.log_odds, np.where(is_wary, _HIDDEN_ODDS, NO_IMPULSES))
-    found.log_impulse = np.maximum(found.log_impulse, found.log_noise + _HIDDEN_SIZE * is_wary)
+    found.log_odds = np.maximum(found.log_odds, np.where(is_clipped, _HIDDEN_ODDS, NO_IMPULSES))
+    found.log_impulse = np.maximum(found.log_impulse, found.log_noise + _HIDDEN_SIZE * is_clipped)
 
     spins = verdict.has(Impairment.UNLOCKED)
     found.values[spins, : Model.COLUMNS] = found.wander[spins] = 0

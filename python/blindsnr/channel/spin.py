@@ -20,6 +20,8 @@ _FASTEST = 2 * np.pi * 1.5e-4
 _LEAST_TURN = 0.9
 #: In radians a symbol. A track that moves faster than this on the whole is chasing a spin.
 _CHASING = 0.004
+#: With a greater variance of ln γ, a line through the phase may be one through noise.
+_SURE = 0.05
 #: A fade to this share of the mean size is deep, if it leaves fewer σ between the points.
 _DEEP, _BLIND = 0.5, 4.0
 
@@ -83,6 +85,7 @@ def mark(found: Verdict, samples: Samples, constellation: Constellation, is_ring
         is_steady = np.ptp(found.sizes, axis=1) < 0.3 * found.size  # unlike a fade's quick turn
         turn = np.abs(found.whole_turn)
         is_line = (np.abs(found.rate) > _FASTEST) & (found.straying < STRAIGHT * turn)
+        is_line &= found.variance < _SURE
         is_line &= turn > np.where(is_steady, _LEAST_TURN, np.pi)
         found.adopted[spins := is_lost | is_line] = True
         if not constellation.has_rings:

@@ -54,6 +54,11 @@ class Verdict(Model):
         self.wander[:] = model.wander
 
     @property
+    def is_sound(self) -> Flags:
+        """Whether the SNR can be believed, even if the error rate cannot."""
+        return (self.distrusted == 0) | (self.is_rough != 0)
+
+    @property
     def whole_turn(self) -> Floats:
         """Of the line, over the window."""
         return self.rate * self.seen.length

@@ -312,11 +312,6 @@ class Estimate:
         return plain(self._verdicts.distrusted == 0)
 
     @property
-    def _is_rough(self) -> Any:
-        """Not trusted, but for so slight a misfit that the SNR still stands for the scatter."""
-        return self._verdict.is_rough != 0
-
-    @property
     def flags(self) -> Any:
         """`impairments` as the bits of `channel.Impairment`."""
         if self._verdicts is None:
