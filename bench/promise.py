@@ -1,4 +1,4 @@
-"""Faults outside the model, for the promise that a trusted window's `ber` is within a factor of 2."""
+"""Faults outside the model, for the promise that a trusted `ber` is within a factor of 2."""
 
 from __future__ import annotations
 

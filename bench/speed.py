@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import os
 import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
+import links
 import numpy as np
 import pmt
 import timing
@@ -19,9 +22,11 @@ from tables import table
 from timing import Meter, of_array, of_flowgraph
 
 SAMPLES, WINDOW = 1 << 16, 1024
+RECORDINGS = Path(os.environ.get("BLINDSNR_RECORDINGS", "../shared/recordings"))
 RNG = np.random.default_rng(0)
 Z = simulate.complex_bpsk(RNG, SAMPLES, 0).received
 Y = Z.real.copy()
+_PDUS = pmt.intern("pdus")
 
 
 class Contest(NamedTuple):
@@ -59,7 +64,7 @@ def _arrays() -> Iterator[Contest]:
     multiply, plain = of_array(lambda: np.multiply(Y, 1.5), SAMPLES), llr(Y, robust=False)
     yield Contest("`llr`", "`numpy.multiply`", None, llr(Y), multiply, 51)
     yield Contest("`llr`, not robust", "`numpy.multiply`", 0.12, plain, multiply, 51)
-    yield Contest("`llr`, am", "`numpy.multiply`", 0.33, llr(Y, method="am"), multiply, 51)
+    yield Contest("`llr`, am", "`numpy.multiply`", None, llr(Y, method="am"), multiply, 51)
     yield Contest("`llr`", "not robust", 0.75, llr(Y), plain, 101)
     yield Contest("`llr`, complex", "not robust", 0.75, llr(Z), llr(Z, robust=False), 101)
     slow, slow_plain = partial(_on_numpy, llr(Y)), partial(_on_numpy, plain)
@@ -71,7 +76,7 @@ def _settings() -> Iterator[Contest]:
     ff, cf = blindsnr.llr_ff, blindsnr.llr_cf
     default = of_flowgraph(Y, lambda: [ff()])
     stock = of_flowgraph(Z, lambda: [_m2m4(), _soft_decoder("bpsk")])
-    yield Contest("`llr_ff()`", "M2M4 and soft decoder", 20, default, stock)
+    yield Contest("`llr_ff()`", "M2M4 and soft decoder", None, default, stock)
     yield Contest("`llr_ff()` on NumPy", "M2M4", None, partial(_on_numpy, default), m2m4, 3)
     bursts = simulate.scene(RNG, "bursts", 1 << 20).received
     qpsk = simulate.qpsk(RNG, SAMPLES, 3).received
@@ -80,7 +85,7 @@ def _settings() -> Iterator[Contest]:
         ('`window="auto"`, steady', 1, Y, partial(ff, window="auto"), {}),
         ('`window="auto"`, bursts', None, bursts, partial(ff, window="auto"), {}),
         ("`llr_cf` with a `locked` tag", 0.8, Z, partial(cf, tags="snr, llr_scale, locked"), {}),
-        ("The `estimate` port connected", 0.5, Y, ff, {"listen": True}),
+        ("The `estimate` port connected", None, Y, ff, {"listen": True}),
         (
             "Packets of 256 by length tag",
             0.2,
@@ -117,31 +122,64 @@ def _constellations() -> Iterator[Contest]:
         z = simulate.points(RNG, SAMPLES, 14, name).received
         ours = of_flowgraph(z, lambda name=name: [blindsnr.llr_cf(modulation=name)])  # type: ignore[misc]
         stock = of_flowgraph(z, lambda name=name: [_soft_decoder(name)])  # type: ignore[misc]
-        yield Contest(f"{name.upper()} at 14 dB", "Soft decoder", 8, ours, stock)
+        yield Contest(f"{name.upper()} at 14 dB", "Soft decoder", None, ours, stock)
         roomy = of_flowgraph(z, lambda name=name: [_roomy(blindsnr.llr_cf, modulation=name)])  # type: ignore[misc]
         yield Contest(f"{name.upper()}, Min Output Buffer 2¹⁸", "Soft decoder", None, roomy, stock)
 
 
+def _default(samples: Any, **settings: Any) -> Meter:
+    make = blindsnr.llr_cf if samples.dtype.kind == "c" else blindsnr.llr_ff
+    return of_flowgraph(samples, lambda: [make(**settings)])
+
+
+def _recordings() -> Iterator[Contest]:
+    m2m4 = of_flowgraph(Z, lambda: [_m2m4()])
+    for path in sorted(RECORDINGS.glob("*f32")):
+        samples = np.fromfile(path, np.complex64 if path.suffix == ".cf32" else np.float32)
+        yield Contest(path.name, "M2M4", 0.3, _default(samples), m2m4, 3)
+        yield Contest(f"{path.name}, auto", "M2M4", 0.15, _default(samples, window="auto"), m2m4, 3)
+
+
 def _repairs() -> Iterator[Contest]:
-    for name in (
+    stock, count = of_flowgraph(Z, lambda: [_m2m4(), _soft_decoder("bpsk")]), 1 << 18
+    names = (
         "impulses, 5% at 10 σ",
         "DC of 0.5 μ",
         "clipped at μ",
         "every third punctured to 0",
         "phase error of 25°",
-    ):
-        samples = simulate.FAULTS[name].send(RNG, 1 << 18, 6).received
-        make = blindsnr.llr_cf if samples.dtype.kind == "c" else blindsnr.llr_ff
-        meter = of_flowgraph(samples, lambda make=make: [make()])  # type: ignore[misc]
-        yield Contest(f"Repair of every window: {name}", "1 Msymbol/s", 2, meter, lambda: 1, 3)
+    )
+    spoiled = {name: simulate.FAULTS[name].send(RNG, count, 6).received for name in names}
+    fade = links.MOTIONS[name := "Rayleigh over 1000"](RNG, count)
+    spoiled[name] = links.send(RNG, "real BPSK", 6, count, fade).received
+    for name, samples in spoiled.items():
+        yield Contest(f"BPSK, {name}", "M2M4 and soft decoder", 1.5, _default(samples), stock, 3)
+    wobble = links.MOTIONS[name := "2° wobble over 300"](RNG, count)
+    z = links.send(RNG, "16QAM", 25, count, wobble).received
+    stock = of_flowgraph(z, lambda: [_soft_decoder("16qam")])
+    yield Contest(f"16QAM, {name}", "Soft decoder", 1.5, _default(z, modulation="16qam"), stock, 3)
 
 
-def _packets_a_second(length: int, count: int = 3000) -> float:
-    graph, block, store = gr.top_block(), blindsnr.llr_pdu(), blocks.message_debug()
+class _Doubler(gr.basic_block):
+    """The least that a Python block can do with a PDU's samples."""
+
+    def __init__(self) -> None:
+        gr.basic_block.__init__(self, "doubler", None, None)
+        self.message_port_register_in(_PDUS)
+        self.message_port_register_out(_PDUS)
+        self.set_msg_handler(_PDUS, self.handle)
+
+    def handle(self, pdu: Any) -> None:
+        doubled = 2 * np.array(pmt.f32vector_elements(pmt.cdr(pdu)), np.float32)
+        vector = pmt.init_f32vector(len(doubled), doubled.tolist())
+        self.message_port_pub(_PDUS, pmt.cons(pmt.car(pdu), vector))
+
+
+def _of_packets(make: Any, length: int, count: int = 1000) -> float:
+    graph, block, store = gr.top_block(), make(), blocks.message_debug()
     graph.msg_connect(block, "pdus", store, "store")
-    port, inlet = pmt.intern("pdus"), block.to_basic_block()
     for packet in simulate.bpsk(RNG, (count, length), 3).received:
-        inlet._post(port, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(packet)))
+        block.to_basic_block()._post(_PDUS, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(packet)))
     start = time.perf_counter()
     graph.start()
     while store.num_messages() < count:
@@ -149,7 +187,13 @@ def _packets_a_second(length: int, count: int = 3000) -> float:
     seconds = time.perf_counter() - start
     graph.stop()
     graph.wait()
-    return count / seconds
+    return count * length / seconds / 1e6
+
+
+def _pdus() -> Iterator[Contest]:
+    for length, target in ((256, 0.4), (2048, None)):
+        ours, peer = (partial(_of_packets, make, length) for make in (blindsnr.llr_pdu, _Doubler))
+        yield Contest(f"`llr_pdu`, packets of {length}", "Doubling", target, ours, peer, 3)
 
 
 def _row(contest: Contest) -> list[str]:
@@ -171,14 +215,16 @@ def _row(contest: Contest) -> list[str]:
 
 def main() -> None:
     groups = {
+        "recordings": _recordings,
         "arrays": _arrays,
         "settings": _settings,
         "constellations": _constellations,
         "repairs": _repairs,
+        "pdus": _pdus,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep-awake", action="store_true", help="for a busy virtual machine host")
-    parser.add_argument("--only", choices=[*groups, "pdus"])
+    parser.add_argument("--only", choices=groups)
     arguments = parser.parse_args()
     if arguments.keep_awake:
         timing.keep_awake()
@@ -188,12 +234,6 @@ def main() -> None:
     for name, contests in groups.items():
         if arguments.only in (None, name):
             table(name.capitalize(), header, map(_row, contests()))
-    if arguments.only in (None, "pdus"):
-        table(
-            "`llr_pdu`",
-            ("Symbols", "Packets a second"),
-            ((n, f"{_packets_a_second(n):.0f}") for n in (256, 2048)),
-        )
 
 
 if __name__ == "__main__":

@@ -231,6 +231,13 @@ void llr_rows(const channel::Channel& kernel, const py::buffer& rows, std::size_
     kernel.llr(windows, rails, found.data(), result.data());
 }
 
+double track_evidence(const py::buffer& scores, const py::buffer& information) {
+    const Array<const double> slopes("scores", scores, 1), weights("information", information, 1);
+    require(slopes.size(0) == weights.size(0) && slopes.size(0) >= 2,
+            "scores and information must have the same two knots or more");
+    return channel::track_evidence(slopes.data(), weights.data(), slopes.size(0));
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
@@ -242,6 +249,7 @@ PYBIND11_MODULE(_native, module) {
     module.def("find_cuts", cut_rows);
     module.def("fit_points", fit_point_rows);
     module.def("demap", demap_rows);
+    module.def("track_evidence", track_evidence);
     using namespace py::literals;
     py::class_<channel::Channel>(module, "Channel", py::module_local())
         .def(py::init(&make_channel), "points"_a, "spacing"_a, "sector"_a, "harmonic"_a,

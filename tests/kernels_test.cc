@@ -158,24 +158,32 @@ void points_are_fitted_and_demapped(std::mt19937& random) {
 
 // PSK's plan, with a chart and a sequence that are rough but will do.
 channel::Channel psk_channel(std::size_t count, std::mt19937& random) {
-    const double sector = 6.283185307179586 / static_cast<double>(count), spacing = 2 * std::sin(sector / 2);
-    channel::Plan plan{{}, spacing, sector, static_cast<int>(count), count == 2, count == 2, false, false, {}, {}, {}};
-    for (std::size_t m = 0; m < count; ++m) plan.points.push_back(-std::polar(1.0f, static_cast<float>(sector * static_cast<double>(m))));
+    const double sector = 6.283185307179586 / static_cast<double>(count),
+                 spacing = 2 * std::sin(sector / 2);
+    channel::Plan plan{{},         spacing,    sector, static_cast<int>(count),
+                       count == 2, count == 2, false,  false,
+                       {},         {},         {}};
+    for (std::size_t m = 0; m < count; ++m)
+        plan.points.push_back(
+            -std::polar(1.0f, static_cast<float>(sector * static_cast<double>(m))));
     const double never = HUGE_VAL, more = count == 2 ? never : 5;
     plan.costs[0] = {0, 0, 0, never, 5, never, never, 3, never, never, never};
     plan.costs[1] = {0, 0, 0, 4.5, 5, 5, never, 3, more, more, more};
     plan.chart = {4, 16, {}, {}, {1}, spacing / 4};
-    for (int k = 0; k < 4 * 16; ++k) plan.chart.logs.push_back(static_cast<float>(std::cos(k * 6.283185307179586 / 16)));
+    for (int k = 0; k < 4 * 16; ++k)
+        plan.chart.logs.push_back(static_cast<float>(std::cos(k * 6.283185307179586 / 16)));
     plan.chart.sharp_logs = plan.chart.logs;
     for (std::size_t k = 0; k < 5 * channel::draw_count; ++k) {
         const bool is_noise = k / channel::draw_count == 1 || k / channel::draw_count == 2;
-        plan.sequence.push_back(is_noise ? std::normal_distribution<float>()(random) : std::uniform_real_distribution<float>()(random));
+        plan.sequence.push_back(is_noise ? std::normal_distribution<float>()(random)
+                                         : std::uniform_real_distribution<float>()(random));
     }
     return channel::Channel(plan);
 }
 
 // Examines one window, and fills `out` with its LLRs.
-channel::Verdict examine(const channel::Channel& kernel, const Samples& y, std::size_t rails, Samples& out) {
+channel::Verdict examine(const channel::Channel& kernel, const Samples& y, std::size_t rails,
+                         Samples& out) {
     std::vector<double> row(channel::verdict_columns(y.size() / rails));
     kernel.examine({y.data(), 1, y.size()}, rails, row.data());
     channel::Verdict found;
@@ -194,10 +202,14 @@ void the_wider_model_follows_a_spoiled_channel(std::mt19937& random) {
             std::vector<std::size_t> sent;
             for (std::size_t k = 0; k < n; ++k) {
                 const double swing = std::sin(static_cast<double>(k) * 6.283185307179586 / 350);
-                const double angle = 6.283185307179586 * static_cast<double>(sent.emplace_back(random() % count)) / static_cast<double>(count);
-                const auto z = -std::polar(1 + 0.15 * swing, angle + 0.1 * swing * (rails == 2)) + 0.1;
+                const double angle = 6.283185307179586 *
+                                     static_cast<double>(sent.emplace_back(random() % count)) /
+                                     static_cast<double>(count);
+                const auto z =
+                    -std::polar(1 + 0.15 * swing, angle + 0.1 * swing * (rails == 2)) + 0.1;
                 for (std::size_t r = 0; r < rails; ++r) {
-                    y.push_back(static_cast<float>(1e9 * std::min((r ? z.imag() : z.real()) + noise(random), 1.2)));
+                    y.push_back(static_cast<float>(
+                        1e9 * std::min((r ? z.imag() : z.real()) + noise(random), 1.2)));
                 }
             }
             y[3] = NAN;

@@ -22,13 +22,18 @@ std::vector<float> for_turning(const std::vector<float>& logs, std::size_t angle
 }
 
 bool is_finite(const Verdict& found, const Model& model) {
-    double sum = found.gamma + found.variance + found.evidence + found.straying + model.log_impulse + model.log_across;
+    double sum = found.gamma + found.variance + found.evidence + found.straying +
+                 model.log_impulse + model.log_across;
     sum = std::accumulate(model.theta.begin(), model.theta.end(), sum);
     for (const Track& track : model.wander) sum = std::accumulate(track.begin(), track.end(), sum);
     return std::isfinite(sum);
 }
 
 }  // namespace
+
+double track_evidence(const double* scores, const double* information, std::size_t knots) {
+    return passes().smooth({scores, scores + knots}, {information, information + knots}).evidence;
+}
 
 Channel::Channel(Plan plan) : plan_(std::move(plan)) {
     Chart& chart = plan_.chart;

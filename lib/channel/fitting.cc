@@ -122,7 +122,7 @@ Fit fit(const Samples& samples, const Plan& plan) {
         Model simpler = best.model;
         simpler[Part::phase] = 0;
         simpler.wander[1].assign(simpler.knots(), 0);
- prefer(simpler, mimicry * (apart < blurred_phase));
+        prefer(simpler, mimicry * (apart < blurred_phase));
     }
     if (best.impulse_gain < surely) {
         Model simpler = best.model;

@@ -58,7 +58,9 @@ unsigned doubts_of(const Verdict& found, const Model& model, const Plan& plan) {
     const bool is_vague = found.variance * count > 20 * (1 + 3 * std::log2(points) / gamma);
     const bool is_all_piled = (is_vague && plan.has_rails) || found.seen.piled > 0.9 * count;
     const double kappa = std::exp((model.log_impulse - model[Part::log_noise]) / 2);
-    const bool is_dense = expit(model[Part::log_odds]) > sparse * std::min(kappa, 10.0) && model[Part::size] * plan.spacing / 2 < out_of_reach * kappa * model.sigma();
+    const bool is_dense =
+        expit(model[Part::log_odds]) > sparse * std::min(kappa, 10.0) &&
+        model[Part::size] * plan.spacing / 2 < out_of_reach * kappa * model.sigma();
     return Impairment::dc_offset * (is_constant && count >= 64) |
            Impairment::clipping * (is_clipped(found.seen) && is_all_piled) |
            Impairment::misfit * (is_sparser || is_dense || has_wrapped(found, model));
@@ -66,9 +68,12 @@ unsigned doubts_of(const Verdict& found, const Model& model, const Plan& plan) {
 
 bool is_better(const Model& model, unsigned repairs, unsigned doubts, const Plan& plan) {
     const bool is_misfit = doubts & Impairment::misfit;
-    if (is_misfit && std::exp(model.log_impulse / 2) < mild * model.sigma()) repairs &= ~Impairment::impulses;
+    if (is_misfit && std::exp(model.log_impulse / 2) <
+                         std::max(mild * model.sigma(), model[Part::size] * plan.spacing))
+        repairs &= ~Impairment::impulses;
     const bool is_turned = repairs & (Impairment::phase | Impairment::phase_noise);
-    const bool is_mimic = (repairs & doubts & Impairment::unsteady) || (is_misfit && is_turned && plan.has_false_locks);
+    const bool is_mimic = (repairs & doubts & Impairment::unsteady) ||
+                          (is_misfit && is_turned && plan.has_false_locks);
     const bool is_blurred = model[Part::size] * plan.spacing < blurred * model.sigma();
     return is_mimic && is_blurred ? repairs & (Impairment::impulses | Impairment::zeros) : repairs;
 }
@@ -99,7 +104,8 @@ Model judge(Verdict& found, const Samples& samples, const Plan& plan) {
     const bool is_aside = square(model[Part::offset_q]) > matters_from * (signal + noise);
     found.flags = repairs | doubts | Impairment::dc_offset * is_aside,
     found.distrusted = doubts != 0;
-    found.adopted = is_better(model, repairs, doubts, plan) || (model.is_uneven() && (!doubts || found.is_rough != 0) && !plan.has_rails);
+    found.adopted = is_better(model, repairs, doubts, plan) ||
+                    (model.is_uneven() && (!doubts || found.is_rough != 0) && !plan.has_rails);
     mark_a_spin(found, model, samples, plan, failed.is_ringed);
     return std::move(model);
 }

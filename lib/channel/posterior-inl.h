@@ -84,7 +84,7 @@ struct Posterior {
     const bool has_across;
     const std::size_t favours;
     float share, usual_energy, priors[favoured_count];
-    V columns[Column::count][cell], counts[Density<rails, fixed>::room];
+    V columns[Column::count][cell], sums[cell], counts[Density<rails, fixed>::room];
 
     HWY_INLINE Posterior(const Model& model, const Samples& samples, const Plan& chosen,
                          bool across)
@@ -175,12 +175,20 @@ struct Posterior {
             columns[Part::favours + j][p] =
                 of_point[density.model.point(j)] - usable * all(priors[j]);
         }
-        const V log_sum = log(sum);
-        columns[Column::log_likelihood][p] = usable * (best + log_sum);
+        columns[Column::log_likelihood][p] = best, sums[p] = sum;
         columns[Column::across_energy][p] = calm * across_energy;
         columns[Column::impulses][p] = impulse, columns[Column::impulse_energy][p] = impulse_energy;
-        columns[Column::log_calm][p] =
-            density.kinds == 2 ? usable * (log(of_kind[0] + all(1e-26)) - log_sum) : zero;
+        columns[Column::log_calm][p] = calm + (all(1) - usable);
+    }
+
+    // The logarithms come last, in a loop of their own, where one need not wait for another.
+    HWY_INLINE void take_logs(std::size_t first) {
+        for (std::size_t p = 0; p < cell; ++p) {
+            V& found = columns[Column::log_likelihood][p];
+            found = (found + log(sums[p])) * load(density.samples.usable, place(first, p));
+        }
+        for (V& calm : columns[Column::log_calm])
+            calm = density.kinds == 2 ? log(calm + all(1e-26)) : all(0);
     }
 };
 
@@ -216,6 +224,7 @@ HWY_NOINLINE void expect_of(const Model& model, const Samples& samples, const Pl
             Gain gain(model, first, rails == 2);
             for (std::size_t p = 0; p < cell; ++p, gain.next())
                 posterior.take(place(first, p), p, gain);
+            posterior.take_logs(first);
             const auto add = [&](V& sum, auto value) HWY_ATTR {
                 V even = value(0), odd = value(1);
                 for (std::size_t p = 2; p < cell; p += 2) even += value(p), odd += value(p + 1);

@@ -146,8 +146,10 @@ double move_other_noises(Model& model, const Scalars& old, const Expectation& se
     const double energy = seen.impulse_energy * std::exp(old.log_impulse - log_noise);
     const double ratio = (energy + its_weight * usual_impulse) / (seen.impulses + its_weight);
     model.log_impulse = log_noise + std::max(std::log(ratio), least_impulse);
-    const double across = seen.across_energy / (seen.background + 1e-9) * std::exp(log_noise + shrunk);
-    model.log_across = seen.has_across * std::min(std::log(std::max(across, least_across)) - log_noise, 7.0);
+    const double across =
+        seen.across_energy / (seen.background + 1e-9) * std::exp(log_noise + shrunk);
+    model.log_across =
+        seen.has_across * std::min(std::log(std::max(across, least_across)) - log_noise, 7.0);
     return (seen.impulses * square(model.log_impulse - old.log_impulse) +
             seen.has_across * seen.background *
                 square(model.log_across - old.log_across - shrunk)) /

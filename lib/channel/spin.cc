@@ -9,7 +9,8 @@
 namespace gr::blindsnr::channel {
 namespace {
 
-constexpr double fastest = 2 * pi * 1.5e-4, least_turn = 0.9, chasing = 0.004, deep = 0.5, blind = 4, sure = 0.05;
+constexpr double fastest = 2 * pi * 1.5e-4, least_turn = 0.9, chasing = 0.004, deep = 0.5,
+                 blind = 4, sure = 0.05;
 constexpr double straight = 0.05, significance = 3.7;
 
 template <class Value>
@@ -50,7 +51,7 @@ void fit_line(Verdict& found, const Model& model, const Track& weights) {
 
 // Mends a jump in a deep fade, and fits the line. True if the phase is dragged.
 bool follow(Verdict& found, Model& model, const Track& counts, const Plan& plan) {
-const double sector = plan.sector;
+    const double sector = plan.sector;
     const Track weights = at_each_knot(
         model, [&](std::size_t k) { return counts[k] * square(model.size(k)) + 1e-9; });
     fit_line(found, model, weights);
@@ -81,8 +82,7 @@ const double sector = plan.sector;
     return true;
 }
 
-bool is_a_cosine(const Verdict& found, const Model& model, const Samples& samples,
-                 bool is_misfit) {
+bool is_a_cosine(const Verdict& found, const Model& model, const Samples& samples, bool is_misfit) {
     const double speed = distance_along(sizes_of(model)) / found.seen.length / model[Part::size];
     if ((!is_misfit && !(speed > 2.5 * chasing)) || model.is_uneven()) return false;
     const RailShape shape = passes().rail_shape(model, samples);
@@ -92,7 +92,7 @@ bool is_a_cosine(const Verdict& found, const Model& model, const Samples& sample
 // The signal's share of the power if its harmonic falls short of what that promises, or else 0.
 double lost_share(const Verdict& found, const Model& model, const Samples& samples,
                   const Plan& plan, bool is_ringed) {
- const Harmonics seen = passes().harmonics(model, samples, plan);
+    const Harmonics seen = passes().harmonics(model, samples, plan);
     if (!(seen.flatness > 2 * significance / std::sqrt(seen.count))) return 0;
     const auto count = static_cast<double>(plan.points.size());
     double flatness = 2;
@@ -106,8 +106,11 @@ double lost_share(const Verdict& found, const Model& model, const Samples& sampl
     const auto falls_short = [&](double size, double part) {
         return size < std::min(part * promised + seen.error, promised - 3 * seen.error);
     };
-    const bool is_fast = distance_along(model.wander[1]) / found.seen.length > chasing || std::abs(found.rate) > std::max(fastest, plan.sector / found.seen.length);
-    const bool is_gone = falls_short(seen.as_followed, 0.2) && (!plan.has_false_locks || (is_ringed && seen.as_followed < 3 * seen.error));
+    const bool is_fast = distance_along(model.wander[1]) / found.seen.length > chasing ||
+                         std::abs(found.rate) > std::max(fastest, plan.sector / found.seen.length);
+    const bool is_gone =
+        falls_short(seen.as_followed, 0.2) &&
+        (!plan.has_false_locks || (is_ringed && seen.as_followed < 3 * seen.error));
     return is_gone || (falls_short(seen.as_they_came, 0.5) && is_fast) ? share : 0;
 }
 
@@ -115,8 +118,7 @@ double lost_share(const Verdict& found, const Model& model, const Samples& sampl
 
 bool choose_the_axis(Verdict& found, Model& model, const Samples& samples, const Plan& plan) {
     found.mean_phase = model[Part::phase];
-    const bool is_dragged =
-        moves(model.wander[1]) && follow(found, model, samples.counts, plan);
+    const bool is_dragged = moves(model.wander[1]) && follow(found, model, samples.counts, plan);
     const double lean = std::min(4 * found.phase_error, plan.sector / 8);
     const double turn = -plan.sector * std::nearbyint((found.mean_phase - lean) / plan.sector);
     model[Part::phase] += turn, found.mean_phase += turn;
@@ -131,16 +133,20 @@ bool choose_the_axis(Verdict& found, Model& model, const Samples& samples, const
     return is_dragged;
 }
 
-void mark_a_spin(Verdict& found, const Model& model, const Samples& samples, const Plan& plan, bool is_ringed) {
- const bool is_misfit = static_cast<unsigned>(found.flags) & Impairment::misfit;
+void mark_a_spin(Verdict& found, const Model& model, const Samples& samples, const Plan& plan,
+                 bool is_ringed) {
+    const bool is_misfit = static_cast<unsigned>(found.flags) & Impairment::misfit;
     if (samples.rails == 1) {
         if (!is_a_cosine(found, model, samples, is_misfit)) return;
         found.gamma = found.adopted = 0;
     } else {
         const double turn = std::abs(found.rate) * found.seen.length;
-        const bool is_line = found.variance < sure && std::abs(found.rate) > fastest && found.straying < straight * turn &&
+        const bool is_line =
+            found.variance < sure && std::abs(found.rate) > fastest &&
+            found.straying < straight * turn &&
             turn > (range_of(sizes_of(model)) < 0.3 * model[Part::size] ? least_turn : pi);
-        const double share = !is_line && (is_misfit || !(plan.has_rings || is_clipped(found.seen))) ? lost_share(found, model, samples, plan, is_ringed)
+        const double share = !is_line && (is_misfit || !(plan.has_rings || is_clipped(found.seen)))
+                                 ? lost_share(found, model, samples, plan, is_ringed)
                                  : 0;
         if (!is_line && share == 0) return;
         found.adopted = true;

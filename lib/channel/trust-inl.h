@@ -105,7 +105,6 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
 
 Errors errors_of_draws(const Model& model, const Inspection& seen, const Plan& plan,
                        std::size_t rails) {
-    
     std::vector<double> below = model.chances(plan);
     std::partial_sum(below.begin(), below.end(), below.begin());
     const double impulse = std::exp(model.log_impulse / 2), sigma = model.sigma();
@@ -170,12 +169,15 @@ struct Change {
     double any, with_size;
 };
 
-Change change_of(const Errors& errors, const Errors& drawn, const double* weights, const Model& over_draws) {
-    const auto mixed = [&](double calm, double impulses) HWY_ATTR { return weights[0] * calm + weights[1] * impulses; };
+Change change_of(const Errors& errors, const Errors& drawn, const double* weights,
+                 const Model& over_draws) {
+    const auto mixed = [&](double calm, double impulses)
+                           HWY_ATTR { return weights[0] * calm + weights[1] * impulses; };
     constexpr std::size_t knots = draw_count / cell / parts_of_a_window;
     double mean = 0, count = 0, excess = 0, sizes = 0, excess2 = 0, sizes2 = 0, both = 0;
     for (std::size_t part = 0; part < parts_of_a_window; ++part) {
-        const double wanted = mixed(drawn.squares[0][part], drawn.squares[1][part]), n = errors.symbols[0][part];
+        const double wanted = mixed(drawn.squares[0][part], drawn.squares[1][part]),
+                     n = errors.symbols[0][part];
         const double more = errors.squares[0][part] / std::max(n, 1.0) - wanted * parts_of_a_window;
         double size = -over_draws[Part::size];
         for (std::size_t k = 1; k <= knots; ++k) size += over_draws.size(part * knots + k) / knots;
@@ -183,7 +185,8 @@ Change change_of(const Errors& errors, const Errors& drawn, const double* weight
         excess2 += n * more * more, sizes2 += n * size * size, both += n * more * size;
     }
     const double variance = mixed(drawn.fourths[0], drawn.fourths[1]) - mean * mean + 1e-9;
-    const double rise = square(std::max(both - excess * sizes / count, 0.0)) / (sizes2 - sizes * sizes / count + 1e-9);
+    const double rise = square(std::max(both - excess * sizes / count, 0.0)) /
+                        (sizes2 - sizes * sizes / count + 1e-9);
     return {(excess2 - excess * excess / count) / variance, rise / variance};
 }
 
@@ -200,7 +203,7 @@ double memory_of(const Errors& errors, double count) {
 Failures test(const Model& model, const Inspection& seen, const Samples& samples,
               const Plan& plan) {
     const Model over_draws = stretched(model, seen.length);
-const Errors drawn = errors_of_draws(over_draws, seen, plan, samples.rails);
+    const Errors drawn = errors_of_draws(over_draws, seen, plan, samples.rails);
     const Errors errors =
         count_errors(model, seen, plan, samples.rails, samples.cells, seen.length,
                      samples.usable.data(), [&](std::size_t at, std::size_t, const Gain&) HWY_ATTR {
@@ -217,8 +220,9 @@ const Errors drawn = errors_of_draws(over_draws, seen, plan, samples.rails);
     const double concern = 1 - 0.96 * std::clamp((margin - 4.3) / 0.7, 0.0, 1.0);
     const double clarity = square(square(std::min(model.sigma() / seen.step, 1.0)));
     const Change change = change_of(errors, drawn, weights, over_draws);
-    const bool is_changing = concern * std::max(change.any, memory_of(errors, samples.count)) > std::max(36.0, 3 * tolerated * samples.count) ||
-        concern * change.with_size > std::max(9.5, tolerated * samples.count);
+    const bool is_changing = concern * std::max(change.any, memory_of(errors, samples.count)) >
+                                 std::max(36.0, 3 * tolerated * samples.count) ||
+                             concern * change.with_size > std::max(9.5, tolerated * samples.count);
     Failures found{false, is_changing, margin > 2.3, mean_square(errors, samples.count) < 0.3};
     for (std::size_t kind = 0; kind < (plan.is_bpsk ? 1 : error_kinds); ++kind) {
         const double each = kind == 2 ? 2 : 1, count = each * samples.count;
@@ -228,7 +232,8 @@ const Errors drawn = errors_of_draws(over_draws, seen, plan, samples.rails);
             const double here = counted[bin] = errors.counts[0][kind][bin];
             expected[bin] = (weights[0] * drawn.counts[0][kind][bin] +
                              weights[1] * drawn.counts[1][kind][bin]) /
-                                each + 2e-5;
+                                each +
+                            2e-5;
             const double wanted = count * (expected[bin] - 2e-5 + 0.5 / draw_count);
             const double term =
                 2 * clarity * ((here > 0 ? here * std::log(here / wanted) : 0) - here + wanted);
@@ -236,8 +241,9 @@ const Errors drawn = errors_of_draws(over_draws, seen, plan, samples.rails);
             any_shape +=
                 term * std::max(0.5 * (std::abs(centre_of(bin)) > 2 && here > wanted), concern);
         }
-        const double smooth_shape =
-            clarity * concern * skewness_and_kurtosis(counted, expected, count) / (1 + !plan.is_bpsk * std::min(count / draw_count, 1.0) / 2);
+        const double smooth_shape = clarity * concern *
+                                    skewness_and_kurtosis(counted, expected, count) /
+                                    (1 + !plan.is_bpsk * std::min(count / draw_count, 1.0) / 2);
         found.is_misshapen |= any_shape > std::max(55.0, bins + 3 * tolerated * count) ||
                               smooth_shape > std::max(9.5, tolerated * count);
         found.is_slight &= deviance < 2 * count * 0.06;

@@ -56,16 +56,16 @@ def drifts(symbols: Symbols, edges: list[int]) -> bool:
     with np.errstate(all="ignore"):
         sizes[: len(symbols)] = np.nan_to_num(np.abs(symbols), posinf=0)
         usable = sizes > 0
+        if usable.sum() < 2:
+            return False
         sizes = np.minimum(sizes / np.float32(sizes.sum(dtype=float) / usable.sum()), _TALLEST)
         scatter = np.mean(np.diff(sizes[usable]) ** 2) / 2 + 1e-9
     sums, counts = (np.add.reduceat(each, edges[:-1], dtype=float) for each in (sizes, usable))
     steps = ((sums**2 / np.maximum(counts, 1)).sum() - sums.sum() ** 2 / counts.sum()) / (
         2 * scatter
     )
-    smooth = tracks.smooth(
-        *(tracks.at_knots(each[None]) / scatter for each in (sizes, np.float32(usable)))
-    )
-    return bool(smooth.evidence[0] > steps - PENALTY * (len(edges) - 2))
+    knots = (tracks.at_knots(each) / scatter for each in (sizes, usable.astype(np.float32)))
+    return bool(tracks.evidence(*knots) > steps - PENALTY * (len(edges) - 2))
 
 
 def edges(

@@ -69,6 +69,10 @@ struct Plan {
     std::vector<float> sequence;  // five rows of `draw_count`
 };
 
+// The nats by which a smooth track beats a constant, for knots whose log-likelihood is
+// Σ scores·t − information·t²/2; or 0. There are two knots or more.
+double track_evidence(const double* scores, const double* information, std::size_t knots);
+
 class Channel {
 public:
     explicit Channel(Plan plan);

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from .. import kernels
-from ..kernels import Column, Method, Rows, Sign
 from ..constellations import NAMED
+from ..kernels import Column, Method, Rows, Sign
 from . import limits
 from .judging import examine
 

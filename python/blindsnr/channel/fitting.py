@@ -40,14 +40,16 @@ class Fit(NamedTuple):
 def fit(samples: Samples, constellation: Constellation) -> Fit:
     models, windows = starts(samples, constellation)
     peaks = _climb(models, samples, windows, constellation, Stage.FREEING)
-    best = Fit(*(part[_leaders(peaks.value, windows)] for part in peaks))
+    won = _leaders(peaks.value, windows)
+    best = Fit(peaks.model[won], *(part[won] for part in peaks[1:]))
 
     def prefer(simpler: Model, where: Flags, bonus: Any) -> None:
         """The quadratic model misjudges some parts, so fit again without them, and compare."""
         if len(some := np.flatnonzero(where)):
             other = _climb(simpler[some], samples, some, constellation, Stage.SETTLED)
             wins = other.value + (bonus * samples.usable.sum(axis=1))[some] > best.value[some]
-            for kept, new in zip(best, other, strict=True):
+            best.model[some[wins]] = other.model[wins]
+            for kept, new in zip(best[1:], other[1:], strict=True):
                 kept[some[wins]] = new[wins]
 
     # Where the points blur together, chances of their own or a false lock can mimic any misfit.

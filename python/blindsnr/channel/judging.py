@@ -1,4 +1,4 @@
-"""From symbols to Verdicts: fit the model, and read the SNR, the impairments and the trust off it."""
+"""From symbols to Verdicts: the fit, and the SNR, impairments and trust that are read off it."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _SPARSE = 0.015
 _OUT_OF_REACH = 3.9
 #: With fewer σ between the points, a model that does not hold may be worse than the plain one.
 _BLURRED = 4.0
-#: Dense impulses of less than so many σ are only noise of many sizes.
+#: Impulses of less than so many σ, or than the points' spacing, may be any misfit.
 _MILD = 6.0
 
 Findings = dict[Impairment, Flags]
@@ -88,15 +88,13 @@ def _is_better(
     """Whether a repair is likely to beat the plain fit. A part may have been freed only to mimic a
     fault that the model lacks: impulses for jitter, a fade for a step in the receiver's gain.
     """
-    is_misfit, kappa = (
-        found.has(Impairment.MISFIT),
-        np.exp((found.log_impulse - found.log_noise) / 2),
-    )
-    repairs = repairs & ~_flags({Impairment.IMPULSES: is_misfit & (kappa < _MILD)})
+    is_misfit, apart = found.has(Impairment.MISFIT), found.size * constellation.spacing
+    is_mild = np.exp(found.log_impulse / 2) < np.maximum(_MILD * found.sigma, apart)
+    repairs = repairs & ~_flags({Impairment.IMPULSES: is_misfit & is_mild})
     is_turned = repairs & (Impairment.PHASE | Impairment.PHASE_NOISE) != 0
     is_mimic = is_changing & (repairs & Impairment.UNSTEADY != 0)
     is_mimic |= is_misfit & is_turned & constellation.has_false_locks
-    is_mimic &= found.size * constellation.spacing < _BLURRED * found.sigma
+    is_mimic &= apart < _BLURRED * found.sigma
     return np.where(is_mimic, repairs & (Impairment.IMPULSES | Impairment.ZEROS), repairs) != 0
 
 

@@ -32,24 +32,26 @@ def _shapes() -> Floats:
     """Rows over γ, falling: the spread, μ/A, σ/A, and the skewness and kurtosis of |y|, each with
     √n times its standard error among windows of one spread (delta method).
     """
-    mu = np.sqrt(2 * theory.from_db(np.r_[80, 30:-20:-0.125, -80]))[:, None]
-    w = np.linspace(-9, 9, 1801)
+    mu = np.sqrt(2 * theory.from_db(np.r_[80, 30:-20:-0.25, -80]))[:, None]
+    w = np.linspace(-7, 7, 701)
     weights = np.exp(-(w**2) / 2) / np.exp(-(w**2) / 2).sum()
     size = np.abs(mu + w)
 
     def mean(values: Floats) -> Floats:
-        return (values @ weights)[:, None]
+        return np.einsum("gw,w->g", values, weights)[:, None]
 
     a = mean(size)
     deviation = np.sqrt(mean((size - a) ** 2))
     spread, d = deviation / a, (size - a) / deviation
-    skewness, kurtosis = mean(d**3), mean(d**4)
+    d2 = d * d
+    d3, d4 = d2 * d, d2 * d2  # a power would keep the first window waiting
+    skewness, kurtosis = mean(d3), mean(d4)
     # What one sample does to each statistic.
     moves = {
-        3: d**3 - 3 * d - 1.5 * skewness * d**2,
-        4: d**4 - 4 * skewness * d - 2 * kurtosis * d**2,
+        3: d3 - 3 * d - 1.5 * skewness * d2,
+        4: d4 - 4 * skewness * d - 2 * kurtosis * d2,
     }
-    moves_spread = spread * (d**2 / 2 - spread * d)
+    moves_spread = spread * (d2 / 2 - spread * d)
     columns = [spread, mu / a, 1 / a]
     for order, value in ((3, skewness), (4, kurtosis)):
         rest = moves[order] - np.gradient(value[:, 0], spread[:, 0])[:, None] * moves_spread
@@ -109,7 +111,9 @@ def _limits(eighths: int) -> Floats:
     # That spoils the error rate, so where there are errors to count, look sooner.
     keen = skewness + _KEEN_WIDTH * skewness_error / root_n * (1 + 5 / root_n + 150 / n)
     high[Sign.SKEWNESS] = np.where(
-        (_SPREADS > _COUNTABLE) & (_SPREADS < _FAINT), np.minimum(keen, high[Sign.SKEWNESS]), high[Sign.SKEWNESS]
+        (_SPREADS > _COUNTABLE) & (_SPREADS < _FAINT),
+        np.minimum(keen, high[Sign.SKEWNESS]),
+        high[Sign.SKEWNESS],
     )
     high[Sign.PEAK] = weak_mu + far * weak_sigma
     low[Sign.REACH] = mu + near * sigma if near > -2 else -_OPEN

@@ -115,7 +115,9 @@ class Samples(NamedTuple):
         return self.rails.shape[1]
 
     def take(self, rows: Any, times: slice = slice(None)) -> Samples:
-        return Samples(*(part[rows, ..., times] for part in self))
+        return Samples(
+            self.rails[rows, :, times], self.usable[rows, times], self.piled[rows, :, times]
+        )
 
 
 class Gain(NamedTuple):
@@ -156,7 +158,7 @@ class Component(NamedTuple):
     precision: Singles  # 1/σ²
 
 
-def column(values: Floats) -> Singles:
+def column(values: NDArray[Any]) -> Singles:
     return values.astype(np.float32)[..., None]
 
 
@@ -172,7 +174,8 @@ def turned_points(constellation: Constellation, gain: Gain) -> Singles:
 def on_axes(model: Model, samples: Samples, gain: Gain) -> tuple[Singles, Singles]:
     """The samples about the offset: along the gain, and across it."""
     if len(gain.axis) == 1:
-        return (along := samples.rails[:, 0] - column(model.offset[:, 0])), 0 * along
+        along = samples.rails[:, 0] - column(model.offset[:, 0])
+        return along, np.zeros_like(along)
     i, q = (samples.rails - column(model.offset)).swapaxes(0, 1)
     cos, sin = gain.axis
     return i * cos + q * sin, q * cos - i * sin

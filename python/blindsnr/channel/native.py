@@ -1,4 +1,4 @@
-"""The same fit in C++, for a back end that has it. lib/channel mirrors this package file by file."""
+"""The same fit in C++, for a back end that has it. lib/channel mirrors this package."""
 
 from __future__ import annotations
 

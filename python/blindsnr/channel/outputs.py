@@ -35,7 +35,7 @@ def believed_gamma(verdict: Verdict, gamma: Floats, constellation: Constellation
 
 def _believed(verdict: Verdict, constellation: Constellation) -> Verdict:
     """With the model that the LLRs are for."""
-    gamma, is_clipped = verdict.gamma, verdict.seen.is_clipped 
+    gamma, is_clipped = verdict.gamma, verdict.seen.is_clipped
     believed = believed_gamma(verdict, gamma, constellation)
     if not (is_clipped.any() or verdict.branch.any() or (believed != gamma).any()):
         return verdict
@@ -72,7 +72,7 @@ def _forecast(verdict: Verdict, fitted: int, knots: int) -> Verdict:
 def llr(
     symbols: Symbols, verdict: Verdict, constellation: Constellation, start: int, fitted: int
 ) -> Singles:
-    """A row of LLRs for each row of symbols, which begin at `start` in or after the `fitted` ones."""
+    """The LLRs of each row of symbols, which begin at `start` in or after the `fitted` ones."""
     verdict, count = _believed(verdict, constellation), len(symbols)
     if start >= fitted:
         start -= fitted

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -78,7 +78,7 @@ def expect(model: Model, samples: Samples, constellation: Constellation) -> Expe
         counts[rows] += found
     scores *= samples.usable[:, None]
     known *= samples.usable[:, None]
-    sums = _Terms(*(terms * samples.usable).sum(axis=2, dtype=float))
+    sums: Any = _Terms(*(terms * samples.usable).sum(axis=2, dtype=float))
     symbols, totals = samples.usable.sum(axis=1), scores.sum(axis=2, dtype=float)
     background = symbols - sums.impulses
 

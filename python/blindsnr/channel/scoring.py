@@ -163,7 +163,7 @@ def _move_other_noises(new: Model, old: Model, seen: Expectation) -> Floats:
 
 
 def _favour_anew(model: Model, counts: Floats, constellation: Constellation) -> Floats:
-    """Give an idle favour to the point whose count is furthest above its chance, if that may pay."""
+    """Give an idle favour to the point that is most over its expected count, if that may pay."""
     rows, cost = np.arange(len(model)), Model(penalties.costs(constellation, 2)).favours[0]
     expected = counts.sum(axis=1, keepdims=True) * np.exp(model.log_chances(constellation))
     surprise = 2 * np.maximum(np.sqrt(counts) - np.sqrt(expected), 0) ** 2

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import theory
 from ..carrier import SIGNIFICANCE
@@ -95,7 +98,7 @@ def mark(found: Verdict, samples: Samples, constellation: Constellation, is_ring
 
 def _is_lost(
     found: Verdict,
-    z: np.ndarray,
+    z: NDArray[Any],
     usable: Flags,
     gain: Gain,
     constellation: Constellation,
@@ -114,7 +117,7 @@ def _is_lost(
     powers = z**order
     error = np.sqrt((np.abs(powers) ** 2).sum(axis=1) / 2) / count
 
-    def falls_short(powers: np.ndarray, part: float) -> Flags:
+    def falls_short(powers: NDArray[Any], part: float) -> Flags:
         seen = np.abs(powers.sum(axis=1)) / count
         return seen < np.minimum(part * promised + error, promised - 3 * error)
 
@@ -136,7 +139,7 @@ def _read_the_envelope(found: Verdict, where: Flags, share: Floats) -> None:
     found.variance[where] = 4 * (1 + 1 / gamma) ** 3 / seen.count
 
 
-def _is_a_cosine(found: Verdict, y: np.ndarray, usable: Flags, is_misfit: Flags) -> Flags:
+def _is_a_cosine(found: Verdict, y: NDArray[Any], usable: Flags, is_misfit: Flags) -> Flags:
     """One rail of a spin is flatter than noise, and has 7% of its samples within 0.15 RMS of 0.
 
     If it is slow it passes for a fade, but for being faster than fades are.

@@ -175,7 +175,7 @@ def _with_phases(
 
 
 def _few(length: int) -> Flags:
-    """Every fifth symbol of a cell, which no puncturing keeps step with; or all, if they are few."""
+    """Every fifth symbol of a cell, which no puncturing keeps step with; or all of a few."""
     return (np.arange(length) % tracks.CELL % 5 == 0) | (length <= _FEW)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from .. import kernels
 from ..theory import Floats
 
 #: Symbols from knot to knot. A cycle of 300 symbols is then drawn to within −48 dB.
@@ -72,7 +73,7 @@ def nearby(values: Floats) -> Floats:
     return sums
 
 
-def weighted_mean(values: Floats, weights: Floats) -> Floats:
+def weighted_mean(values: NDArray[Any], weights: NDArray[Any]) -> Floats:
     return (values * weights).sum(axis=-1) / weights.sum(axis=-1)
 
 
@@ -112,6 +113,13 @@ def smooth(scores: Floats, information: Floats) -> Smoothed:
         pays * count / np.hypot(np.sqrt(8) * REACHES[best[1]], 1),
         np.maximum(gains[best] - occam[best], 0),
     )
+
+
+def evidence(scores: Floats, information: Floats) -> float:
+    """That of `smooth`, for one row."""
+    if native := getattr(kernels.active, "track_evidence", None):
+        return native(scores, information)
+    return float(smooth(scores[None], information[None]).evidence[0])
 
 
 @lru_cache(maxsize=64)

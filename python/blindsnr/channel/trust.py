@@ -170,12 +170,12 @@ def _errors(model: Model, samples: Samples, constellation: Constellation) -> lis
     return [polar.real, polar.imag, np.hstack(on_rails)]
 
 
-def _histograms(errors: list[Singles], weights: Floats) -> Floats:
+def _histograms(errors: list[Singles], weights: Floats | Flags) -> Floats:
     """Windows × kinds of error × cells."""
     found = []
     for each in errors:
         cells = np.clip(each * _PER_SIGMA + _CELLS / 2, 0, _CELLS - 1).astype(int)
         cells += _CELLS * np.arange(len(each))[:, None]
-        repeated = np.tile(weights, each.shape[1] // weights.shape[1])
+        repeated = np.tile(weights, each.shape[1] // weights.shape[1]).astype(float)
         found.append(np.bincount(cells.ravel(), repeated.ravel(), _CELLS * len(each)))
-    return np.reshape(found, (len(errors), -1, _CELLS)).swapaxes(0, 1)
+    return np.array(found, float).reshape(len(errors), -1, _CELLS).swapaxes(0, 1)

@@ -141,7 +141,7 @@ def fit(symbols: Symbols, settings: Settings) -> Plain:
     table.decision_error, table.phase = found.decided, _phase(found, constellation)
     table.locked = _is_locked(found, scores)
     estimate = PointsEstimate(table.values, symbols.shape[1], settings)
-    # The energy of the points that were sent scatters by 0.65 at most. Beyond that, something is amiss.
+    # A point's energy scatters by 0.65 at most. A gain that needs more is not the model's.
     is_likely = (found.gain**2 + found.noise - 1) ** 2 * found.count < (4 * 0.65) ** 2
     is_known = is_likely & (found.variance * found.count < _WELL_KNOWN)
     table.gain = found.gain * np.sqrt(found.power) * is_known

@@ -72,9 +72,7 @@ def _repair(estimate: Estimate, symbols: Symbols, some: NDArray[np.intp], found:
         np.maximum(wider, found.plain_gamma) > most * np.minimum(wider, found.plain_gamma) + 0.1
     )
     if settings.repairs:
-        found.adopted = ((found.adopted != 0) | is_apart & found.is_sound) & (
-            found.gamma > 0
-        )
+        found.adopted = ((found.adopted != 0) | is_apart & found.is_sound) & (found.gamma > 0)
         found.decision_error = estimate._plain_decision_error()[some]
         if (is_turned := found.has(Impairment.PHASE)).any():  # MER is with a steady phase removed
             straight = turned(symbols[some[is_turned]], found.mean_phase[is_turned])

@@ -62,7 +62,7 @@ class Adaptive(Fixed):
         is_followed = verdict.has(MOVING) and not verdict.distrusted
         return (
             found
-            if is_followed or verdict.has(Impairment.UNLOCKED) and verdict.is_straight
+            if is_followed or (verdict.has(Impairment.UNLOCKED) and verdict.is_straight)
             else None
         )
 
