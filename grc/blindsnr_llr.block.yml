@@ -256,7 +256,7 @@ documentation: |-
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
     Max Delay: with Window auto, the longest window, and so the most symbols held back.
-    Robust: checks each window, and with Method Auto repairs impulses, a DC offset, clipping, zeros and a steady phase error. The fields trusted and impairments say what it found, and each kind is logged once.
+    Robust: checks each window, and with Method Auto follows a gain and a phase that move, and repairs impulses, a DC offset, clipping and zeros. The fields trusted and impairments say what it found, and a fault that persists is logged.
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
     Invert: Yes makes a positive sample a negative LLR.
     Lookahead: No removes the delay, by scaling each window from the one before it. The first 16 LLRs are then 0.

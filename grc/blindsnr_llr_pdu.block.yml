@@ -146,7 +146,7 @@ documentation: |-
     Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK needs no carrier lock.
     Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
-    Robust: checks each window, and with Method Auto repairs impulses, a DC offset, clipping, zeros and a steady phase error. The fields trusted and impairments say what it found, and each kind is logged once.
+    Robust: checks each window, and with Method Auto follows a gain and a phase that move, and repairs impulses, a DC offset, clipping and zeros. The fields trusted and impairments say what it found, and a fault that persists is logged.
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
     Invert: Yes makes a positive sample a negative LLR.
     Scaling: choose the gr-fec decoder that follows. Its LDPC decoder can lose frames to an LLR of 0 or a very large one, and its CC decoder clips or wraps true LLRs.
