@@ -1,4 +1,4 @@
-"""The tables of docs/channels.md: each fault, plain and repaired, against the best possible."""
+"""Tables for docs/channel_results.md: each fault, plain and repaired, against the best."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The tables and the picture of docs/channels.md that are about a gain that moves."""
+"""The tables and the picture of the manual that are about a gain that moves."""
 
 from __future__ import annotations
 
