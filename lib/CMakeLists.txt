@@ -2,8 +2,8 @@
 add_compile_options(-Wall -Wextra $<$<BOOL:${BLINDSNR_WERROR}>:-Werror> -fno-math-errno)
 
 add_library(blindsnr_kernels STATIC
-    channel/channel.cc channel/fitting.cc channel/judging.cc channel/passes.cc channel/scoring.cc
-    channel/spin.cc
+    channel/channel.cc channel/fitting.cc channel/judging.cc channel/passes.cc channel/posterior.cc
+    channel/scoring.cc channel/spin.cc
     cuts.cc kernels.cc passes_plain.cc passes_simd.cc screen.cc screen_simd.cc points.cc points_simd.cc)
 target_compile_features(blindsnr_kernels PUBLIC cxx_std_17)
 target_include_directories(blindsnr_kernels PUBLIC ${PROJECT_SOURCE_DIR}/include .)

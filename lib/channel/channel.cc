@@ -86,7 +86,7 @@ void Channel::llr(Windows windows, std::size_t rails, const double* verdicts, fl
         for (std::size_t t = 0; t < 2; ++t)
             std::copy_n(verdicts + verdict_size + t * knots, knots, model.wander[t].data());
         passes().observe(windows.samples + k * windows.length, length, found.seen, samples);
-        passes().llr(model, samples, plan_, length, out + k * length * bits());
+        passes().llr(model, samples, plan_, {out + k * length * bits(), length, 1, infinity});
     }
 }
 

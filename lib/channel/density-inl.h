@@ -5,11 +5,12 @@
 // One point under one of the two Gaussians. Its density is factor·exp(log), which spares a
 // logarithm for each clipped rail.
 struct Term {
-    V log, factor, pull[2], energy;
+    V log, factor, energy;
+    Phasor pull;
 };
 
 // Replaces one rail's part of a Term, where that rail is clipped, with that of the tail.
-HWY_INLINE void censor(Term& term, V& pull, V error, V side, V per_sigma) {
+HWY_INLINE void censor(Term& term, V& pull, V error, V side, V per_sigma, V sigma) {
     const V beyond = hn::Max(side * error * per_sigma, all(-8));
     // Mills' ratio at |beyond|, as a polynomial in s that is good to 7e-7.
     const V s = all(3) / (all(3) + hn::Abs(beyond));
@@ -23,33 +24,27 @@ HWY_INLINE void censor(Term& term, V& pull, V error, V side, V per_sigma) {
     const V factor = hn::IfThenElse(is_inside, all(2.5066282746) - bell * ratio * s, ratio * s);
     const V hazard = hn::IfThenElse(is_inside, bell, all(1)) / factor;
     term.log += hn::IfThenElseZero(hn::AndNot(is_inside, is_piled), exponent);
-    term.factor *= hn::IfThenElse(is_piled, factor / per_sigma, all(1));
+    term.factor *= hn::IfThenElse(is_piled, factor * sigma, all(1));
     term.energy += hn::IfThenElseZero(is_piled, all(1) + beyond * hazard);
     pull += side * per_sigma * hazard;
 }
 
-// A `fixed` count of points lets the compiler unroll the loops over them; 0 is for any count.
-template <std::size_t rails, std::size_t fixed>
+// Each form is compiled apart, so that a pass has no branch and does no work on a part that is 0.
+template <std::size_t rail_count, bool bpsk, std::size_t gaussians, bool piles>
 struct Density {
-    static constexpr std::size_t room = fixed ? fixed : most_points;
-    const Model& model;
-    const Samples& samples;
-    const std::complex<float>* plan_points;
-    const std::size_t any_count, kinds;
-    const bool has_piles;
-    float log_chances[room], precision[2], log_weight[2], extra;
-    // These are for the latest vector of symbols.
-    Term terms[2][room];
-    V points[room][2], along, across;
+    static constexpr std::size_t rails = rail_count, kinds = gaussians,
+                                 room = bpsk ? 2 : most_points;
+    static constexpr bool is_bpsk = bpsk, has_piles = piles;
+    // A clip acts on the rails as they came. With none, the symbols are turned to the gain's axis.
+    static constexpr bool turns_points = piles && rails == 2, is_flat = bpsk && !turns_points;
 
-    HWY_INLINE Density(const Model& fitted, const Samples& seen, const Plan& plan,
-                       bool with_chances)
-        : model(fitted),
-          samples(seen),
-          plan_points(plan.points.data()),
-          any_count(plan.points.size()),
-          kinds(model.has_impulses() ? 2 : 1),
-          has_piles(samples.piled_on_any > 0) {
+    const Samples& samples;
+    const std::complex<float>* points;
+    const std::size_t any_count;
+    float log_chances[room], offset[2], precision[2], sigma[2], per_sigma[2], log_weight[2], extra;
+
+    HWY_INLINE Density(const Model& model, const Samples& seen, const Plan& plan, bool with_chances)
+        : samples(seen), points(plan.points.data()), any_count(plan.points.size()) {
         std::fill_n(log_chances, count(), -std::log(static_cast<float>(count())));
         if (with_chances && model.is_uneven()) {
             const std::vector<double> chances = model.chances(plan);
@@ -57,107 +52,171 @@ struct Density {
                 log_chances[m] = static_cast<float>(std::log(chances[m]));
         }
         const double odds = model[Part::log_odds], log_calm = -std::log1p(std::exp(odds));
-        precision[0] = static_cast<float>(std::exp(-model[Part::log_noise]));
-        precision[1] = static_cast<float>(std::exp(-model.log_impulse));
-        log_weight[0] =
-            static_cast<float>(log_calm - (rails * model[Part::log_noise] + model.log_across) / 2);
-        log_weight[1] = static_cast<float>(log_calm + odds - rails * model.log_impulse / 2);
+        const double log_variance[2] = {model[Part::log_noise], model.log_impulse};
+        const double log_share[2] = {log_calm - model.log_across / 2, log_calm + odds};
+        for (std::size_t k = 0; k < 2; ++k) {
+            offset[k] = static_cast<float>(model[Part::offset_i + k]);
+            precision[k] = static_cast<float>(std::exp(-log_variance[k]));
+            per_sigma[k] = std::sqrt(precision[k]), sigma[k] = 1 / per_sigma[k];
+            log_weight[k] = static_cast<float>(log_share[k] - rails * log_variance[k] / 2);
+        }
         extra = static_cast<float>(precision[0] * std::expm1(-model.log_across));
     }
 
-    HWY_INLINE std::size_t count() const { return fixed ? fixed : any_count; }
+    HWY_INLINE std::size_t count() const { return is_bpsk ? 2 : any_count; }
 
-    // Fills the terms, and gives the greatest log among them.
-    HWY_INLINE V evaluate(std::size_t at, const Gain& gain) {
-        const V centred[2] = {load(samples.rail[0], at) - all(model[Part::offset_i]),
-                              load(samples.rail[rails - 1], at) - all(model[Part::offset_q])};
-        V bases[2] = {all(log_weight[0]), all(log_weight[1])}, sides[2] = {all(0), all(0)};
+    // A vector of symbols, about the offset.
+    struct Symbols {
+        Phasor z, sides, axis;
+        V size, along, across, log_weight[2];
+    };
+
+    HWY_INLINE Symbols symbols(std::size_t at, const Gain& gain) const {
+        const V zero = all(0), i = load(samples.rail[0], at) - all(offset[0]);
+        Symbols found{{i, zero}, {zero, zero}, {gain.cos, gain.sin},
+                      gain.size, i,            zero,
+                      {all(log_weight[0]), all(log_weight[1])}};
         if constexpr (rails == 2) {
-            along = gain.along(centred[0], centred[1]),
-            across = gain.across(centred[0], centred[1]);
-            bases[0] -= all(extra / 2) * across * across;
+            const V q = load(samples.rail[1], at) - all(offset[1]);
+            found.along = gain.along(i, q), found.across = gain.across(i, q);
+            found.z = turns_points ? Phasor{i, q} : Phasor{found.along, found.across};
+            if (is_bpsk) found.log_weight[0] -= all(extra / 2) * found.across * found.across;
         }
-        for (std::size_t r = 0; r < rails && has_piles; ++r) sides[r] = load(samples.piled[r], at);
-
-        V best = all(-infinity);
-        for (std::size_t m = 0; m < count(); ++m) {
-            const V i = all(plan_points[m].real()), q = all(plan_points[m].imag());
-            points[m][0] = rails == 2 ? i * gain.cos - q * gain.sin : i;
-            points[m][1] = i * gain.sin + q * gain.cos;
-            V errors[2], seen[2] = {all(0), all(0)};
-            for (std::size_t r = 0; r < rails; ++r) {
-                errors[r] = centred[r] - gain.size * points[m][r];
-                seen[r] = hn::IfThenElseZero(sides[r] == all(0), errors[r]);
-            }
-            const V squares = rails == 2 ? norm(seen[0], seen[1]) : seen[0] * seen[0];
-            for (std::size_t kind = 0; kind < kinds; ++kind) {
-                Term& term = terms[kind][m];
-                const V sharpness = all(precision[kind]);
-                term.energy = squares * sharpness, term.factor = all(1);
-                term.log = bases[kind] + all(log_chances[m]) - term.energy * all(0.5);
-                for (std::size_t r = 0; r < rails; ++r) {
-                    term.pull[r] = seen[r] * sharpness;
-                    if (has_piles)
-                        censor(term, term.pull[r], errors[r], sides[r],
-                               all(std::sqrt(precision[kind])));
-                }
-                best = hn::Max(best, term.log);
-            }
-        }
-        return best;
+        if constexpr (has_piles)
+            found.sides = {load(samples.piled[0], at), load(samples.piled[rails - 1], at)};
+        return found;
     }
 
-    // Over the points whose label has this value in the bit `mask`.
-    HWY_INLINE void add_up(std::size_t mask, std::size_t value, V& best, V& sum) const {
-        best = all(-infinity), sum = all(0);
-        for (std::size_t kind = 0; kind < kinds; ++kind) {
-            for (std::size_t m = 0; m < count(); m = ((m | mask) + 1) & ~mask)
-                best = hn::Max(best, terms[kind][m | value].log);
+    HWY_INLINE Phasor point(const Symbols& seen, std::size_t m) const {
+        if constexpr (is_bpsk) {
+            const V sign = all(m ? 1 : -1);
+            return is_flat ? Phasor{sign, all(0)} : Phasor{sign * seen.axis.i, sign * seen.axis.q};
         }
-        for (std::size_t kind = 0; kind < kinds; ++kind) {
-            for (std::size_t m = 0; m < count(); m = ((m | mask) + 1) & ~mask) {
-                sum += terms[kind][m | value].factor * chance_of(terms[kind][m | value].log - best);
+        const Phasor x{all(points[m].real()), all(points[m].imag())};
+        return turns_points ? x * seen.axis : x;
+    }
+
+    HWY_INLINE Term term(const Symbols& seen, std::size_t kind, std::size_t m) const {
+        const Phasor x = point(seen, m),
+                     error{seen.z.i - seen.size * x.i,
+                           is_flat ? seen.z.q : seen.z.q - seen.size * x.q};
+        Phasor exact = error;
+        if constexpr (has_piles) {
+            exact = {hn::IfThenElseZero(seen.sides.i == all(0), error.i),
+                     hn::IfThenElseZero(seen.sides.q == all(0), error.q)};
+        }
+        const V sharpness = all(precision[kind]);
+        const V energy = (rails == 2 ? norm(exact.i, exact.q) : exact.i * exact.i) * sharpness;
+        Term found{seen.log_weight[kind] + all(log_chances[m]) - energy * all(0.5), all(1), energy,
+                   Phasor{exact.i * sharpness, exact.q * sharpness}};
+        if constexpr (has_piles) {
+            const V per = all(per_sigma[kind]), width = all(sigma[kind]);
+            censor(found, found.pull.i, error.i, seen.sides.i, per, width);
+            if (rails == 2) censor(found, found.pull.q, error.q, seen.sides.q, per, width);
+        }
+        return found;
+    }
+
+    // Calls take(m) for each point, and take(kind) for each Gaussian: unrolled, if they are few.
+    template <class Take>
+    HWY_INLINE void each_point(Take take) const {
+        if constexpr (is_bpsk) return take(0), take(1);
+        for (std::size_t m = 0; m < any_count; ++m) take(m);
+    }
+    template <class Take>
+    HWY_INLINE void each_kind(Take take) const {
+        take(0);
+        if constexpr (kinds == 2) take(1);
+    }
+};
+
+// Pass::run, as compiled for this model's form of the density.
+template <template <class> class Pass, std::size_t rails, bool is_bpsk>
+auto compiled_for(const Model& model, const Samples& samples) {
+    if (samples.piled_on_any > 0) {
+        return model.has_impulses() ? Pass<Density<rails, is_bpsk, 2, true>>::run
+                                    : Pass<Density<rails, is_bpsk, 1, true>>::run;
+    }
+    return model.has_impulses() ? Pass<Density<rails, is_bpsk, 2, false>>::run
+                                : Pass<Density<rails, is_bpsk, 1, false>>::run;
+}
+
+template <template <class> class Pass>
+auto compiled_for(const Model& model, const Samples& samples, const Plan& plan) {
+    return samples.rails == 1 ? compiled_for<Pass, 1, true>(model, samples)
+           : plan.is_bpsk     ? compiled_for<Pass, 2, true>(model, samples)
+                              : compiled_for<Pass, 2, false>(model, samples);
+}
+
+// The LLRs of a vector of cells.
+using CellLlrs = V[8][cell];
+
+template <class Density>
+struct LlrPass {
+    static HWY_NOINLINE void run(const Model& model, const Samples& samples, const Plan& plan,
+                                 std::size_t first, std::size_t bits, CellLlrs& llrs) {
+        const Density density(model, samples, plan, !plan.has_rails);
+        const std::size_t count = density.count();
+        Gain gain(model, first, Density::rails == 2);
+        for (std::size_t p = 0; p < cell; ++p, gain.next()) {
+            const auto seen = density.symbols(place(first, p), gain);
+            // Each point's density is factor·exp(log), with the Gaussians added up.
+            V logs[Density::room], factors[Density::room];
+            density.each_point([&](std::size_t m) BLINDSNR_INLINED {
+                const Term calm = density.term(seen, 0, m);
+                logs[m] = calm.log, factors[m] = calm.factor;
+                if constexpr (Density::kinds == 2) {
+                    const Term impulse = density.term(seen, 1, m);
+                    const V less = chance_of(hn::Neg(hn::Abs(impulse.log - calm.log)));
+                    logs[m] = hn::Max(calm.log, impulse.log);
+                    factors[m] = hn::IfThenElse(calm.log > impulse.log,
+                                                calm.factor + impulse.factor * less,
+                                                calm.factor * less + impulse.factor);
+                }
+            });
+            if constexpr (Density::is_bpsk) {
+                llrs[0][p] = logs[1] - logs[0];
+                if (Density::kinds == 2 || Density::has_piles)
+                    llrs[0][p] += log(factors[1]) - log(factors[0]);
+                continue;
+            }
+            for (std::size_t bit = 0; bit < bits; ++bit) {
+                const std::size_t mask = count >> (bit + 1);
+                V best[2] = {all(-infinity), all(-infinity)}, sums[2] = {all(0), all(0)};
+                for (std::size_t m = 0; m < count; m = ((m | mask) + 1) & ~mask) {
+                    best[0] = hn::Max(best[0], logs[m]);
+                    best[1] = hn::Max(best[1], logs[m | mask]);
+                }
+                for (std::size_t m = 0; m < count; m = ((m | mask) + 1) & ~mask) {
+                    sums[0] += factors[m] * chance_of(logs[m] - best[0]);
+                    sums[1] += factors[m | mask] * chance_of(logs[m | mask] - best[1]);
+                }
+                llrs[bit][p] = best[1] - best[0] + (log(sums[1]) - log(sums[0]));
             }
         }
     }
 };
 
-template <std::size_t rails, std::size_t fixed>
-HWY_NOINLINE void llr_of(const Model& model, const Samples& samples, const Plan& plan,
-                         std::size_t length, float* out) {
-    Density<rails, fixed> density(model, samples, plan, !plan.has_rails);
-    const auto bits = static_cast<std::size_t>(std::log2(density.count()));
-    const bool is_linear = fixed == 2 && density.kinds == 1 && !density.has_piles;
+void llr(const Model& model, const Samples& samples, const Plan& plan, const Output& out) {
+    const auto pass = compiled_for<LlrPass>(model, samples, plan);
+    const auto bits = static_cast<std::size_t>(std::log2(plan.points.size()));
     for (std::size_t first = 0; first < samples.cells; first += lanes) {
-        float llrs[cell][8][lanes];
-        Gain gain(model, first, rails == 2);
-        for (std::size_t p = 0; p < cell; ++p, gain.next()) {
-            density.evaluate(place(first, p), gain);
-            for (std::size_t bit = 0; bit < bits; ++bit) {
-                V found = density.terms[0][1].log - density.terms[0][0].log;
-                if (!is_linear) {
-                    const std::size_t mask = density.count() >> (bit + 1);
-                    V best[2], sums[2];
-                    density.add_up(mask, 0, best[0], sums[0]);
-                    density.add_up(mask, mask, best[1], sums[1]);
-                    found = best[1] - best[0] + (log(sums[1]) - log(sums[0]));
-                }
-                store(hn::IfThenElseZero(load(samples.usable, place(first, p)) > all(0), found),
-                      llrs[p][bit]);
+        CellLlrs llrs;
+        pass(model, samples, plan, first, bits, llrs);
+        const std::size_t count = std::min(lanes * cell, out.length - first * cell);
+        for (std::size_t bit = 0; bit < bits; ++bit) {
+            float held[cell][lanes];
+            for (std::size_t p = 0; p < cell; ++p) {
+                const V scaled = hn::Min(
+                    hn::Max(llrs[bit][p] * all(out.scale), all(-out.limit)), all(out.limit));
+                store(hn::IfThenElseZero(load(samples.usable, place(first, p)) > all(0), scaled),
+                      held[p]);
+            }
+            float* to = out.llrs + first * cell * bits + bit;
+            for (std::size_t k = 0; k < count; k += cell, to += cell * bits) {
+                for (std::size_t p = 0; p < std::min(cell, count - k); ++p)
+                    to[p * bits] = held[p][k / cell];
             }
         }
-        const std::size_t count = std::min(lanes * cell, length - first * cell);
-        for (std::size_t bit = 0; bit < bits; ++bit) {
-            float* to = out + first * cell * bits + bit;
-            for (std::size_t k = 0; k < count; ++k) to[k * bits] = llrs[k % cell][bit][k / cell];
-        }
     }
-}
-
-void llr(const Model& model, const Samples& samples, const Plan& plan, std::size_t length,
-         float* out) {
-    const auto chosen = samples.rails == 1        ? llr_of<1, 2>
-                        : plan.points.size() == 2 ? llr_of<2, 2>
-                                                  : llr_of<2, 0>;
-    chosen(model, samples, plan, length, out);
 }

@@ -25,8 +25,8 @@ double penalty_of(const Model& model, const Plan& plan, std::size_t rails) {
     return sum + off_axis_cost * astray / static_cast<double>(model.knots());
 }
 
-Model between(const Model& here, Model there, double share) {
-    if (share == 1) return there;
+// Draws `there` back towards `here`, to this share of the way.
+void shorten(const Model& here, Model& there, double share) {
     const auto mix = [&](double from, double& to) { to += (1 - share) * (from - to); };
     for (std::size_t a = 0; a < Part::count; ++a) mix(here[a], there[a]);
     for (const auto field :
@@ -36,7 +36,6 @@ Model between(const Model& here, Model there, double share) {
     for (std::size_t t = 0; t < 2; ++t) {
         for (std::size_t k = 0; k < here.knots(); ++k) mix(here.wander[t][k], there.wander[t][k]);
     }
-    return there;
 }
 
 bool are_alike(const Model& one, const Model& other) {
@@ -50,6 +49,12 @@ bool are_alike(const Model& one, const Model& other) {
     return apart / static_cast<double>(one.knots()) + 16 * offsets < square(other.sigma()) / 8;
 }
 
+// Memory that every step of a fit uses again.
+struct Workspace {
+    Expectation seen;
+    Model tried{0};
+};
+
 struct Climber {
     Fit best;
     Model goal;
@@ -59,30 +64,33 @@ struct Climber {
     explicit Climber(const Model& start) : best{start}, goal(start) {}
     double likely() const { return best.value + promised / 2; }
 
-    void step(const Samples& samples, const Plan& plan, Stage stage, Expectation& seen) {
-        Model tried = between(best.model, goal, stride);
-        passes().expect(tried, samples, plan, seen);
-        const double reached = seen.log_likelihood - penalty_of(tried, plan, samples.rails);
-        const bool is_better = reached > best.value || seen.log_likelihood > likelihood + slack;
+    void step(const Samples& samples, const Plan& plan, Stage stage, Workspace& space) {
+        auto& [seen, tried] = space;
+        tried = goal;
+        if (stride < 1) shorten(best.model, tried, stride);
+        expect(tried, samples, plan, seen);
+        const double found = seen.sums.log_likelihood;
+        const double reached = found - penalty_of(tried, plan, samples.rails);
+        const bool is_better = reached > best.value || found > likelihood + slack;
+        if (is_better && stride < 1) goal = tried;
         stride = std::min(stride * (is_better ? 2 : 0.4), 1.0);
         if (!is_better) return;
-        goal = tried;
         const Step taken = maximise(goal, seen, samples.rails, plan, stage);
-        likelihood = seen.log_likelihood, promised = taken.promised;
-        best = {std::move(tried), reached, taken.variance,
-                1 / std::sqrt(seen.information[Part::phase][Part::phase]), seen.impulse_gain};
+        likelihood = found, promised = taken.promised;
+        std::swap(best.model, tried);
+        best.value = reached, best.variance = taken.variance, best.impulse_gain = seen.impulse_gain;
+        best.phase_error = 1 / std::sqrt(seen.information[Part::phase][Part::phase]);
     }
 };
 
 // Gives the highest peak.
-Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& plan, Stage stage) {
+Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& plan, Stage stage, Workspace& space) {
     std::vector<Climber> all(starts.begin(), starts.end());
-    Expectation seen;
     bool is_going = true;
     for (int step = 0; step < most_steps && is_going; ++step) {
         const Stage now = step == 0 && stage == Stage::freeing ? Stage::first : stage;
         for (Climber& each : all) {
-            if (each.is_active) each.step(samples, plan, now, seen);
+            if (each.is_active) each.step(samples, plan, now, space);
         }
         const Climber& leader = *std::max_element(
             all.begin(), all.end(), [](auto& a, auto& b) { return a.likely() < b.likely(); });
@@ -105,9 +113,10 @@ Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& 
 }  // namespace
 
 Fit fit(const Samples& samples, const Plan& plan) {
-    Fit best = climb(passes().starts(samples, plan), samples, plan, Stage::freeing);
+    Workspace space;
+    Fit best = climb(passes().starts(samples, plan), samples, plan, Stage::freeing, space);
     const auto prefer = [&](const Model& simpler, double bonus) {
-        Fit other = climb({simpler}, samples, plan, Stage::settled);
+        Fit other = climb({simpler}, samples, plan, Stage::settled, space);
         if (other.value + bonus * samples.count > best.value) best = std::move(other);
     };
     const double apart = best.model[Part::size] * plan.spacing / best.model.sigma();

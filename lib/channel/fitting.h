@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// The fit of one window: fitting.py, scoring.py and penalties.py.
+// The fit of one window: fitting.py, posterior.py, scoring.py and penalties.py.
 
 #pragma once
 
@@ -15,14 +15,25 @@ struct Fit {
 
 Fit fit(const Samples& samples, const Plan& plan);
 
+struct Expectation {
+    Sums sums;
+    Parameters overstated;
+    Matrix information;
+    Track track_scores[2], track_information[2];
+    double has_across, background, impulse_gain;
+};
+
+// The E-step.
+void expect(const Model& model, const Samples& samples, const Plan& plan, Expectation& found);
+
 enum class Stage { first, freeing, settled };
 
 struct Step {
     double promised, variance;
 };
 
-// The M-step. It moves `model`, which `seen` was expected under.
-Step maximise(Model& model, const Expectation& seen, std::size_t rails, const Plan& plan,
+// The M-step. It moves `model`, which `seen` was expected under, and uses up its tracks.
+Step maximise(Model& model, Expectation& seen, std::size_t rails, const Plan& plan,
               Stage stage);
 
 inline constexpr Parameters prior_mean = {0, 0, -4.5};

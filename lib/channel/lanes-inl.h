@@ -30,9 +30,30 @@ HWY_INLINE float greatest(V v) {
     return hn::GetLane(hn::MaxOfLanes(tag, v));
 }
 
+struct Phasor {
+    V i, q;
+
+    HWY_INLINE Phasor operator*(Phasor other) const {
+        return {i * other.i - q * other.q, i * other.q + q * other.i};
+    }
+    HWY_INLINE Phasor raised(int order) const {
+        Phasor found = *this;
+        for (int bit = 30 - __builtin_clz(static_cast<unsigned>(order)); bit >= 0; --bit) {
+            found = found * found;
+            if (order >> bit & 1) found = found * *this;
+        }
+        return found;
+    }
+};
+
 // exp(x) for x ≤ 0, held clear of the denormals, which are slow.
 HWY_INLINE V chance_of(V x) {
     return exp2(hn::Max(x, all(-60)) * all(1.4426950408889634));
+}
+
+// The same where next to nothing must be nothing, or its square would be a denormal.
+HWY_INLINE V chance_or_none(V x) {
+    return hn::IfThenElseZero(x > all(-30), exp2(x * all(1.4426950408889634)));
 }
 
 // ln x for a normal x, to 2e-7. Highway's Log serves any x, and is twice as slow.
@@ -91,30 +112,26 @@ HWY_INLINE V ramp(std::size_t position) {
     return hn::Set(tag, (static_cast<float>(static_cast<int>(position)) + 0.5f) / cell);
 }
 
-// Shares value(position), for the cells from `first`, between the knots on either side.
+// Shares value(position), for a vector of cells, between the knots on either side of each.
 template <class Value>
-HWY_INLINE void add_to_knots(Track& track, std::size_t first, Value value) {
-    V whole = all(0), late = whole;
-    for (std::size_t position = 0; position < cell; ++position) {
+HWY_INLINE void add_to_knots(float* knots, Value value) {
+    V whole = value(0), late = whole * ramp(0);
+    for (std::size_t position = 1; position < cell; ++position) {
         const V each = value(position);
         whole += each;
         late += each * ramp(position);
     }
-    float before[lanes], after[lanes];
-    store(whole - late, before);
-    store(late, after);
-    const std::size_t count = std::min(lanes, track.size() - 1 - first);
-    for (std::size_t lane = 0; lane < count; ++lane) track[first + lane] += before[lane];
-    for (std::size_t lane = 0; lane < count; ++lane) track[first + lane + 1] += after[lane];
+    store(late, knots + 1);
+    store(load(knots) + (whole - late), knots);
 }
 
 Track at_knots(const Samples& samples, const Tiled& values) {
-    Track sums(samples.cells + 1);
+    std::vector<float> sums(samples.cells + lanes);
     for (std::size_t first = 0; first < samples.cells; first += lanes) {
-        add_to_knots(sums, first,
+        add_to_knots(&sums[first],
                      [&](std::size_t p) HWY_ATTR { return load(values, place(first, p)); });
     }
-    return sums;
+    return {sums.data(), sums.data() + samples.cells + 1};
 }
 
 // The gain in a vector of cells, from one position to the next.
@@ -123,23 +140,32 @@ struct Gain {
 
     HWY_INLINE Gain(const Model& model, std::size_t first, bool is_complex) {
         float sizes[lanes + 1], phases[lanes + 1];
-        for (std::size_t lane = 0; lane <= lanes; ++lane) {
-            const std::size_t k = std::min(first + lane, model.knots() - 1);
+        const auto copy = [&](std::size_t lane, std::size_t k) BLINDSNR_INLINED {
             sizes[lane] = static_cast<float>(model.size(k));
             phases[lane] = static_cast<float>(model.phase(k));
+        };
+        if (const std::size_t last = model.knots() - 1; first + lanes <= last) {
+            for (std::size_t lane = 0; lane <= lanes; ++lane) copy(lane, first + lane);
+        } else {
+            for (std::size_t lane = 0; lane <= lanes; ++lane)
+                copy(lane, std::min(first + lane, last));
         }
         rise = (load(sizes + 1) - load(sizes)) * all(1.0 / cell);
         size = load(sizes) + rise * all(0.5);
         cos = turn_cos = all(1);
         sin = turn_sin = all(0);
-        if (is_complex) set_phases(phases);
+        if (!is_complex) return;
+        V found[4];
+        turns_of(phases, found);
+        cos = found[0], sin = found[1], turn_cos = found[2], turn_sin = found[3];
     }
 
-    HWY_NOINLINE void set_phases(const float* phases) {
+    // It takes no member's address, so that the members can stay in registers.
+    static HWY_NOINLINE void turns_of(const float* phases, V* found) {
         const V turn = (load(phases + 1) - load(phases)) * all(1.0 / cell);
         const V phase = load(phases) + turn * all(0.5);
-        cos = hn::Cos(tag, phase), sin = hn::Sin(tag, phase);
-        turn_cos = hn::Cos(tag, turn), turn_sin = hn::Sin(tag, turn);
+        found[0] = hn::Cos(tag, phase), found[1] = hn::Sin(tag, phase);
+        found[2] = hn::Cos(tag, turn), found[3] = hn::Sin(tag, turn);
     }
 
     HWY_INLINE void next() {

@@ -26,6 +26,8 @@ inline bool is_clipped(const Inspection& seen) {
     return std::min({seen.high[0], seen.high[1], -seen.low[0], -seen.low[1]}) < infinity;
 }
 
+using Matrix = std::array<Parameters, Part::count>;
+
 // A value at each knot.
 using Track = std::vector<double>;
 
@@ -118,18 +120,48 @@ struct Samples {
     std::size_t stored() const { return (cells + tile_cells - 1) / tile_cells * tile; }
 };
 
-struct Expectation {
-    double log_likelihood;
-    Parameters scores, overstated;
-    std::array<Parameters, Part::count> information;
-    Track track_scores[2], track_information[2];
+// Timing error lands along BPSK's axis, so the noise across it is a matter of its own.
+inline bool fits_across(const Samples& samples, const Plan& plan) {
+    return samples.rails == 2 && plan.is_bpsk && samples.piled_on[1] == 0;
+}
+
+// What the E-step's pass adds up over a window.
+struct Sums {
+    // At each knot: the score, its square, and were the points known, its square and mean square.
+    struct OfTrack {
+        std::vector<float> scores, seen, squares, wanted;
+    } tracks[2];
+    Parameters scores;
+    Matrix products;
     std::vector<double> counts;
-    double has_across, background, impulses, impulse_energy, impulse_gain, across_energy;
+    double log_likelihood, log_calm, impulses, impulse_energy, across_energy, noise_squares,
+        noise_wanted;
+
+    void clear(std::size_t knots) {
+        for (OfTrack& each : tracks) {
+            for (auto* sums : {&each.scores, &each.seen, &each.squares, &each.wanted})
+                sums->assign(knots, 0);
+        }
+        scores = {}, products = {};
+        log_likelihood = log_calm = impulses = impulse_energy = across_energy = 0;
+        noise_squares = noise_wanted = 0;
+    }
+};
+
+// Where a window's LLRs go: times `scale`, and within ±limit.
+struct Output {
+    float* llrs;
+    std::size_t length;  // in symbols
+    double scale, limit;
 };
 
 struct Smoothed {
     Track track;
     double cost, freedom, evidence;
+};
+
+struct Moved {
+    double promised, cost, freedom;
 };
 
 struct Failures {
@@ -151,9 +183,10 @@ struct Passes {
     Inspection (*inspect)(const float* symbols, std::size_t length, Samples& samples);
     void (*observe)(const float* symbols, std::size_t length, const Inspection&, Samples& samples);
     Smoothed (*smooth)(const Track& scores, const Track& information);
+    Moved (*move_track)(Track& track, Track& scores, Track& weights, double longest);
     std::vector<Model> (*starts)(const Samples&, const Plan&);
-    void (*expect)(const Model&, const Samples&, const Plan&, Expectation& seen);
-    void (*llr)(const Model&, const Samples&, const Plan&, std::size_t length, float* out);
+    void (*add_up)(const Model&, const Samples&, const Plan&, Sums& sums);
+    void (*llr)(const Model&, const Samples&, const Plan&, const Output& out);
     Failures (*test)(const Model&, const Inspection&, const Samples&, const Plan&);
     RailShape (*rail_shape)(const Model&, const Samples&);
     Harmonics (*harmonics)(const Model&, const Samples&, const Plan&);

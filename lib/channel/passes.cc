@@ -20,6 +20,9 @@
 
 #include <hwy/contrib/math/math-inl.h>
 
+// For a lambda in a pass, which must not cost a call.
+#define BLINDSNR_INLINED HWY_ATTR __attribute__((always_inline))
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::blindsnr::HWY_NAMESPACE::wide {
 
@@ -44,7 +47,7 @@ namespace gr::blindsnr::HWY_NAMESPACE {
 
 const channel::Passes* channel_passes() {
     using namespace wide;
-    static const Passes all = {inspect, observe, smooth,     starts,   expect,
+    static const Passes all = {inspect, observe, smooth, move_track, starts, add_up,
                                llr,     test,    rail_shape, harmonics};
     return &all;
 }

@@ -1,272 +1,241 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// The E-step: posterior.py.
+// The E-step's pass over the samples: `_expect_piece` of posterior.py.
 
-// What the symbols of a vector of cells give, a column at a time. The scores come first.
-struct Column {
-    enum : std::size_t {
-        squares = Part::count,  // of the scores of the size, the phase and the noise
-        wanted = squares + 3,
-        log_likelihood = wanted + 3,
-        impulses,
-        impulse_energy,
-        log_calm,
-        across_energy,
-        count
-    };
-};
-constexpr std::size_t checked[3] = {Part::size, Part::phase, Part::log_noise};
+// The Parts in the order of their scores: those of real BPSK, then of complex BPSK, then the rest.
+constexpr std::size_t scored[Part::count] = {
+    Part::size,     Part::log_noise, Part::log_odds,    Part::offset_i,    Part::favours, Part::phase,
+    Part::offset_q, Part::shaping,   Part::favours + 1, Part::favours + 2, Part::favours + 3};
 
-// Sums over a window, from which `conclude` makes an Expectation.
-struct Sums {
-    double columns[Column::count] = {}, products[Part::count][Part::count] = {};
-    Track seen[2], squares[2], wanted[2];
+// What the symbols of a vector of cells give, at each position in a cell.
+struct Columns {
+    V scores[Part::count][cell];
+    V squares[2][cell], wanted[2][cell];  // for the size and the phase
 };
 
-void conclude(const Model& model, const Samples& samples, Sums& sums, Expectation& found) {
-    const double* totals = sums.columns;
-    std::copy_n(totals, Part::count, found.scores.begin());
-    found.log_likelihood = totals[Column::log_likelihood];
-    found.impulses = totals[Column::impulses];
-    found.background = samples.count - found.impulses;
-    found.impulse_energy = totals[Column::impulse_energy] / static_cast<double>(samples.rails);
-    found.impulse_gain =
-        -totals[Column::log_calm] - samples.count * std::log1p(std::exp(model[Part::log_odds]));
-    found.across_energy = totals[Column::across_energy];
-    for (std::size_t t = 0; t < samples.rails; ++t) {
-        const Track seen = nearby(sums.seen[t]), squares = nearby(sums.squares[t]);
-        found.track_information[t].resize(seen.size());
-        for (std::size_t k = 0; k < seen.size(); ++k) {
-            found.track_information[t][k] =
-                std::min(seen[k] / (squares[k] + 1e-20), 1.0) * sums.wanted[t][k];
+// The sums that need no column.
+struct Totals {
+    V log_likelihood, log_calm, impulses, impulse_energy, across_energy, noise_squares,
+        noise_wanted;
+};
+
+// Adds up the Columns and Totals of a window.
+class Gatherer {
+public:
+    HWY_NOINLINE Gatherer(const Samples& samples, std::size_t parts, Sums& sums)
+        : rails_(samples.rails), parts_(parts), sums_(sums) {
+        sums.clear(samples.cells + 1 + tile_cells);
+    }
+
+    HWY_NOINLINE void take(const Columns& columns, const Totals& totals, std::size_t first) {
+        const auto add = [&](V& sum, auto value) BLINDSNR_INLINED {
+            V even = value(0), odd = value(1);
+            for (std::size_t p = 2; p < cell; p += 2) even += value(p), odd += value(p + 1);
+            sum = taken_ ? sum + (even + odd) : even + odd;
+        };
+        for (std::size_t a = 0; a < parts_; ++a) {
+            V one[cell];
+            std::copy_n(columns.scores[scored[a]], cell, one);
+            add(scores_[a], [&](std::size_t p) BLINDSNR_INLINED { return one[p]; });
+            for (std::size_t b = a; b < parts_; ++b) {
+                const V* other = columns.scores[scored[b]];
+                add(products_[a][b],
+                    [&](std::size_t p) BLINDSNR_INLINED { return one[p] * other[p]; });
+            }
         }
-    }
-
-    Parameters diagonal, roots;
-    for (std::size_t a = 0; a < Part::count; ++a) diagonal[a] = sums.products[a][a] + 1e-20;
-    double survives = infinity;
-    for (std::size_t c = 0; c < 3; ++c) {
-        const double squares = totals[Column::squares + c] + 1e-20;
-        if (checked[c] != Part::phase)
-            survives = std::min(survives, diagonal[checked[c]] / squares);
-        diagonal[checked[c]] *= (totals[Column::wanted + c] + 1e-20) / squares;
-    }
-    const double across = found.across_energy * std::exp(-model.log_across) - found.background;
-    const double noise = 1 + (2 * totals[Part::log_noise] + found.has_across * across) /
-                                 (static_cast<double>(samples.rails) * found.background + 1e-9);
-    for (const std::size_t a : {Part::offset_i, Part::offset_q})
-        diagonal[a] /= std::max(noise, 1e-9);
-    diagonal[Part::log_odds] += std::max(-totals[Part::log_odds], 0.0) + found.impulses / 8;
-    for (std::size_t a = Part::favours; a < Part::count; ++a)
-        diagonal[a] += std::max(-totals[a], 0.0) / 3;
-
-    const double piled = samples.piled_on_any / samples.count;
-    const double coupling = std::clamp((piled + 1 - survives) / 0.2, 0.0, 1.0),
-                 per_symbol = 0.999 / samples.count;
-    constexpr int groups[Part::count] = {0, 1, 2, 0, 0, 0, 3, 3, 3, 3, 3};
-    for (std::size_t a = 0; a < Part::count; ++a) {
-        const double factor =
-            diagonal[a] / std::max(sums.products[a][a] - per_symbol * square(totals[a]), 1e-20);
-        found.overstated[a] = piled > 0.02 ? factor : 1;
-        roots[a] = std::sqrt(factor);
-        for (std::size_t b = 0; b <= a; ++b) {
-            const double centred = sums.products[b][a] - per_symbol * totals[a] * totals[b];
-            found.information[a][b] = found.information[b][a] =
-                centred * (groups[a] == groups[b] ? 1 : coupling) * roots[a] * roots[b];
+        for (std::size_t t = 0; t < rails_; ++t) {
+            const V* score = columns.scores[t ? Part::phase : Part::size];
+            const auto share = [&](std::vector<float>& knots, auto value)
+                                   BLINDSNR_INLINED { add_to_knots(&knots[first], value); };
+            share(sums_.tracks[t].scores, [&](std::size_t p) BLINDSNR_INLINED { return score[p]; });
+            share(sums_.tracks[t].seen,
+                  [&](std::size_t p) BLINDSNR_INLINED { return score[p] * score[p]; });
+            share(sums_.tracks[t].squares,
+                  [&](std::size_t p) BLINDSNR_INLINED { return columns.squares[t][p]; });
+            share(sums_.tracks[t].wanted,
+                  [&](std::size_t p) BLINDSNR_INLINED { return columns.wanted[t][p]; });
         }
+        const V each[] = {totals.log_likelihood, totals.log_calm,      totals.impulses,
+                          totals.impulse_energy, totals.across_energy, totals.noise_squares,
+                          totals.noise_wanted};
+        for (std::size_t k = 0; k < others; ++k)
+            others_[k] = taken_ ? others_[k] + each[k] : each[k];
+        if ((taken_ += lanes) == stretch) finish();
     }
-}
 
-template <std::size_t rails, std::size_t fixed>
-struct Posterior {
-    Density<rails, fixed> density;
-    const Plan& plan;
-    const bool has_across;
-    const std::size_t favours;
-    float share, usual_energy, priors[favoured_count];
-    V columns[Column::count][cell], sums[cell], counts[Density<rails, fixed>::room];
+    HWY_NOINLINE void finish() {
+        if (!std::exchange(taken_, 0)) return;
+        for (std::size_t a = 0; a < parts_; ++a) {
+            sums_.scores[scored[a]] += total(scores_[a]);
+            for (std::size_t b = a; b < parts_; ++b) {
+                sums_.products[scored[b]][scored[a]] = sums_.products[scored[a]][scored[b]] +=
+                    total(products_[a][b]);
+            }
+        }
+        double* each[] = {&sums_.log_likelihood, &sums_.log_calm,      &sums_.impulses,
+                          &sums_.impulse_energy, &sums_.across_energy, &sums_.noise_squares,
+                          &sums_.noise_wanted};
+        for (std::size_t k = 0; k < others; ++k) *each[k] += total(others_[k]);
+    }
 
-    HWY_INLINE Posterior(const Model& model, const Samples& samples, const Plan& chosen,
-                         bool across)
-        : density(model, samples, chosen, true),
-          plan(chosen),
-          has_across(across),
-          favours(std::min(density.count() - 1, favoured_count)),
+private:
+    static constexpr std::size_t stretch = 8 * tile_cells;  // that is summed in single precision
+    static constexpr std::size_t others = sizeof(Totals) / sizeof(V);
+    V scores_[Part::count], products_[Part::count][Part::count], others_[others];
+    const std::size_t rails_, parts_;
+    std::size_t taken_ = 0;
+    Sums& sums_;
+};
+
+template <class Density>
+struct ExpectPass {
+    static constexpr std::size_t rails = Density::rails;
+    static constexpr bool is_bpsk = Density::is_bpsk, has_impulses = Density::kinds == 2;
+
+    const Density density;
+    const float has_across, share, usual_energy;
+    std::size_t favoured[favoured_count];
+    float priors[favoured_count];
+    V counts[Density::room];
+
+    HWY_INLINE ExpectPass(const Model& model, const Samples& samples, const Plan& plan)
+        : density(model, samples, plan, true),
+          has_across(fits_across(samples, plan)),
           share(static_cast<float>(expit(model[Part::log_odds]))),
           usual_energy(static_cast<float>(model.energy(plan))) {
-        for (std::size_t j = 0; j < favours; ++j)
-            priors[j] = std::exp(density.log_chances[model.point(j)]);
+        for (std::size_t j = 0; j < (is_bpsk ? 1 : favoured_count); ++j)
+            priors[j] = std::exp(density.log_chances[favoured[j] = model.point(j)]);
         for (std::size_t m = 0; m < density.count(); ++m) counts[m] = all(0);
     }
 
-    // Fills the columns at position p.
-    HWY_INLINE void take(std::size_t at, std::size_t p, const Gain& gain) {
-        const Samples& samples = density.samples;
-        const V zero = all(0), best = density.evaluate(at, gain), usable = load(samples.usable, at);
-        V of_kind[2] = {zero, zero};
-        for (std::size_t kind = 0; kind < density.kinds; ++kind) {
-            for (std::size_t m = 0; m < density.count(); ++m) {
-                Term& term = density.terms[kind][m];
-                // Next to nothing is nothing, or its square would be a denormal.
-                const V behind = term.log - best;
-                of_kind[kind] += term.factor =
-                    hn::IfThenElseZero(behind > all(-30), term.factor * chance_of(behind));
-            }
-        }
+    // A symbol's likelihood is exp(best)·sum.
+    struct Likelihood {
+        V best, sum, calm;
+    };
+
+    // Fills the columns at position p. The sums are weighed by chances that add up to `sum`.
+    HWY_INLINE Likelihood take(std::size_t at, std::size_t p, const Gain& gain, Columns& columns,
+                               Totals& totals) {
+        const auto seen = density.symbols(at, gain);
+        const V zero = all(0), usable = load(density.samples.usable, at);
+        V best = all(-infinity);
+        density.each_point([&](std::size_t m) BLINDSNR_INLINED {
+            density.each_kind([&](std::size_t kind) BLINDSNR_INLINED {
+                best = hn::Max(best, density.term(seen, kind, m).log);
+            });
+        });
+
+        // Across BPSK's axis, the noise is the same whichever point was sent.
+        constexpr bool may_have_across = is_bpsk && rails == 2;
+        const V extra = all(density.extra) * seen.across, turn = extra * seen.along;
+        const V across_energy = all(has_across * density.precision[0]) * seen.across * seen.across;
+        const V freedom = may_have_across ? across_energy + all(2 - has_across) : all(rails);
+
+        // Adding to −0 costs nothing, since the compiler may leave it out.
+        const V none = all(-0.0);
+        V scores[3] = {none, none, none}, squares[3] = {none, none, none};
+        V of_kind[2] = {none, none}, of_point[Density::room];
+        V wanted = none, energy = none, impulse_energy = none;
+        Phasor pull{none, none};
+        density.each_point([&](std::size_t m) BLINDSNR_INLINED {
+            const Phasor x = density.point(seen, m);
+            V whole = none, sharpness = none;
+            density.each_kind([&](std::size_t kind) BLINDSNR_INLINED {
+                const Term term = density.term(seen, kind, m);
+                const V chance = term.factor * chance_or_none(term.log - best);
+                const auto note = [&](std::size_t c, V score) BLINDSNR_INLINED {
+                    const V weighed = chance * score;
+                    scores[c] += weighed, squares[c] += weighed * score;
+                };
+                V outwards = term.pull.i * x.i, round = term.pull.q * x.i;
+                if (!Density::is_flat) outwards += term.pull.q * x.q, round -= term.pull.i * x.q;
+                round *= seen.size;
+                note(0, outwards);
+                if (rails == 2) note(1, may_have_across && !kind ? round + turn : round);
+                if (kind == 0) note(2, term.energy - freedom);
+                if (kind == 1) impulse_energy += chance * term.energy;
+                pull.i += chance * term.pull.i, pull.q += chance * term.pull.q;
+                whole += chance, of_kind[kind] += chance;
+                sharpness += chance * all(density.precision[kind]);
+            });
+            const V size2 = all(is_bpsk ? 1 : std::norm(density.points[m]));
+            of_point[m] = whole, wanted += sharpness * size2, energy += whole * size2;
+        });
+
         const V sum = of_kind[0] + of_kind[1], weight = usable / sum;
         const V calm = of_kind[0] * weight, impulse = of_kind[1] * weight;
-
-        V across_energy = zero, turn = zero, freedom = all(rails), pull[2] = {zero, zero},
-          wanted_across = zero;
-        if (rails == 2 && has_across) {
-            const V extra = all(density.extra) * density.across;
-            across_energy = all(density.precision[0]) * density.across * density.across;
-            turn = extra * density.along, freedom = across_energy + all(1);
-            pull[0] -= calm * extra * gain.sin, pull[1] = calm * extra * gain.cos;
-            wanted_across = calm * all(density.extra);
+        V wanteds[3] = {wanted, wanted, calm * all((rails - has_across) / 2)};
+        if constexpr (may_have_across) {
+            const V across = of_kind[0] * extra;
+            if (Density::turns_points) pull.i -= across * gain.sin;
+            pull.q += Density::turns_points ? across * gain.cos : across;
+            wanteds[1] += of_kind[0] * all(density.extra);
+            totals.across_energy += calm * across_energy;
         }
-        V scores[3] = {zero, zero, zero}, squares[3] = {zero, zero, zero};
-        V wanted = zero, energy = zero, impulse_energy = zero,
-          of_point[Density<rails, fixed>::room];
-        const auto note = [&](std::size_t c, V chance, V score) HWY_ATTR {
-            scores[c] += chance * score;
-            squares[c] += chance * score * score;
-        };
-        for (std::size_t m = 0; m < density.count(); ++m) {
-            const V* x = density.points[m];
-            V sharpness = of_point[m] = zero;
-            for (std::size_t kind = 0; kind < density.kinds; ++kind) {
-                const Term& term = density.terms[kind][m];
-                const V chance = term.factor * weight;
-                of_point[m] += chance, sharpness += chance * all(density.precision[kind]);
-                for (std::size_t r = 0; r < rails; ++r) pull[r] += chance * term.pull[r];
-                if constexpr (rails == 2) {
-                    note(0, chance, term.pull[0] * x[0] + term.pull[1] * x[1]);
-                    note(1, chance,
-                         gain.size * (term.pull[1] * x[0] - term.pull[0] * x[1]) +
-                             (kind ? zero : turn));
-                } else {
-                    note(0, chance, term.pull[0] * x[0]);
-                }
-                if (kind == 0) note(2, chance, (term.energy - freedom) * all(0.5));
-                if (kind == 1) impulse_energy += chance * term.energy;
+        if (rails == 2 && !Density::turns_points) pull = pull * seen.axis;
+        wanteds[1] *= seen.size * seen.size;
+        squares[2] *= weight * all(0.25);
+        for (std::size_t c = 0; Density::has_piles && c < 3; ++c) {
+            const V sides = norm(seen.sides.i, seen.sides.q);
+            wanteds[c] = hn::IfThenElse(sides > zero, squares[c], wanteds[c]);
+        }
+
+        for (std::size_t t = 0; t < rails; ++t) {
+            columns.scores[t ? Part::phase : Part::size][p] = scores[t] * weight;
+            columns.scores[Part::offset_i + t][p] = (t ? pull.q : pull.i) * weight;
+            columns.squares[t][p] = squares[t] * weight, columns.wanted[t][p] = wanteds[t] * weight;
+        }
+        columns.scores[Part::log_noise][p] = scores[2] * weight * all(0.5);
+        columns.scores[Part::log_odds][p] = has_impulses ? impulse - usable * all(share) : zero;
+        if constexpr (is_bpsk) {
+            const V chance = favoured[0] ? of_point[1] : of_point[0];
+            columns.scores[Part::favours][p] = chance * weight - usable * all(priors[0]);
+        } else {
+            columns.scores[Part::shaping][p] = usable * all(usual_energy) - energy * weight;
+            for (std::size_t j = 0; j < favoured_count; ++j) {
+                columns.scores[Part::favours + j][p] =
+                    of_point[favoured[j]] * weight - usable * all(priors[j]);
             }
-            const V size2 = all(std::norm(density.plan_points[m]));
-            wanted += sharpness * size2, energy += of_point[m] * size2;
-            if constexpr (!fixed) counts[m] += of_point[m];
+            for (std::size_t m = 0; m < density.count(); ++m) counts[m] += of_point[m] * weight;
         }
-
-        V wanteds[3] = {wanted, (wanted + wanted_across) * gain.size * gain.size * all(rails - 1),
-                        calm * all(has_across ? 0.5 : rails / 2.0)};
-        if (density.has_piles) {
-            const V sides = norm(load(samples.piled[0], at), load(samples.piled[rails - 1], at));
-            for (std::size_t c = 0; c < 3; ++c)
-                wanteds[c] = hn::IfThenElse(sides > zero, squares[c], wanteds[c]);
-        }
-        for (std::size_t c = 0; c < 3; ++c) {
-            columns[checked[c]][p] = scores[c];
-            columns[Column::squares + c][p] = squares[c],
-                                      columns[Column::wanted + c][p] = wanteds[c];
-        }
-        columns[Part::offset_i][p] = pull[0], columns[Part::offset_q][p] = pull[1];
-        columns[Part::log_odds][p] = impulse - usable * all(share);
-        columns[Part::shaping][p] = usable * all(usual_energy) - energy;
-        for (std::size_t j = 0; j < favours; ++j) {
-            columns[Part::favours + j][p] =
-                of_point[density.model.point(j)] - usable * all(priors[j]);
-        }
-        columns[Column::log_likelihood][p] = best, sums[p] = sum;
-        columns[Column::across_energy][p] = calm * across_energy;
-        columns[Column::impulses][p] = impulse, columns[Column::impulse_energy][p] = impulse_energy;
-        columns[Column::log_calm][p] = calm + (all(1) - usable);
+        totals.noise_squares += squares[2], totals.noise_wanted += wanteds[2];
+        if (has_impulses)
+            totals.impulses += impulse, totals.impulse_energy += impulse_energy * weight;
+        const auto is_usable = usable > zero;
+        return {hn::IfThenElseZero(is_usable, best), hn::IfThenElse(is_usable, sum, all(1)),
+                hn::IfThenElse(is_usable, calm, all(1))};
     }
 
-    // The logarithms come last, in a loop of their own, where one need not wait for another.
-    HWY_INLINE void take_logs(std::size_t first) {
-        for (std::size_t p = 0; p < cell; ++p) {
-            V& found = columns[Column::log_likelihood][p];
-            found = (found + log(sums[p])) * load(density.samples.usable, place(first, p));
+    static HWY_NOINLINE void run(const Model& model, const Samples& samples, const Plan& plan,
+                                 Sums& sums) {
+        ExpectPass pass(model, samples, plan);
+        Gatherer gatherer(samples, !is_bpsk ? Part::count : rails == 2 ? 7 : 5, sums);
+        // One logarithm serves the product of a few symbols. A clipped one's factor can be tiny.
+        constexpr std::size_t few = Density::has_piles ? 1 : 8;
+        for (std::size_t first = 0; first < samples.cells; first += lanes) {
+            const V zero = all(0);
+            Columns columns;
+            Totals totals{zero, zero, zero, zero, zero, zero, zero};
+            Gain gain(model, first, rails == 2);
+            for (std::size_t begin = 0; begin < cell; begin += few) {
+                V sum = all(1), calm = all(1e12);
+#pragma GCC unroll 1
+                for (std::size_t p = begin; p < begin + few; ++p, gain.next()) {
+                    const Likelihood found = pass.take(place(first, p), p, gain, columns, totals);
+                    totals.log_likelihood += found.best, sum *= found.sum;
+                    calm = hn::Max(calm * found.calm, all(1e-20));
+                }
+                totals.log_likelihood += log(sum);
+                if (has_impulses) totals.log_calm += log(calm * all(1e-12));
+            }
+            gatherer.take(columns, totals, first);
         }
-        for (V& calm : columns[Column::log_calm])
-            calm = density.kinds == 2 ? log(calm + all(1e-26)) : all(0);
+        gatherer.finish();
+        sums.counts.resize(is_bpsk ? 0 : plan.points.size());
+        for (std::size_t m = 0; m < sums.counts.size(); ++m) sums.counts[m] = total(pass.counts[m]);
     }
 };
 
-template <std::size_t rails, std::size_t fixed>
-HWY_NOINLINE void expect_of(const Model& model, const Samples& samples, const Plan& plan,
-                            Expectation& found) {
-    found.has_across = rails == 2 && plan.is_bpsk && samples.piled_on[1] == 0;
-    Posterior<rails, fixed> posterior(model, samples, plan, found.has_across != 0);
-    const auto& columns = posterior.columns;
-    std::size_t live[Column::count], parts = 0, count = 0;  // the columns that are not all 0
-    for (std::size_t c = 0; c < Column::count; ++c) {
-        const bool is_idle = c < Part::count && (plan.costs[rails - 1][c] == infinity ||
-                                                 (c == Part::log_odds && !model.has_impulses()));
-        if (!is_idle) live[count++] = c, parts += c < Part::count;
-    }
-    Sums sums;
-    for (std::size_t t = 0; t < rails; ++t) {
-        for (Track* each :
-             {&found.track_scores[t], &sums.seen[t], &sums.squares[t], &sums.wanted[t]}) {
-            each->assign(model.knots(), 0);
-        }
-    }
-
-    constexpr std::size_t stretch = 8 * tile_cells;  // that is summed in single precision
-    for (std::size_t begin = 0; begin < samples.cells; begin += stretch) {
-        V totals[Column::count], products[Part::count][Part::count];
-        for (V& each : totals) each = all(0);
-        for (std::size_t a = 0; a < parts; ++a) {
-            for (std::size_t b = a; b < parts; ++b) products[a][b] = all(0);
-        }
-        for (std::size_t first = begin; first < std::min(begin + stretch, samples.cells);
-             first += lanes) {
-            Gain gain(model, first, rails == 2);
-            for (std::size_t p = 0; p < cell; ++p, gain.next())
-                posterior.take(place(first, p), p, gain);
-            posterior.take_logs(first);
-            const auto add = [&](V& sum, auto value) HWY_ATTR {
-                V even = value(0), odd = value(1);
-                for (std::size_t p = 2; p < cell; p += 2) even += value(p), odd += value(p + 1);
-                sum += even + odd;
-            };
-            for (std::size_t a = 0; a < count; ++a) {
-                const V* one = columns[live[a]];
-                add(totals[a], [&](std::size_t p) HWY_ATTR { return one[p]; });
-                for (std::size_t b = a; b < parts; ++b) {
-                    add(products[a][b],
-                        [&](std::size_t p) HWY_ATTR { return one[p] * columns[live[b]][p]; });
-                }
-            }
-            for (std::size_t t = 0; t < rails; ++t) {
-                const V* score = columns[checked[t]];
-                add_to_knots(found.track_scores[t], first,
-                             [&](std::size_t p) HWY_ATTR { return score[p]; });
-                add_to_knots(sums.seen[t], first,
-                             [&](std::size_t p) HWY_ATTR { return score[p] * score[p]; });
-                add_to_knots(sums.squares[t], first, [&](std::size_t p) HWY_ATTR {
-                    return columns[Column::squares + t][p];
-                });
-                add_to_knots(sums.wanted[t], first, [&](std::size_t p) HWY_ATTR {
-                    return columns[Column::wanted + t][p];
-                });
-            }
-        }
-        for (std::size_t a = 0; a < count; ++a) {
-            sums.columns[live[a]] += total(totals[a]);
-            for (std::size_t b = a; b < parts; ++b)
-                sums.products[live[a]][live[b]] += total(products[a][b]);
-        }
-    }
-    found.counts.resize(plan.points.size());
-    for (std::size_t m = 0; m < plan.points.size(); ++m)
-        found.counts[m] = total(posterior.counts[m]);
-    conclude(model, samples, sums, found);
-}
-
-void expect(const Model& model, const Samples& samples, const Plan& plan, Expectation& found) {
-    const auto chosen = samples.rails == 1        ? expect_of<1, 2>
-                        : plan.points.size() == 2 ? expect_of<2, 2>
-                                                  : expect_of<2, 0>;
-    chosen(model, samples, plan, found);
+void add_up(const Model& model, const Samples& samples, const Plan& plan, Sums& sums) {
+    compiled_for<ExpectPass>(model, samples, plan)(model, samples, plan, sums);
 }

@@ -9,8 +9,6 @@
 namespace gr::blindsnr::channel {
 namespace {
 
-using Matrix = std::array<Parameters, Part::count>;
-
 const double most_odds = std::log(0.3 / 0.7), least_impulse = 2 * std::log(3),
              least_log_noise = std::log(1e-8);
 constexpr double usual_impulse = 64, its_weight = 0.1, hysteresis = 0.25, least_across = 3e-4;
@@ -79,7 +77,7 @@ Step move_parameters(Model& model, const Expectation& seen, std::size_t rails, c
     Parameters slopes, step, longest, costs = plan.costs[rails - 1];
     Matrix information = seen.information;
     for (std::size_t a = 0; a < Part::count; ++a) {
-        slopes[a] = seen.scores[a] - prior_weight[a] * (model[a] - prior_mean[a]);
+        slopes[a] = seen.sums.scores[a] - prior_weight[a] * (model[a] - prior_mean[a]);
         information[a][a] += prior_weight[a] + 1e-3;
         if (model[a] == 0 && costs[a] > 0 && stage != Stage::freeing) costs[a] = infinity;
     }
@@ -116,41 +114,30 @@ Step move_parameters(Model& model, const Expectation& seen, std::size_t rails, c
             std::max(quadratic(found.matrix, slope), 1e-12)};
 }
 
-double move_tracks(Model& model, const Expectation& seen, std::size_t rails, double sector,
-                   Stage stage) {
+double move_tracks(Model& model, Expectation& seen, std::size_t rails, double sector, Stage stage) {
     double promised = model.track_cost = model.track_freedom = 0;
     for (std::size_t t = 0; t < rails; ++t) {
-        Track &track = model.wander[t], weights = seen.track_information[t],
-              scores = seen.track_scores[t];
-        if (stage == Stage::settled && !moves(track)) continue;
-        for (std::size_t k = 0; k < track.size(); ++k) scores[k] += (weights[k] += 1e-9) * track[k];
-        const Smoothed found = passes().smooth(scores, weights);
-        const double mean =
-            weighted_mean(weights, [&](std::size_t k) { return found.track[k] - track[k]; });
-        const double longest = t ? sector / 4 : infinity;
-        for (std::size_t k = 0; k < track.size(); ++k) {
-            const double step =
-                found.evidence > 0 ? std::clamp(found.track[k] - track[k] - mean, -longest, longest)
-                                   : -track[k];
-            track[k] += step;
-            promised += weights[k] * square(step) / 2;
-        }
+        if (stage == Stage::settled && !moves(model.wander[t])) continue;
+        const Moved found = passes().move_track(model.wander[t], seen.track_scores[t],
+                                                seen.track_information[t], t ? sector / 4 : infinity);
+        promised += found.promised;
         model.track_cost += found.cost, model.track_freedom += found.freedom;
     }
     return promised;
 }
 
-double move_other_noises(Model& model, const Scalars& old, const Expectation& seen) {
+double move_other_noises(Model& model, const Scalars& old, const Expectation& seen, std::size_t rails) {
+    const Sums& sums = seen.sums;
     const double log_noise = model[Part::log_noise],
                  shrunk = old.theta[Part::log_noise] - log_noise;
-    const double energy = seen.impulse_energy * std::exp(old.log_impulse - log_noise);
-    const double ratio = (energy + its_weight * usual_impulse) / (seen.impulses + its_weight);
+    const double energy = sums.impulse_energy / static_cast<double>(rails) * std::exp(old.log_impulse - log_noise);
+    const double ratio = (energy + its_weight * usual_impulse) / (sums.impulses + its_weight);
     model.log_impulse = log_noise + std::max(std::log(ratio), least_impulse);
     const double across =
-        seen.across_energy / (seen.background + 1e-9) * std::exp(log_noise + shrunk);
+        sums.across_energy / (seen.background + 1e-9) * std::exp(log_noise + shrunk);
     model.log_across =
         seen.has_across * std::min(std::log(std::max(across, least_across)) - log_noise, 7.0);
-    return (seen.impulses * square(model.log_impulse - old.log_impulse) +
+    return (sums.impulses * square(model.log_impulse - old.log_impulse) +
             seen.has_across * seen.background *
                 square(model.log_across - old.log_across - shrunk)) /
            4;
@@ -174,16 +161,16 @@ double favour_anew(Model& model, const std::vector<double>& counts, const Plan& 
 
 }  // namespace
 
-Step maximise(Model& model, const Expectation& seen, std::size_t rails, const Plan& plan,
+Step maximise(Model& model, Expectation& seen, std::size_t rails, const Plan& plan,
               Stage stage) {
     const Scalars old = model;
     Step step = move_parameters(model, seen, rails, plan, stage);
     step.promised += move_tracks(model, seen, rails, plan.sector, stage);
-    step.promised += move_other_noises(model, old, seen);
+    step.promised += move_other_noises(model, old, seen, rails);
     if (plan.points.size() > favoured_count) {
         for (std::size_t a = Part::favours; a < Part::count; ++a)
             model[a] = std::max(model[a], 0.0);
-        if (stage != Stage::settled) step.promised += favour_anew(model, seen.counts, plan);
+        if (stage != Stage::settled) step.promised += favour_anew(model, seen.sums.counts, plan);
     }
     return step;
 }

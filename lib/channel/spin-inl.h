@@ -17,22 +17,6 @@ RailShape rail_shape(const Model& model, const Samples& samples) {
     return {fourth / samples.count / square(power), filled / samples.count};
 }
 
-struct Phasor {
-    V i, q;
-
-    HWY_INLINE Phasor operator*(Phasor other) const {
-        return {i * other.i - q * other.q, i * other.q + q * other.i};
-    }
-    HWY_INLINE Phasor raised(int order) const {
-        Phasor found = *this;
-        for (int bit = 30 - __builtin_clz(static_cast<unsigned>(order)); bit >= 0; --bit) {
-            found = found * found;
-            if (order >> bit & 1) found = found * *this;
-        }
-        return found;
-    }
-};
-
 Harmonics harmonics(const Model& model, const Samples& samples, const Plan& plan) {
     const auto power_at = [&](std::size_t at) HWY_ATTR {
         const Centred z(model, samples, at);

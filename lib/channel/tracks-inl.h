@@ -25,46 +25,55 @@ HWY_INLINE double log_determinant(std::size_t count) {
 Smoothed smooth(const Track& scores, const Track& information) {
     const std::size_t count = scores.size();
     const auto n = static_cast<double>(count);
-    const double usual = std::accumulate(information.begin(), information.end(), 0.0) / n;
-    const double per_usual = 1 / usual, per_root = std::sqrt(per_usual),
-                 total_weight = n * (1 + 1e-6);
-    const double mean =
-        std::accumulate(scores.begin(), scores.end(), 0.0) * per_root / total_weight;
+    const double per_usual = n / std::reduce(information.begin(), information.end()),
+                 per_root = std::sqrt(per_usual), total_weight = n * (1 + 1e-6);
+    const double mean = std::reduce(scores.begin(), scores.end()) * per_root / total_weight;
     const auto weight = [&](std::size_t k) HWY_ATTR { return information[k] * per_usual + 1e-6; };
 
-    // Row k of the factors, two rows on: the multipliers of the last two rows, 1/D, and L⁻¹·scores.
+    // Row k of the factors: the multipliers of the last two rows, and D⁻¹L⁻¹·scores.
     struct Row {
-        double near[reaches], far[reaches], per_pivot[reaches], side[reaches];
+        double near[reaches], far[reaches], side[reaches];
     };
-    const std::unique_ptr<Row[]> rows(new Row[count + 4]);
-    rows[0] = rows[1] = rows[count + 2] = rows[count + 3] = Row{};
+    const std::unique_ptr<Row[]> rows(new Row[count + 2]);
+    rows[count] = rows[count + 1] = Row{};
     constexpr double stiffness[reaches] = {0x1p-4, 1, 0x1p4, 0x1p8, 0x1p12, 0x1p16, 0x1p20, 0x1p24};
-    double gains[reaches] = {}, logs[reaches] = {}, products[reaches];
-    std::fill_n(products, reaches, 1.0);
-    const hn::CappedTag<double, reaches> d;
-    for (std::size_t k = 0; k < count; ++k) {
-        const Row &before = rows[k + 1], &earlier = rows[k];
-        Row& row = rows[k + 2];
-        const auto w = hn::Set(d, weight(k)),
-                   side = hn::Set(d, scores[k] * per_root - weight(k) * mean);
-        const auto on = hn::Set(d, penalty_at(k, 0, count)),
-                   near = hn::Set(d, penalty_at(k, 1, count));
-        const auto far = hn::Set(d, penalty_at(k, 2, count));
-        for (std::size_t r = 0; r < reaches; r += hn::Lanes(d)) {
-            const auto at = [&](const double* values) HWY_ATTR { return hn::LoadU(d, values + r); };
-            const auto a2 = at(stiffness) * far, a1 = at(stiffness) * near - a2 * at(before.near);
-            const auto l2 = a2 * at(earlier.per_pivot), l1 = a1 * at(before.per_pivot);
-            const auto pivot = w + at(stiffness) * on - l2 * a2 - l1 * a1,
-                       per_pivot = hn::Set(d, 1) / pivot;
-            const auto y = side - l2 * at(earlier.side) - l1 * at(before.side);
-            hn::StoreU(l1, d, row.near + r), hn::StoreU(l2, d, row.far + r);
-            hn::StoreU(per_pivot, d, row.per_pivot + r), hn::StoreU(y, d, row.side + r);
-            hn::StoreU(at(gains) + y * y * per_pivot, d, gains + r);
-            hn::StoreU(at(products) * pivot, d, products + r);
+    constexpr hn::CappedTag<double, reaches> d;
+    constexpr std::size_t width = hn::MaxLanes(d);
+    // What a row needs of the last two. Each row waits on a division, so this stays in registers.
+    struct Chain {
+        hn::Vec<decltype(d)> near, per_pivot[2], side[2], gain, product;
+    } chains[reaches / width];
+    const auto zero = hn::Zero(d), one = hn::Set(d, 1);
+    for (Chain& each : chains) each = {zero, {zero, zero}, {zero, zero}, zero, one};
+    double gains[reaches], logs[reaches] = {};
+    constexpr std::size_t safe = 34;  // rows before a product can overflow
+    for (std::size_t begin = 0; begin < count; begin += safe) {
+        for (std::size_t k = begin; k < std::min(begin + safe, count); ++k) {
+            const auto penalty = [&](std::size_t band) BLINDSNR_INLINED {
+                const bool is_inner = k >= 2 && k + 2 < count;
+                return hn::Set(d, is_inner ? penalty_at(2, band, 5) : penalty_at(k, band, count));
+            };
+            const auto w = hn::Set(d, weight(k)),
+                       side = hn::Set(d, scores[k] * per_root - weight(k) * mean);
+#pragma GCC unroll 8
+            for (std::size_t r = 0; r < reaches; r += width) {
+                Chain& last = chains[r / width];
+                const auto stiff = hn::LoadU(d, stiffness + r);
+                const auto a2 = stiff * penalty(2), a1 = stiff * penalty(1) - a2 * last.near;
+                const auto l2 = a2 * last.per_pivot[1], l1 = a1 * last.per_pivot[0];
+                const auto pivot = w + stiff * penalty(0) - l2 * a2 - l1 * a1;
+                const auto y = side - l2 * last.side[1] - l1 * last.side[0], per = one / pivot;
+                hn::StoreU(l1, d, rows[k].near + r), hn::StoreU(l2, d, rows[k].far + r);
+                hn::StoreU(y * per, d, rows[k].side + r);
+                last = {l1, {per, last.per_pivot[0]}, {y, last.side[0]},
+                        last.gain + y * per * y, last.product * pivot};
+            }
         }
-        if (k % 36 == 35 || k + 1 == count) {  // before a product can overflow
-            for (std::size_t r = 0; r < reaches; ++r)
-                logs[r] += std::log(std::exchange(products[r], 1));
+#pragma GCC unroll 8
+        for (std::size_t r = 0; r < reaches; r += width) {
+            const auto more = hn::Log(d, std::exchange(chains[r / width].product, one));
+            hn::StoreU(hn::LoadU(d, logs + r) + more, d, logs + r);
+            hn::StoreU(chains[r / width].gain, d, gains + r);
         }
     }
 
@@ -81,8 +90,8 @@ Smoothed smooth(const Track& scores, const Track& information) {
 
     double next = 0, after = 0, fitted = 0;
     for (std::size_t k = count; k-- > 0;) {
-        const double here = rows[k + 2].side[best] * rows[k + 2].per_pivot[best] -
-                            rows[k + 3].near[best] * next - rows[k + 4].far[best] * after;
+        const double here = rows[k].side[best] - rows[k + 2].far[best] * after -
+                            rows[k + 1].near[best] * next;
         after = std::exchange(next, here);
         fitted += weight(k) * here * here;
         found.track[k] = here * per_root;
@@ -91,4 +100,21 @@ Smoothed smooth(const Track& scores, const Track& information) {
     found.freedom = n / std::sqrt(8 * std::sqrt(stiffness[best]) + 1);
     found.evidence = gains[best] / 2 - occam[best];
     return found;
+}
+
+// One track's part of the M-step, in steps no longer than `longest`.
+Moved move_track(Track& track, Track& scores, Track& weights, double longest) {
+    const std::size_t count = track.size();
+    for (std::size_t k = 0; k < count; ++k) scores[k] += (weights[k] += 1e-9) * track[k];
+    Smoothed found = smooth(scores, weights);
+    Track &steps = found.track, &terms = scores;
+    for (std::size_t k = 0; k < count; ++k) terms[k] = weights[k] * (steps[k] -= track[k]);
+    if (found.evidence > 0) {
+        const double mean =
+            std::reduce(terms.begin(), terms.end()) / std::reduce(weights.begin(), weights.end());
+        for (double& step : steps) step = std::min(std::max(step - mean, -longest), longest);
+    }
+    for (std::size_t k = 0; k < count; ++k) terms[k] = weights[k] * square(steps[k]);
+    for (std::size_t k = 0; k < count; ++k) track[k] += steps[k];
+    return {std::reduce(terms.begin(), terms.end()) / 2, found.cost, found.freedom};
 }

@@ -22,9 +22,41 @@ Model stretched(const Model& model, double length) {
     return found;
 }
 
+using Histogram = std::array<double, bins>;
+
+// A histogram in the making. Bins wait as bytes, and are then counted a whole vector of bytes at a time.
+class Tally {
+public:
+    // A bin of `bins` is not counted.
+    HWY_INLINE void add(V bin) {
+        const hn::Rebind<std::uint8_t, Floats> bytes;
+        hn::StoreU(hn::DemoteTo(bytes, hn::ConvertTo(hn::RebindToSigned<Floats>(), bin)), bytes,
+                   waiting_ + used_);
+        if ((used_ += lanes) == sizeof waiting_) flush();
+    }
+
+    HWY_NOINLINE const Histogram& flush() {
+        const hn::ScalableTag<std::uint8_t> d;
+        for (; used_ % hn::Lanes(d); ++used_) waiting_[used_] = bins;
+        for (std::uint8_t bin = 0; bin < bins; ++bin) {
+            std::size_t count = 0;
+            for (std::size_t at = 0; at < used_; at += hn::Lanes(d))
+                count += hn::CountTrue(d, hn::LoadU(d, waiting_ + at) == hn::Set(d, bin));
+            counts_[bin] += static_cast<double>(count);
+        }
+        used_ = 0;
+        return counts_;
+    }
+
+private:
+    std::uint8_t waiting_[draw_count];
+    std::size_t used_ = 0;
+    Histogram counts_{};
+};
+
 // Errors against hard decisions. The second of each pair is for the draws that are impulses.
 struct Errors {
-    std::uint32_t counts[2][error_kinds][bins + 1] = {};  // the last bin is for erasures
+    Histogram counts[2][error_kinds] = {};
     double squares[2][parts_of_a_window] = {}, symbols[2][parts_of_a_window] = {}, fourths[2] = {};
     double sum = 0, shared = 0, pairs = 0;  // for errors `lag` apart
 };
@@ -35,12 +67,13 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
                                std::size_t rails, std::size_t cells, double length,
                                const float* usables, Source source) {
     Errors found;
+    Tally tallies[2][error_kinds];
+    const double parts_a_cell = cell * parts_of_a_window / length;
     const V zero = all(0), per_sigma = all(1 / model.sigma()), step = all(seen.step);
     for (std::size_t first = 0; first < cells; first += lanes) {
         Gain gain(model, first, rails == 2);
         V squares[2] = {zero, zero}, symbols[2] = {zero, zero}, fourths[2] = {zero, zero};
         V earlier[cell], sum = zero, shared = zero, pairs = zero;
-        std::int32_t places[4][cell][lanes];
         for (std::size_t p = 0; p < cell; ++p, gain.next()) {
             const std::size_t at = place(first, p), kind = !usables && p % impulse_every == 0;
             const V usable = usables ? load(usables + at) : all(1);
@@ -50,12 +83,10 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
             if (rails == 2) z.q += step * (load(dither + draw_count) - all(0.5));
             const V along = rails == 2 ? gain.along(z.i, z.q) : z.i;
 
-            const auto note = [&](std::size_t which, V error) HWY_ATTR {
-                const hn::RebindToSigned<Floats> ints;
+            const auto note = [&](std::size_t which, V error) BLINDSNR_INLINED {
                 const V bin =
                     hn::Min(hn::Max(error + error + all(bins / 2.0), zero), all(bins - 1));
-                hn::StoreU(hn::ConvertTo(ints, hn::IfThenElse(usable > zero, bin, all(bins))), ints,
-                           places[which][p]);
+                tallies[kind][which].add(hn::IfThenElse(usable > zero, bin, all(bins)));
             };
             V outward = (hn::Abs(along) - gain.size) * per_sigma;
             if (!plan.is_bpsk) {
@@ -67,7 +98,7 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
                         per_size = all(1) / hn::Sqrt(norm(towards, x.q));
                 outward = (i * towards + q * x.q) * per_size;
                 note(1, (q * towards - i * x.q) * per_size);
-                note(2, i * hn::CopySign(all(1), x.i)), note(3, q * hn::CopySign(all(1), x.q));
+                note(2, i * hn::CopySign(all(1), x.i)), note(2, q * hn::CopySign(all(1), x.q));
             }
             note(0, outward);
             sum += earlier[p] = hn::Min(hn::Max(outward, all(-3)), all(3)) * usable;
@@ -79,26 +110,22 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
             squares[kind] += held, symbols[kind] += usable, fourths[kind] += held * held;
         }
         found.sum += total(sum), found.shared += total(shared), found.pairs += total(pairs);
-        for (std::size_t which = 0; which < (plan.is_bpsk ? 1 : 4); ++which) {
-            for (std::size_t p = 0; p < cell; ++p) {
-                std::uint32_t* counts = found.counts[!usables && p % impulse_every == 0]
-                                                    [std::min(which, error_kinds - 1)];
-                for (const std::int32_t bin : places[which][p])
-                    ++counts[std::min<std::uint32_t>(static_cast<std::uint32_t>(bin), bins)];
-            }
-        }
+        const V parts = hn::Min(hn::Floor((hn::Iota(tag, 0.5f) + all(static_cast<double>(first))) *
+                                          all(parts_a_cell)),
+                                all(parts_of_a_window - 1));
+        const auto last = static_cast<std::size_t>(greatest(parts));
         for (std::size_t kind = 0; kind < (usables ? 1 : 2); ++kind) {
-            float sums[lanes], counts[lanes];
-            store(squares[kind], sums), store(symbols[kind], counts);
             found.fourths[kind] += total(fourths[kind]);
-            for (std::size_t lane = 0; lane < lanes; ++lane) {
-                const double middle = (static_cast<double>(first + lane) + 0.5) * cell;
-                const auto part =
-                    std::min(static_cast<std::size_t>(middle * parts_of_a_window / length),
-                             parts_of_a_window - 1);
-                found.squares[kind][part] += sums[lane], found.symbols[kind][part] += counts[lane];
+            for (auto part = static_cast<std::size_t>(hn::GetLane(parts)); part <= last; ++part) {
+                const auto is_in = parts == all(static_cast<double>(part));
+                found.squares[kind][part] += total(hn::IfThenElseZero(is_in, squares[kind]));
+                found.symbols[kind][part] += total(hn::IfThenElseZero(is_in, symbols[kind]));
             }
         }
+    }
+    for (std::size_t kind = 0; kind < (usables ? 1 : 2); ++kind) {
+        for (std::size_t which = 0; which < (plan.is_bpsk ? 1 : error_kinds); ++which)
+            found.counts[kind][which] = tallies[kind][which].flush();
     }
     return found;
 }
@@ -131,8 +158,6 @@ Errors errors_of_draws(const Model& model, const Inspection& seen, const Plan& p
     };
     return count_errors(model, seen, plan, rails, draw_count / cell, draw_count, nullptr, draw);
 }
-
-using Histogram = std::array<double, bins>;
 
 HWY_INLINE double centre_of(std::size_t bin) {
     return (static_cast<double>(bin) - (bins - 1) / 2.0) / 2;
