@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 #include <vector>
 
 namespace gr::blindsnr {
@@ -38,10 +37,16 @@ Sums sums_of(const float* y, std::size_t n) {
     return sums;
 }
 
+// Cells that may have a cut among them. It shares one end with the part that it was cut from.
+struct Stretch {
+    std::size_t first, end;
+    bool is_first_new, is_end_new;
+};
+
 class Cutter {
 public:
     Cutter(const Search& search, std::size_t count)
-        : cells(count), search_(search), before_(count), slopes_(search.knots) {
+        : cells(count), search_(search), before_(count), after_(count), slopes_(search.knots) {
         for (std::size_t k = 0; k + 1 < search.knots; ++k) {
             slopes_[k] = (search.worths[k + 1] - search.worths[k]) /
                          (search.ratios[k + 1] - search.ratios[k]);
@@ -49,19 +54,21 @@ public:
     }
 
     // The cell that starts the second part, or 0 if no cut earns its penalty.
-    std::size_t best_cut(std::size_t first, std::size_t end) {
+    std::size_t best_cut(const Stretch& stretch) {
+        const auto [first, end, is_first_new, is_end_new] = stretch;
         if (end - first < 4) return 0;
         // Summed from each end, so that one huge sample cannot swamp the other side.
-        Sums left, right = cells[end - 1];
-        for (std::size_t k = first; k < end; ++k) before_[k] = log_likelihood(left += cells[k]);
+        Sums left, right;
+        for (std::size_t k = first; is_first_new && k < end; ++k)
+            before_[k] = log_likelihood(left += cells[k]);
+        for (std::size_t k = end; is_end_new && k-- > first;)
+            after_[k] = log_likelihood(right += cells[k]);
         std::size_t best = 0;
         double most = -HUGE_VAL;
-        for (std::size_t k = end - 2; k >= first + 2; --k) {
-            const double gain =
-                before_[k - 1] + log_likelihood(right += cells[k]) - before_[end - 1];
-            if (gain >= most) most = gain, best = k;
+        for (std::size_t k = first + 2; k + 2 <= end; ++k) {
+            if (const double both = before_[k - 1] + after_[k]; both > most) most = both, best = k;
         }
-        return most > search_.penalty ? best : 0;
+        return most - before_[end - 1] > search_.penalty ? best : 0;
     }
 
     std::vector<Sums> cells;
@@ -80,7 +87,8 @@ private:
     }
 
     const Search& search_;
-    std::vector<double> before_, slopes_;
+    std::vector<double> before_, after_;  // the log-likelihoods up to each cell, and from it
+    std::vector<double> slopes_;
     std::size_t knot_ = 0;
 };
 
@@ -98,12 +106,13 @@ std::size_t find_cuts(Windows windows, const Search& search, bool* marks) {
                 sums_of(y + first, k + 1 < count ? search.cell : windows.length - first);
         }
         bool is_cut = false;
-        for (std::vector<std::pair<std::size_t, std::size_t>> parts{{0, count}}; !parts.empty();) {
-            const auto [first, end] = parts.back();
-            parts.pop_back();
-            if (const std::size_t cut = cutter.best_cut(first, end)) {
+        for (std::vector<Stretch> left{{0, count, true, true}}; !left.empty();) {
+            const Stretch stretch = left.back();
+            left.pop_back();
+            if (const std::size_t cut = cutter.best_cut(stretch)) {
                 is_cut = marks[cut] = true;
-                parts.insert(parts.end(), {{first, cut}, {cut, end}});
+                left.push_back({stretch.first, cut, false, true});
+                left.push_back({cut, stretch.end, true, false});
             }
         }
         if (is_cut) return window;
