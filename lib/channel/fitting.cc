@@ -7,7 +7,7 @@
 namespace gr::blindsnr::channel {
 namespace {
 
-constexpr int most_steps = 30;
+constexpr int most_steps = 30, usual_steps = 6;
 constexpr double enough = 0.2, slack = 2, patience = 0.02, surely = 50;
 constexpr double blurred_chances = 3.5, blurred_phase = 2.3, mimicry = 0.025;
 constexpr double impulse_cost = 6, off_axis_cost = 7;
@@ -73,7 +73,7 @@ struct Climber {
         const double reached = found - penalty_of(tried, plan, samples.rails);
         const bool is_better = reached > best.value || found > likelihood + slack;
         if (is_better && stride < 1) goal = tried;
-        stride = std::min(stride * (is_better ? 2 : 0.4), 1.0);
+        stride = std::min(stride * (is_better ? 1.5 : 0.4), 1.0);
         if (!is_better) return;
         const Step taken = maximise(goal, seen, samples.rails, plan, stage);
         likelihood = found, promised = taken.promised;
@@ -84,7 +84,8 @@ struct Climber {
 };
 
 // Gives the highest peak.
-Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& plan, Stage stage, Workspace& space) {
+Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& plan, Stage stage,
+          double rival, Workspace& space) {
     std::vector<Climber> all(starts.begin(), starts.end());
     bool is_going = true;
     for (int step = 0; step < most_steps && is_going; ++step) {
@@ -94,13 +95,14 @@ Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& 
         }
         const Climber& leader = *std::max_element(
             all.begin(), all.end(), [](auto& a, auto& b) { return a.likely() < b.likely(); });
+        const double least = enough * square(std::max(1.0 * step / usual_steps, 1.0));
         is_going = false;
         for (Climber& each : all) {
             const double hope = each.best.value + 2 * each.promised + slack +
                                 patience * samples.count / square(1 + step);
             is_going |= each.is_active =
-                each.is_active && hope > leader.likely() &&
-                (each.promised * square(each.stride) > enough || now == Stage::first) &&
+                each.is_active && hope > std::max(leader.likely(), rival) &&
+                (each.promised * square(each.stride) > least || now == Stage::first) &&
                 !(&each != &leader && step > 0 && are_alike(each.goal, leader.goal));
         }
     }
@@ -114,10 +116,12 @@ Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& 
 
 Fit fit(const Samples& samples, const Plan& plan) {
     Workspace space;
-    Fit best = climb(passes().starts(samples, plan), samples, plan, Stage::freeing, space);
+    Fit best =
+        climb(passes().starts(samples, plan), samples, plan, Stage::freeing, -infinity, space);
     const auto prefer = [&](const Model& simpler, double bonus) {
-        Fit other = climb({simpler}, samples, plan, Stage::settled, space);
-        if (other.value + bonus * samples.count > best.value) best = std::move(other);
+        const double rival = best.value - bonus * samples.count;
+        Fit other = climb({simpler}, samples, plan, Stage::settled, rival, space);
+        if (other.value > rival) best = std::move(other);
     };
     const double apart = best.model[Part::size] * plan.spacing / best.model.sigma();
     if (plan.has_rings && best.model.is_uneven() && apart < blurred_chances) {

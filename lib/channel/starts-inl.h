@@ -198,10 +198,13 @@ void decide(Model& model, const Samples& samples, const Plan& plan, const Tamed&
 }
 
 std::vector<Model> starts(const Samples& samples, const Plan& plan) {
-    const double log_peak2 = std::log(greatest_over(samples, [&](std::size_t at) HWY_ATTR {
+    const double peak = std::sqrt(greatest_over(samples, [&](std::size_t at) HWY_ATTR {
         return norm(load(samples.rail[0], at),
                     samples.rails == 2 ? load(samples.rail[1], at) : all(0));
     }));
+    double outermost = 0;
+    for (const auto& point : plan.points) outermost = std::max<double>(outermost, std::norm(point));
+    outermost = std::sqrt(outermost);
     std::vector<Model> found;
     Tamed z(samples, 0, outlying);
     for (const Centre& centre : centres(samples, plan, z)) {
@@ -224,8 +227,9 @@ std::vector<Model> starts(const Samples& samples, const Plan& plan) {
         for (std::size_t k = first; k < found.size(); ++k) {
             decide(found[k], samples, plan, z, centre.is_lopsided);
             found[k][Part::log_odds] = -4;
+            const double beyond = std::max(peak - outermost * found[k][Part::size], 1e-9);
             found[k].log_impulse =
-                std::max(found[k][Part::log_noise] + std::log(36), log_peak2 - 1);
+                std::max(found[k][Part::log_noise] + std::log(36), 2 * std::log(beyond) - 1);
         }
     }
     return found;

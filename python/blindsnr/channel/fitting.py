@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..constellations import Constellation
-from ..theory import Floats
+from ..theory import Floats, Values
 from . import penalties
 from .model import NO_IMPULSES, Flags, Indices, Model, Samples
 from .posterior import Expectation, expect
@@ -21,6 +21,9 @@ from .starts import starts
 _MOST_STEPS = 30
 #: The nats under which a step is the last, and a lead is no lead.
 _ENOUGH, _SLACK = 0.2, 2.0
+#: A fit that takes more steps is of samples that the model does not suit, so its last nats say
+#: little. From there, what is enough grows with the square of the steps.
+_USUAL_STEPS = 6
 #: The nats a symbol that a start may be behind after one step, beyond what it promises.
 _PATIENCE = 0.02
 #: With impulses that gain more nats, there is no need to try without them.
@@ -46,8 +49,9 @@ def fit(samples: Samples, constellation: Constellation) -> Fit:
     def prefer(simpler: Model, where: Flags, bonus: Any) -> None:
         """The quadratic model misjudges some parts, so fit again without them, and compare."""
         if len(some := np.flatnonzero(where)):
-            other = _climb(simpler[some], samples, some, constellation, Stage.SETTLED)
-            wins = other.value + (bonus * samples.usable.sum(axis=1))[some] > best.value[some]
+            rival = (best.value - bonus * samples.usable.sum(axis=1))[some]
+            other = _climb(simpler[some], samples, some, constellation, Stage.SETTLED, rival)
+            wins = other.value > rival
             best.model[some[wins]] = other.model[wins]
             for kept, new in zip(best[1:], other[1:], strict=True):
                 kept[some[wins]] = new[wins]
@@ -72,9 +76,14 @@ def fit(samples: Samples, constellation: Constellation) -> Fit:
 
 
 def _climb(
-    best: Model, samples: Samples, windows: Indices, constellation: Constellation, stage: Stage
+    best: Model,
+    samples: Samples,
+    windows: Indices,
+    constellation: Constellation,
+    stage: Stage,
+    rival: Values = -np.inf,
 ) -> Fit:
-    """Move each model to its peak, or until it cannot catch up with the best of its window."""
+    """Move each model to its peak, or until it cannot catch its window's best, or a `rival`."""
     count, symbols = len(best), samples.usable.sum(axis=1)[windows]
     goal, stride, active = best.copy(), np.ones(count), np.arange(count)
     value, likelihood = np.full((2, count), -np.inf)
@@ -87,7 +96,7 @@ def _climb(
 
         # A step that frees a part pays for it at once, and may gain that back only in the next.
         is_better = (reached > value[active]) | (seen.log_likelihood > likelihood[active] + _SLACK)
-        stride[active] = np.minimum(stride[active] * np.where(is_better, 2, 0.4), 1)
+        stride[active] = np.minimum(stride[active] * np.where(is_better, 1.5, 0.4), 1)
         if len(some := active[is_better]):
             seen = Expectation(*(part[is_better] for part in seen))
             best[some], value[some] = tried[is_better], reached[is_better]
@@ -100,8 +109,9 @@ def _climb(
         leader = _leaders(likely := value + promised / 2, windows)[windows]
         hope = value + 2 * promised + _SLACK + _PATIENCE * symbols / (1 + step) ** 2
         is_twin = (leader != np.arange(count)) & _are_alike(goal, goal[leader]) & (step > 0)
-        going = (promised * stride**2 > _ENOUGH) | (now == Stage.FIRST)
-        going &= (hope > likely[leader]) & ~is_twin
+        enough = _ENOUGH * max(step / _USUAL_STEPS, 1) ** 2
+        going = (promised * stride**2 > enough) | (now == Stage.FIRST)
+        going &= (hope > np.maximum(likely[leader], rival)) & ~is_twin
         if not len(active := active[going[active]]):
             break
     best[promised <= _ENOUGH] = goal[promised <= _ENOUGH]

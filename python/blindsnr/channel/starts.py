@@ -32,7 +32,7 @@ def starts(samples: Samples, constellation: Constellation) -> tuple[Model, Indic
     """Some models, and the window that each is for."""
     _, rails, length = samples.rails.shape
     z = samples.rails[:, 0] + 1j * samples.rails[:, 1] if rails == 2 else samples.rails[:, 0]
-    log_peak = np.log(np.abs(z).max(axis=1))
+    peak, outermost = np.abs(z).max(axis=1), math.sqrt(constellation.energies.max())
     found, windows = [], []
     for centre, is_worthwhile in _centres(z, samples.usable, constellation):
         if not len(some := np.flatnonzero(is_worthwhile)):
@@ -46,9 +46,9 @@ def starts(samples: Samples, constellation: Constellation) -> tuple[Model, Indic
         for model, rows in _gains(steady, centred, usable, constellation):
             _decide(model, centred[rows], usable[rows], constellation, centre.is_lopsided)
             model.log_odds = _LOG_ODDS
-            model.log_impulse = np.maximum(
-                model.log_noise + _LOG_IMPULSE, 2 * log_peak[some[rows]] - 1
-            )
+            # Among dense points, only a sample beyond them all shows how wide the impulses are.
+            beyond = np.maximum(peak[some[rows]] - outermost * model.size, 1e-9)
+            model.log_impulse = np.maximum(model.log_noise + _LOG_IMPULSE, 2 * np.log(beyond) - 1)
             found.append(model.values)
             windows.append(some[rows])
     return Model(np.concatenate(found)), np.concatenate(windows)
