@@ -82,10 +82,13 @@ double doubt_of(const Circle& c, double wander, bool is_qpsk) {
     const double shortfall = std::max(share2 - (is_qpsk ? along : along * std::abs(along)), 0.0);
     const double scatter = std::abs(along2 - along * along) * (is_qpsk ? 1 : 4 * along * along);
     const double blocks = c.count / block, most = 1 + (5.3 * std::sqrt(blocks) + 9) / blocks;
-    return c.count * std::max({wander / (c.count * most * (size2 - along2) + 1e-4),
-                               across * across / (22 * (size2 - along2) + 1e-4),
-                               c.mean_im * c.mean_im / (12.5 * (1 - c.square_re) + 1e-4),
-                               shortfall * shortfall / (20 * (scatter + 3 * (1 - share2)) + 1e-4)});
+    const double slight = is_qpsk ? 0 : 0.01 * c.count;
+    return c.count *
+           std::max(
+               {wander / (c.count * most * (size2 - along2) + 1e-4),
+                across * across / std::max(22 * (size2 - along2) + 1e-4, slight * along * along),
+                c.mean_im * c.mean_im / std::max(12.5 * (1 - c.square_re) + 1e-4, slight),
+                shortfall * shortfall / (20 * (scatter + 3 * (1 - share2)) + 1e-4)});
 }
 
 }  // namespace

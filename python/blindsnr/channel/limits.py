@@ -23,6 +23,9 @@ CHANCE = 1e-6
 _KEEN_WIDTH, _COUNTABLE, _FAINT = 2.7, 0.22, 0.69
 #: What only a longer window could see does not matter.
 LONGEST = 1 << 16
+#: Under this spread (11 dB) there are no errors to count. Then the shape of the noise matters only
+#: if it has a tail, and a moving gain only if a window of this length would show it.
+_CLEAR, _LENIENCE, _CLEAR_LONGEST = 0.2, 5, 1024
 _SPREADS = np.linspace(0, 1, 129)
 _OPEN = 1e30
 
@@ -101,12 +104,15 @@ def _limits(eighths: int) -> Floats:
     low[Sign.SPREAD], high[Sign.SPREAD] = 1e-5, known[-1] + WIDTH * 0.66 / root_n + 8 / n
     high[Sign.ASYMMETRY] = special.chdtri(3, 5 * CHANCE) / (n - 4) if n > 24 else _OPEN
     high[Sign.PILE] = 7 + length / 4096
+    is_clear = _SPREADS < _CLEAR
+    lenience = np.where(is_clear, _LENIENCE, 1)
     for sign, value, error, tails in (
         (Sign.SKEWNESS, skewness, skewness_error, (0.8, 14)),
         (Sign.KURTOSIS, kurtosis, kurtosis_error, (-4, 38)),
     ):
-        low[sign] = value - WIDTH * error / root_n * max(1 + tails[0] / root_n, 0.8)
-        high[sign] = value + WIDTH * error / root_n * (1 + tails[1] / root_n)
+        reach = WIDTH * error / root_n
+        low[sign] = value - reach * lenience * max(1 + tails[0] / root_n, 0.8)
+        high[sign] = value + reach * lenience ** (sign == Sign.SKEWNESS) * (1 + tails[1] / root_n)
     # Noise that grows with the signal, as in a product of symbols, shows only as a slight skew.
     # That spoils the error rate, so where there are errors to count, look sooner.
     keen = skewness + _KEEN_WIDTH * skewness_error / root_n * (1 + 5 / root_n + 150 / n)
@@ -121,7 +127,8 @@ def _limits(eighths: int) -> Floats:
     high[Sign.ZEROS] = (
         2 * np.exp(-((weak_mu / weak_sigma) ** 2) / 2) / weak_sigma / math.sqrt(2 * math.pi)
     )
-    high[Sign.WANDER] = most_wander(n)
-    high[Sign.DRIFT] = special.chdtri(6, CHANCE) / (n - 4) if n > 48 else _OPEN
+    for where, count in ((~is_clear, n), (is_clear, min(n, _CLEAR_LONGEST))):
+        high[Sign.WANDER, where] = most_wander(count)
+        high[Sign.DRIFT, where] = special.chdtri(6, CHANCE) / (count - 4) if n > 48 else _OPEN
     low[Sign.HEADROOM] = -special.ndtri(min(0.3 / length, 0.5))
     return np.ascontiguousarray(limits.transpose(2, 0, 1))

@@ -12,6 +12,8 @@ from .interface import BLOCK, Circle, Column, Rows
 from .pieces import pieces
 
 PARTS = 4
+#: The square of a turn of BPSK's z² in radians, or of an offset, that does not matter.
+_SLIGHT = 0.01
 
 
 def _dot(a: NDArray[Any], b: NDArray[Any]) -> Floats:
@@ -164,10 +166,11 @@ def _doubt(circles: Floats, is_qpsk: bool) -> Floats:
     scatter = np.abs(along2 - along**2) * (1 if is_qpsk else 4 * along**2)
     blocks = count / BLOCK
     most = 1 + (5.3 * np.sqrt(blocks) + 9) / blocks  # that χ²/blocks reaches
+    slight = 0 if is_qpsk else _SLIGHT * count
     scores = (
         moved * is_qpsk / (count * most * (size2 - along2) + 1e-4),
-        across**2 / (22 * (size2 - along2) + 1e-4),
-        mean_im**2 / (12.5 * (1 - square_re) + 1e-4),
+        across**2 / np.maximum(22 * (size2 - along2) + 1e-4, slight * along**2),
+        mean_im**2 / np.maximum(12.5 * (1 - square_re) + 1e-4, slight),
         shortfall**2 / (20 * (scatter + 3 * (1 - share2)) + 1e-4),
     )
     return count * np.max(scores, axis=0)
