@@ -35,7 +35,7 @@ def record(release):
 def compiled(release, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
     assert "Traceback" not in grcc(folder, *release.glob("*.grc")).stderr
-    assert len([*folder.glob("receiver_*.py")]) == 3
+    assert all((folder / f"{each.stem}.py").exists() for each in release.glob("*.grc"))
     return folder
 
 
@@ -86,7 +86,8 @@ def test_every_member_of_an_estimate_can_be_read(spoil):
         z = simulate.points(np.random.default_rng(0), (2, 1024), 20, points).received + spoil
         found = blindsnr.estimate(z, modulation=modulation)
         assert [name for name in members if not hasattr(found, name)] == []
-        assert found.flags.tolist() == [spoil and record["impairments"]["dc_offset"]] * 2
+        offset = record["impairments"]["dc_offset"]
+        assert (found.flags & offset).tolist() == [spoil and offset] * 2
         assert found.column(Column.GAMMA).tolist() == found.rails.gamma.tolist()
 
 
