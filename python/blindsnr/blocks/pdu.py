@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import traceback
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -27,6 +29,13 @@ _VECTOR_TYPES = (
     (pmt.is_s16vector, pmt.s16vector_elements),
     (pmt.is_s32vector, pmt.s32vector_elements),
 )
+#: The most PDUs that are taken from the queue together.
+_AT_ONCE = 64
+
+
+class _Packet(NamedTuple):
+    meta: Pmt
+    symbols: Symbols
 
 
 def _is_metadata(meta: Pmt) -> bool:
@@ -89,25 +98,45 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         self.set_msg_handler(_PDUS, self.handle_pdu)  # found again by name, so no lambda
 
     def handle_pdu(self, pdu: Pmt) -> None:
-        try:
-            self._serve(pdu, self._state.settings)
-        except ValueError as error:
-            self._log.warn(f"dropping a PDU: {error}")
-        except Exception:  # one that escapes ends this block's thread
-            self._log.error("dropping a PDU after an internal error:\n" + traceback.format_exc())
+        """Serve this PDU, and with it any that wait in the queue: a call costs more than a row."""
+        settings, pdus = self._state.settings, [pdu]
+        for _ in range(min(self.nmsgs(_PDUS), _AT_ONCE - 1)):
+            pdus.append(self.delete_head_nowait(_PDUS))
+        packets: list[_Packet] = []
+        for each in pdus:
+            with self._dropping("a PDU"):
+                symbols = _symbols_of(each, settings.modulation)
+                packets.append(_Packet(pmt.car(each), symbols))
+        for _, alike in groupby(packets, lambda each: (len(each.symbols), each.symbols.dtype)):
+            run = list(alike)
+            with self._dropping("a PDU" if len(run) == 1 else f"{len(run)} PDUs"):
+                self._serve(run, settings)
 
-    def _serve(self, pdu: Pmt, settings: BlockSettings) -> None:
-        symbols = _symbols_of(pdu, settings.modulation)
+    @contextmanager
+    def _dropping(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            self._log.warn(f"dropping {what}: {error}")
+        except Exception:  # one that escapes ends this block's thread
+            self._log.error(f"dropping {what} after an internal error:\n" + traceback.format_exc())
+
+    def _serve(self, packets: list[_Packet], settings: BlockSettings) -> None:
+        """They are of one length and one type."""
+        symbols = np.concatenate([each.symbols for each in packets])
         if symbols.dtype.kind != "c":
-            settings = replace(settings, complex_input=False)
+            settings = settings.for_real_input
         windower = Windower(settings)
-        windower.cut(packet=len(symbols))
+        windower.cut(len(packets[0].symbols), len(packets))
         (batch,) = windower.feed(symbols)
 
         self._state.note(batch)
         llr = np.empty(batch.size, np.float32)
         saturated = self._state.write_llr(batch, settings, llr)
-        (fields,) = Report(batch.estimate, settings, saturated).dicts()
-        meta = pmt.dict_update(pmt.car(pdu), fields)
-        self.message_port_pub(_PDUS, pmt.cons(meta, pmt.init_f32vector(len(llr), llr.tolist())))
-        self.message_port_pub(_ESTIMATE, fields)
+        reports = Report(batch.estimate, settings, saturated).dicts()
+        for packet, fields, row in zip(
+            packets, reports, llr.reshape(len(packets), -1), strict=True
+        ):
+            meta = fields if pmt.is_null(packet.meta) else pmt.dict_update(packet.meta, fields)
+            self.message_port_pub(_PDUS, pmt.cons(meta, pmt.init_f32vector(len(row), row.tolist())))
+            self.message_port_pub(_ESTIMATE, fields)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from .. import checks
@@ -74,11 +75,15 @@ class BlockSettings(Settings):
                 raise ValueError(f"the tag {name!r} needs {CONDITIONAL_FIELDS[name]}")
         return tuple(dict.fromkeys(checks.choice("a tag", name, self.fields) for name in names))
 
+    @cached_property
+    def for_real_input(self) -> BlockSettings:
+        return replace(self, complex_input=False)
+
     @property
     def saturates(self) -> bool:
         return bool(self.step or self.clip)
 
-    @property
+    @cached_property
     def fields(self) -> tuple[str, ...]:
         """All that can be reported under these settings."""
         available = {

@@ -57,7 +57,9 @@ class Ledger:
     def alone(self, windows: Symbols, settings: Settings) -> Batch:
         """The next windows, each with no past and no future."""
         self.past = []
-        return self._batch(*fit(windows, settings), settings, windows)
+        batch = self._batch(*fit(windows, settings), settings, windows)
+        batch.wary = ()
+        return batch
 
     def estimate(self, windows: Symbols, settings: Settings, before: int) -> Estimate:
         """Of windows that begin so many symbols `before` the next Batch."""
