@@ -2,9 +2,11 @@
 add_compile_options(-Wall -Wextra $<$<BOOL:${BLINDSNR_WERROR}>:-Werror> -fno-math-errno)
 
 add_library(blindsnr_kernels STATIC
-    channel/channel.cc channel/fitting.cc channel/judging.cc channel/passes.cc channel/posterior.cc
-    channel/scoring.cc channel/spin.cc
-    cuts.cc kernels.cc passes_plain.cc passes_simd.cc screen.cc screen_simd.cc points.cc points_simd.cc)
+    channel/passes.cc  # the slowest to compile, so it starts first
+    channel/channel.cc channel/drift.cc channel/fitting.cc channel/judging.cc channel/outputs.cc
+    channel/posterior.cc channel/scoring.cc channel/spin.cc
+    cuts.cc impulses.cc kernels.cc passes_plain.cc passes_simd.cc screen.cc screen_simd.cc
+    points.cc points_simd.cc)
 target_compile_features(blindsnr_kernels PUBLIC cxx_std_17)
 target_include_directories(blindsnr_kernels PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(blindsnr_kernels PUBLIC hwy::hwy)

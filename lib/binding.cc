@@ -127,6 +127,15 @@ std::size_t cut_rows(const py::buffer& rows, std::size_t cell, const py::buffer&
     return find_cuts({in.data(), in.size(0), in.size(1)}, search, starts.data());
 }
 
+bool erase_row(const py::buffer& samples, const py::buffer& out) {
+    const Array<const float> in("samples", samples, 1);
+    const Array<float> result("out", out, 1);
+    require(result.size(0) == in.size(0), "out must have an item for each sample");
+
+    const py::gil_scoped_release unlocked;
+    return erase_impulses(in.data(), in.size(0), result.data());
+}
+
 Points points_of(const Array<const float>& points, const Array<const float>& in) {
     const std::size_t count = points.size(0);
     require(points.size(1) == 2 && count >= 2 && count <= most_points && (count & (count - 1)) == 0,
@@ -231,11 +240,46 @@ void llr_rows(const channel::Channel& kernel, const py::buffer& rows, std::size_
     kernel.llr(windows, rails, found.data(), result.data());
 }
 
-double track_evidence(const py::buffer& scores, const py::buffer& information) {
-    const Array<const double> slopes("scores", scores, 1), weights("information", information, 1);
-    require(slopes.size(0) == weights.size(0) && slopes.size(0) >= 2,
-            "scores and information must have the same two knots or more");
-    return channel::track_evidence(slopes.data(), weights.data(), slopes.size(0));
+void repair_rows(const channel::Channel& kernel, const py::buffer& rows, std::size_t rails,
+                 const py::buffer& suspect, const py::buffer& table, const py::buffer& verdicts) {
+    const Array<const float> in("rows", rows, 2);
+    const Array<const bool> marks("suspect", suspect, 1);
+    const Array<double> fits("table", table, 2), found("verdicts", verdicts, 2);
+    const Windows windows = windows_of(kernel, in, rails, found);
+    Fit* plain = rows_of<Fit>(fits, in);
+    require(marks.size(0) == in.size(0), "suspect must have an item for each window");
+
+    const py::gil_scoped_release unlocked;
+    kernel.repair(windows, rails, marks.data(), plain, found.data());
+}
+
+void adopted_llr_rows(const channel::Channel& kernel, const py::buffer& rows, std::size_t rails,
+                      const py::buffer& verdicts, const py::buffer& scales, float limit,
+                      const py::buffer& out) {
+    const Array<const float> in("rows", rows, 2);
+    const Array<const double> found("verdicts", verdicts, 2), factors("scales", scales, 1);
+    const Array<float> result("out", out, 1);
+    const Windows windows = windows_of(kernel, in, rails, found);
+    require(factors.size(0) == in.size(0), "scales must have an item for each window");
+    require(result.size(0) * rails == in.size(0) * in.size(1) * kernel.bits(),
+            "out must have an item for each bit");
+
+    const py::gil_scoped_release unlocked;
+    kernel.adopted_llr(windows, rails, found.data(), factors.data(), limit, result.data());
+}
+
+double drift_evidence(const py::buffer& row, std::size_t rails, const py::list& edges) {
+    const Array<const float> in("row", row, 1);
+    std::vector<std::size_t> places;
+    for (const py::handle edge : edges) places.push_back(edge.cast<std::size_t>());
+    require(
+        (rails == 1 || rails == 2) && places.size() >= 2 && places[0] == 0 &&
+            places.back() * rails == in.size(0) &&
+            std::adjacent_find(places.begin(), places.end(), std::greater_equal()) == places.end(),
+        "edges must rise from 0 to the count of symbols");
+
+    const py::gil_scoped_release unlocked;
+    return channel::drift_evidence(in.data(), rails, places.data(), places.size() - 1);
 }
 
 }  // namespace
@@ -247,14 +291,17 @@ PYBIND11_MODULE(_native, module) {
     module.def("screen", screen_rows);
     module.def("split", split_rows);
     module.def("find_cuts", cut_rows);
+    module.def("erase_impulses", erase_row);
     module.def("fit_points", fit_point_rows);
     module.def("demap", demap_rows);
-    module.def("track_evidence", track_evidence);
+    module.def("drift_evidence", drift_evidence);
     using namespace py::literals;
     py::class_<channel::Channel>(module, "Channel", py::module_local())
         .def(py::init(&make_channel), "points"_a, "spacing"_a, "sector"_a, "harmonic"_a,
              "is_bpsk"_a, "has_rails"_a, "has_rings"_a, "has_false_locks"_a, "costs"_a, "logs"_a,
              "gains"_a, "sigma"_a, "sequence"_a)
         .def("examine", examine_rows)
-        .def("llr", llr_rows);
+        .def("repair", repair_rows)
+        .def("llr", llr_rows)
+        .def("adopted_llr", adopted_llr_rows);
 }

@@ -32,6 +32,20 @@ inline double llr_scale(double gamma) {
     return std::sqrt(8 * gamma * (1 + 2 * gamma));
 }
 
+// The moment ratio A²/M₂.
+inline double h(double gamma) {
+    const double mean = std::sqrt(noise_ratio) * std::exp(-gamma) +
+                        std::sqrt(2 * gamma) * std::erf(std::sqrt(gamma));
+    return mean * mean / (1 + 2 * gamma);
+}
+
+inline double less_bias(double gamma, double n) {
+    if (n <= 3) return 0;
+    gamma *= (n - 3) / n;
+    gamma -= 2.5 / (n * (1 + 2 * gamma));
+    return std::max(gamma, 0.35 / std::sqrt(std::sqrt(n)));
+}
+
 inline double mm(double kurtosis) {
     return gamma_from_share(std::sqrt(std::max(3 - kurtosis, 0.0) / 2));
 }
@@ -106,10 +120,7 @@ template <class TanhPass>
 double automatic(TanhPass tanh_pass, double ratio, double n) {
     if (n <= 3) return 0;
     const double share = ratio > 0.9 ? ratio : share_from_gamma(am<float>(ratio));
-    double gamma = solve(tanh_pass, ratio, share * share, 0.4 / std::sqrt(n), 0.06);
-    gamma *= (n - 3) / n;
-    gamma -= 2.5 / (n * (1 + 2 * gamma));
-    return std::max(gamma, 0.35 / std::sqrt(std::sqrt(n)));
+    return less_bias(solve(tanh_pass, ratio, share * share, 0.4 / std::sqrt(n), 0.06), n);
 }
 
 inline double automatic_llr_gamma(double gamma, double n) {

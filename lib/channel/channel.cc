@@ -3,6 +3,7 @@
 // Windows in, rows of verdicts out; and back from those to LLRs.
 
 #include "channel/judging.h"
+#include "channel/outputs.h"
 
 #include <cstring>
 #include <numeric>
@@ -29,11 +30,57 @@ bool is_finite(const Verdict& found, const Model& model) {
     return std::isfinite(sum);
 }
 
-}  // namespace
+// One window at a time: its samples, its verdict and its model.
+struct Window {
+    const Plan& plan;
+    const std::size_t length, knots, columns;
+    Samples samples;
+    Verdict found{};
+    Model model;
 
-double track_evidence(const double* scores, const double* information, std::size_t knots) {
-    return passes().smooth({scores, scores + knots}, {information, information + knots}).evidence;
-}
+    Window(Windows windows, std::size_t rails, const Plan& chosen)
+        : plan(chosen),
+          length(windows.length / rails),
+          knots(knots_of(length)),
+          columns(verdict_columns(length)),
+          model(knots) {
+        samples.rails = rails;
+    }
+
+    void examine(const float* symbols) {
+        found = {};
+        const Inspection seen = found.seen = passes().inspect(symbols, length, samples);
+        const bool is_fit = seen.is_hard == 0 && seen.count >= fewest;
+        if (is_fit) found.model = model = judge(found, samples, plan);
+        if (is_fit && is_finite(found, model)) return;
+        found = {}, model = Model(knots);
+        found.flags = seen.is_hard != 0 ? Impairment::clipping : Impairment::misfit;
+        found.distrusted = true;
+    }
+
+    void write(double* row) const {
+        std::memcpy(row, &found, sizeof found);
+        for (std::size_t t = 0; t < 2; ++t)
+            std::copy_n(model.wander[t].data(), knots, row + verdict_size + t * knots);
+    }
+
+    void read(const double* row) {
+        std::memcpy(&found, row, sizeof found);
+        static_cast<Scalars&>(model) = found.model;
+        for (double& point : model.favoured) {
+            if (!(point >= 0 && point < static_cast<double>(plan.points.size()))) point = 0;
+        }
+        for (std::size_t t = 0; t < 2; ++t)
+            std::copy_n(row + verdict_size + t * knots, knots, model.wander[t].data());
+    }
+
+    void llr(const float* symbols, double scale, double limit, float* out) {
+        passes().observe(symbols, length, found.seen, samples);
+        passes().llr(model, samples, plan, {out, length, scale, limit});
+    }
+};
+
+}  // namespace
 
 Channel::Channel(Plan plan) : plan_(std::move(plan)) {
     Chart& chart = plan_.chart;
@@ -49,44 +96,43 @@ std::size_t Channel::bits() const {
 }
 
 void Channel::examine(Windows windows, std::size_t rails, double* verdicts) const {
-    const std::size_t length = windows.length / rails, knots = knots_of(length);
-    Samples samples;
-    samples.rails = rails;
-    for (std::size_t k = 0; k < windows.count; ++k, verdicts += verdict_columns(length)) {
-        Verdict found{};
-        Model model(knots);
-        const Inspection seen =
-            passes().inspect(windows.samples + k * windows.length, length, samples);
-        found.seen = seen;
-        const bool is_fit = seen.is_hard == 0 && seen.count >= fewest;
-        if (is_fit) found.model = model = judge(found, samples, plan_);
-        if (!is_fit || !is_finite(found, model)) {
-            found = {}, model = Model(knots);
-            found.flags = seen.is_hard != 0 ? Impairment::clipping : Impairment::misfit;
-            found.distrusted = true;
-        }
-        std::memcpy(verdicts, &found, sizeof found);
-        for (std::size_t t = 0; t < 2; ++t)
-            std::copy_n(model.wander[t].data(), knots, verdicts + verdict_size + t * knots);
+    Window window(windows, rails, plan_);
+    for (std::size_t k = 0; k < windows.count; ++k) {
+        window.examine(windows.samples + k * windows.length);
+        window.write(verdicts + k * window.columns);
+    }
+}
+
+void Channel::repair(Windows windows, std::size_t rails, const bool* suspect, blindsnr::Fit* fits,
+                     double* verdicts) const {
+    Window window(windows, rails, plan_);
+    for (std::size_t k = 0; k < windows.count; ++k) {
+        if (!suspect[k]) continue;
+        const float* symbols = windows.samples + k * windows.length;
+        window.examine(symbols);
+        repair_rails(window.found, window.model, symbols, window.length, rails, plan_, fits[k]);
+        window.write(verdicts + k * window.columns);
     }
 }
 
 void Channel::llr(Windows windows, std::size_t rails, const double* verdicts, float* out) const {
-    const std::size_t length = windows.length / rails, knots = knots_of(length);
-    Samples samples;
-    samples.rails = rails;
-    Model model(knots);
-    for (std::size_t k = 0; k < windows.count; ++k, verdicts += verdict_columns(length)) {
-        Verdict found;
-        std::memcpy(&found, verdicts, sizeof found);
-        static_cast<Scalars&>(model) = found.model;
-        for (double& point : model.favoured) {
-            if (!(point >= 0 && point < static_cast<double>(plan_.points.size()))) point = 0;
-        }
-        for (std::size_t t = 0; t < 2; ++t)
-            std::copy_n(verdicts + verdict_size + t * knots, knots, model.wander[t].data());
-        passes().observe(windows.samples + k * windows.length, length, found.seen, samples);
-        passes().llr(model, samples, plan_, {out + k * length * bits(), length, 1, infinity});
+    Window window(windows, rails, plan_);
+    for (std::size_t k = 0; k < windows.count; ++k) {
+        window.read(verdicts + k * window.columns);
+        window.llr(windows.samples + k * windows.length, 1, infinity,
+                   out + k * window.length * bits());
+    }
+}
+
+void Channel::adopted_llr(Windows windows, std::size_t rails, const double* verdicts,
+                          const double* scales, float limit, float* out) const {
+    Window window(windows, rails, plan_);
+    for (std::size_t k = 0; k < windows.count; ++k) {
+        window.read(verdicts + k * window.columns);
+        if (window.found.adopted == 0) continue;
+        believe(window.found, window.model, plan_);
+        window.llr(windows.samples + k * windows.length, scales[k], limit,
+                   out + k * window.length * bits());
     }
 }
 

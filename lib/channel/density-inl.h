@@ -73,8 +73,12 @@ struct Density {
 
     HWY_INLINE Symbols symbols(std::size_t at, const Gain& gain) const {
         const V zero = all(0), i = load(samples.rail[0], at) - all(offset[0]);
-        Symbols found{{i, zero}, {zero, zero}, {gain.cos, gain.sin},
-                      gain.size, i,            zero,
+        Symbols found{{i, zero},
+                      {zero, zero},
+                      {gain.cos, gain.sin},
+                      gain.size,
+                      i,
+                      zero,
                       {all(log_weight[0]), all(log_weight[1])}};
         if constexpr (rails == 2) {
             const V q = load(samples.rail[1], at) - all(offset[1]);
@@ -97,9 +101,8 @@ struct Density {
     }
 
     HWY_INLINE Term term(const Symbols& seen, std::size_t kind, std::size_t m) const {
-        const Phasor x = point(seen, m),
-                     error{seen.z.i - seen.size * x.i,
-                           is_flat ? seen.z.q : seen.z.q - seen.size * x.q};
+        const Phasor x = point(seen, m), error{seen.z.i - seen.size * x.i,
+                                               is_flat ? seen.z.q : seen.z.q - seen.size * x.q};
         Phasor exact = error;
         if constexpr (has_piles) {
             exact = {hn::IfThenElseZero(seen.sides.i == all(0), error.i),
@@ -169,9 +172,9 @@ struct LlrPass {
                     const Term impulse = density.term(seen, 1, m);
                     const V less = chance_of(hn::Neg(hn::Abs(impulse.log - calm.log)));
                     logs[m] = hn::Max(calm.log, impulse.log);
-                    factors[m] = hn::IfThenElse(calm.log > impulse.log,
-                                                calm.factor + impulse.factor * less,
-                                                calm.factor * less + impulse.factor);
+                    factors[m] =
+                        hn::IfThenElse(calm.log > impulse.log, calm.factor + impulse.factor * less,
+                                       calm.factor * less + impulse.factor);
                 }
             });
             if constexpr (Density::is_bpsk) {
@@ -207,8 +210,8 @@ void llr(const Model& model, const Samples& samples, const Plan& plan, const Out
         for (std::size_t bit = 0; bit < bits; ++bit) {
             float held[cell][lanes];
             for (std::size_t p = 0; p < cell; ++p) {
-                const V scaled = hn::Min(
-                    hn::Max(llrs[bit][p] * all(out.scale), all(-out.limit)), all(out.limit));
+                const V scaled = hn::Min(hn::Max(llrs[bit][p] * all(out.scale), all(-out.limit)),
+                                         all(out.limit));
                 store(hn::IfThenElseZero(load(samples.usable, place(first, p)) > all(0), scaled),
                       held[p]);
             }

@@ -33,8 +33,7 @@ struct Step {
 };
 
 // The M-step. It moves `model`, which `seen` was expected under, and uses up its tracks.
-Step maximise(Model& model, Expectation& seen, std::size_t rails, const Plan& plan,
-              Stage stage);
+Step maximise(Model& model, Expectation& seen, std::size_t rails, const Plan& plan, Stage stage);
 
 inline constexpr Parameters prior_mean = {0, 0, -4.5};
 inline constexpr Parameters prior_weight = {0,       0,       1.0 / 6, 0,       0,      0,

@@ -26,6 +26,9 @@ struct Impairment {
 // Fills `found`, whose `seen` is that of the samples, and gives its model.
 Model judge(Verdict& found, const Samples& samples, const Plan& plan);
 
+// Goes over to another branch: the same density, with the points under other labels.
+void turn(Model& model, double angle, const Plan& plan);
+
 // True if a loop that is still pulling in drags the phase over several axes.
 bool choose_the_axis(Verdict& found, Model& model, const Samples& samples, const Plan& plan);
 

@@ -47,8 +47,8 @@ namespace gr::blindsnr::HWY_NAMESPACE {
 
 const channel::Passes* channel_passes() {
     using namespace wide;
-    static const Passes all = {inspect, observe, smooth, move_track, starts, add_up,
-                               llr,     test,    rail_shape, harmonics};
+    static const Passes all = {inspect, observe, smooth, move_track, starts,
+                               add_up,  llr,     test,   rail_shape, harmonics};
     return &all;
 }
 

@@ -3,9 +3,10 @@
 // The E-step's pass over the samples: `_expect_piece` of posterior.py.
 
 // The Parts in the order of their scores: those of real BPSK, then of complex BPSK, then the rest.
-constexpr std::size_t scored[Part::count] = {
-    Part::size,     Part::log_noise, Part::log_odds,    Part::offset_i,    Part::favours, Part::phase,
-    Part::offset_q, Part::shaping,   Part::favours + 1, Part::favours + 2, Part::favours + 3};
+constexpr std::size_t scored[Part::count] = {Part::size,        Part::log_noise,  Part::log_odds,
+                                             Part::offset_i,    Part::favours,    Part::phase,
+                                             Part::offset_q,    Part::shaping,    Part::favours + 1,
+                                             Part::favours + 2, Part::favours + 3};
 
 // What the symbols of a vector of cells give, at each position in a cell.
 struct Columns {

@@ -19,8 +19,8 @@ void inform_track(const Sums::OfTrack& sums, std::size_t knots, Track& scores, T
     const float *seen = sums.seen.data(), *squares = sums.squares.data();
     // The sums run on past the last knot, with zeros.
     const auto inform = [&](std::size_t k, auto nearby) {
-        information[k] = std::min(nearby(seen + k) / (nearby(squares + k) + 1e-20f), 1.0f) *
-                         sums.wanted[k];
+        information[k] =
+            std::min(nearby(seen + k) / (nearby(squares + k) + 1e-20f), 1.0f) * sums.wanted[k];
     };
     inform(0, [](const float* x) { return x[0] + x[1] + x[2]; });
     inform(1, [](const float* x) { return x[-1] + x[0] + x[1] + x[2]; });

@@ -118,19 +118,22 @@ double move_tracks(Model& model, Expectation& seen, std::size_t rails, double se
     double promised = model.track_cost = model.track_freedom = 0;
     for (std::size_t t = 0; t < rails; ++t) {
         if (stage == Stage::settled && !moves(model.wander[t])) continue;
-        const Moved found = passes().move_track(model.wander[t], seen.track_scores[t],
-                                                seen.track_information[t], t ? sector / 4 : infinity);
+        const Moved found =
+            passes().move_track(model.wander[t], seen.track_scores[t], seen.track_information[t],
+                                t ? sector / 4 : infinity);
         promised += found.promised;
         model.track_cost += found.cost, model.track_freedom += found.freedom;
     }
     return promised;
 }
 
-double move_other_noises(Model& model, const Scalars& old, const Expectation& seen, std::size_t rails) {
+double move_other_noises(Model& model, const Scalars& old, const Expectation& seen,
+                         std::size_t rails) {
     const Sums& sums = seen.sums;
     const double log_noise = model[Part::log_noise],
                  shrunk = old.theta[Part::log_noise] - log_noise;
-    const double energy = sums.impulse_energy / static_cast<double>(rails) * std::exp(old.log_impulse - log_noise);
+    const double energy =
+        sums.impulse_energy / static_cast<double>(rails) * std::exp(old.log_impulse - log_noise);
     const double ratio = (energy + its_weight * usual_impulse) / (sums.impulses + its_weight);
     model.log_impulse = log_noise + std::max(std::log(ratio), least_impulse);
     const double across =
@@ -161,8 +164,7 @@ double favour_anew(Model& model, const std::vector<double>& counts, const Plan& 
 
 }  // namespace
 
-Step maximise(Model& model, Expectation& seen, std::size_t rails, const Plan& plan,
-              Stage stage) {
+Step maximise(Model& model, Expectation& seen, std::size_t rails, const Plan& plan, Stage stage) {
     const Scalars old = model;
     Step step = move_parameters(model, seen, rails, plan, stage);
     step.promised += move_tracks(model, seen, rails, plan.sector, stage);

@@ -116,20 +116,25 @@ double lost_share(const Verdict& found, const Model& model, const Samples& sampl
 
 }  // namespace
 
-bool choose_the_axis(Verdict& found, Model& model, const Samples& samples, const Plan& plan) {
-    found.mean_phase = model[Part::phase];
-    const bool is_dragged = moves(model.wander[1]) && follow(found, model, samples.counts, plan);
-    const double lean = std::min(4 * found.phase_error, plan.sector / 8);
-    const double turn = -plan.sector * std::nearbyint((found.mean_phase - lean) / plan.sector);
-    model[Part::phase] += turn, found.mean_phase += turn;
-    for (std::size_t j = 0; turn != 0 && j < favoured_count; ++j) {
+void turn(Model& model, double angle, const Plan& plan) {
+    model[Part::phase] += angle;
+    for (std::size_t j = 0; angle != 0 && j < favoured_count; ++j) {
         const auto place =
-            plan.points[model.point(j)] * std::polar(1.0f, static_cast<float>(-turn));
+            plan.points[model.point(j)] * std::polar(1.0f, static_cast<float>(-angle));
         const auto nearest = std::min_element(
             plan.points.begin(), plan.points.end(),
             [&](auto a, auto b) { return std::norm(a - place) < std::norm(b - place); });
         model.favoured[j] = static_cast<double>(nearest - plan.points.begin());
     }
+}
+
+bool choose_the_axis(Verdict& found, Model& model, const Samples& samples, const Plan& plan) {
+    found.mean_phase = model[Part::phase];
+    const bool is_dragged = moves(model.wander[1]) && follow(found, model, samples.counts, plan);
+    const double lean = std::min(4 * found.phase_error, plan.sector / 8);
+    const double angle = -plan.sector * std::nearbyint((found.mean_phase - lean) / plan.sector);
+    turn(model, angle, plan);
+    found.mean_phase += angle;
     return is_dragged;
 }
 

@@ -65,8 +65,11 @@ Smoothed smooth(const Track& scores, const Track& information) {
                 const auto y = side - l2 * last.side[1] - l1 * last.side[0], per = one / pivot;
                 hn::StoreU(l1, d, rows[k].near + r), hn::StoreU(l2, d, rows[k].far + r);
                 hn::StoreU(y * per, d, rows[k].side + r);
-                last = {l1, {per, last.per_pivot[0]}, {y, last.side[0]},
-                        last.gain + y * per * y, last.product * pivot};
+                last = {l1,
+                        {per, last.per_pivot[0]},
+                        {y, last.side[0]},
+                        last.gain + y * per * y,
+                        last.product * pivot};
             }
         }
 #pragma GCC unroll 8
@@ -90,8 +93,8 @@ Smoothed smooth(const Track& scores, const Track& information) {
 
     double next = 0, after = 0, fitted = 0;
     for (std::size_t k = count; k-- > 0;) {
-        const double here = rows[k].side[best] - rows[k + 2].far[best] * after -
-                            rows[k + 1].near[best] * next;
+        const double here =
+            rows[k].side[best] - rows[k + 2].far[best] * after - rows[k + 1].near[best] * next;
         after = std::exchange(next, here);
         fitted += weight(k) * here * here;
         found.track[k] = here * per_root;

@@ -24,7 +24,8 @@ Model stretched(const Model& model, double length) {
 
 using Histogram = std::array<double, bins>;
 
-// A histogram in the making. Bins wait as bytes, and are then counted a whole vector of bytes at a time.
+// A histogram in the making. Bins wait as bytes, and are then counted a whole vector of bytes at a
+// time.
 class Tally {
 public:
     // A bin of `bins` is not counted.
@@ -110,9 +111,9 @@ HWY_INLINE Errors count_errors(const Model& model, const Inspection& seen, const
             squares[kind] += held, symbols[kind] += usable, fourths[kind] += held * held;
         }
         found.sum += total(sum), found.shared += total(shared), found.pairs += total(pairs);
-        const V parts = hn::Min(hn::Floor((hn::Iota(tag, 0.5f) + all(static_cast<double>(first))) *
-                                          all(parts_a_cell)),
-                                all(parts_of_a_window - 1));
+        const V parts = hn::Min(
+            hn::Floor((hn::Iota(tag, 0.5f) + all(static_cast<double>(first))) * all(parts_a_cell)),
+            all(parts_of_a_window - 1));
         const auto last = static_cast<std::size_t>(greatest(parts));
         for (std::size_t kind = 0; kind < (usables ? 1 : 2); ++kind) {
             found.fourths[kind] += total(fourths[kind]);

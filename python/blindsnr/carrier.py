@@ -100,7 +100,7 @@ class Alignment:
 
     def _share(self, errors: float) -> Floats:
         kurtosis = np.where(self.power > 0, self._table[..., Circle.SIZE4], 2)
-        return np.sqrt(np.clip(2 - kurtosis - errors * 2 / np.sqrt(self.n), 0, 1))
+        return np.sqrt(np.minimum(np.maximum(2 - kurtosis - errors * 2 / np.sqrt(self.n), 0), 1))
 
     def locked(self, ratio: Floats) -> Values:
         """True where the symbols are seen to lie on the constellation.

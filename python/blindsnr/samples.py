@@ -66,6 +66,7 @@ def rails(symbols: Symbols, modulation: str) -> Rows:
 
 def turned(symbols: Symbols, phases: NDArray[Any]) -> Symbols:
     """With each row's phase taken out. A row whose phase is 0 stays as it is."""
+    result, some = symbols.copy(), phases.nonzero()[0]
     with np.errstate(all="ignore"):
-        result = (symbols * np.exp(-1j * phases)[:, None]).astype(np.complex64)
-    return np.where(phases[:, None] == 0, symbols, result)
+        result[some] *= np.exp(-1j * phases[some, None]).astype(np.complex64)
+    return result

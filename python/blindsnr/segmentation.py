@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from . import kernels, theory
-from .channel import tracks
+from .channel import drift
 from .channel.clearing import cleared
 from .kernels import Rows
 from .samples import Symbols
@@ -18,8 +18,6 @@ from .theory import Floats
 PENALTY = 9.0
 #: Cuts fall between cells of this many symbols, and leave two cells or more on each side.
 CELL = 8
-#: In mean sizes. Anything taller is an impulse, and no part of the envelope.
-_TALLEST = 8
 
 
 @cache
@@ -52,20 +50,7 @@ def first_cut(
 
 def drifts(symbols: Symbols, edges: list[int]) -> bool:
     """Whether a smooth track fits the envelope better than steps at these edges do."""
-    sizes = np.zeros((tracks.knots(len(symbols)) - 1) * tracks.CELL, np.float32)
-    with np.errstate(all="ignore"):
-        sizes[: len(symbols)] = np.nan_to_num(np.abs(symbols), posinf=0)
-        usable = sizes > 0
-        if usable.sum() < 2:
-            return False
-        sizes = np.minimum(sizes / np.float32(sizes.sum(dtype=float) / usable.sum()), _TALLEST)
-        scatter = np.mean(np.diff(sizes[usable]) ** 2) / 2 + 1e-9
-    sums, counts = (np.add.reduceat(each, edges[:-1], dtype=float) for each in (sizes, usable))
-    steps = ((sums**2 / np.maximum(counts, 1)).sum() - sums.sum() ** 2 / counts.sum()) / (
-        2 * scatter
-    )
-    knots = (tracks.at_knots(each) / scatter for each in (sizes, usable.astype(np.float32)))
-    return bool(tracks.evidence(*knots) > steps - PENALTY * (len(edges) - 2))
+    return drift.evidence(symbols, edges) > -PENALTY * (len(edges) - 2)
 
 
 def edges(

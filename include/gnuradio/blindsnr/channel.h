@@ -69,9 +69,10 @@ struct Plan {
     std::vector<float> sequence;  // five rows of `draw_count`
 };
 
-// The nats by which a smooth track beats a constant, for knots whose log-likelihood is
-// Σ scores·t − information·t²/2; or 0. There are two knots or more.
-double track_evidence(const double* scores, const double* information, std::size_t knots);
+// The nats by which a smooth track fits the symbols' envelope better than a level for each of
+// `parts` does. `edges` rise from 0 to the count of symbols.
+double drift_evidence(const float* symbols, std::size_t rails, const std::size_t* edges,
+                      std::size_t parts);
 
 class Channel {
 public:
@@ -80,8 +81,18 @@ public:
     // `rails` floats make a symbol. Fills a row of `verdicts` for each window.
     void examine(Windows windows, std::size_t rails, double* verdicts) const;
 
-    // Writes each symbol's LLRs under its window's verdict, top bit first; 0 for an erasure.
+    // The same for the `suspect` windows of BPSK or QPSK. Where the wider fit is the better one,
+    // it is `adopted`, and takes the place of the plain one in `fits`.
+    void repair(Windows windows, std::size_t rails, const bool* suspect, blindsnr::Fit* fits,
+                double* verdicts) const;
+
+    // Writes each symbol's LLRs under its window's model, top bit first; 0 for an erasure.
     void llr(Windows windows, std::size_t rails, const double* verdicts, float* out) const;
+
+    // The LLRs that a decoder gets, for the windows that were adopted: each times its
+    // window's scale, and within ±limit. The other windows' are left as they are.
+    void adopted_llr(Windows windows, std::size_t rails, const double* verdicts,
+                     const double* scales, float limit, float* out) const;
 
     std::size_t bits() const;
 

@@ -80,6 +80,10 @@ struct Search {
 // of a window, and is set where that window's parts start.
 std::size_t find_cuts(Windows windows, const Search& search, bool* marks);
 
+// If some sample is an impulse beyond doubt, copies the samples to `out` with NaN for each that
+// may be one, and returns true.
+bool erase_impulses(const float* samples, std::size_t length, float* out);
+
 // A constellation: I and Q of each of 2 to 256 points, at unit mean power.
 struct Points {
     const float* iq;

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import Any
-
-import numpy as np
 
 from ..channel import impairments
 from ..windowing import Batch
@@ -36,18 +35,17 @@ class FaultLog:
 
     def __init__(self) -> None:
         self._symbols = 0
-        self._faults: dict[tuple[str, bool], _Fault] = {}
+        self._faults: defaultdict[tuple[str, bool], _Fault] = defaultdict(_Fault)
 
     def note(self, batch: Batch, log: Any) -> None:
         first, estimate, length = self._symbols, batch.estimate, batch.length
         self._symbols += batch.count
-        if not estimate.all_flags:
+        if estimate._verdicts is None:
             return
-        flags, trusted = estimate.flags.tolist(), estimate.trusted.tolist()
-        for k in np.flatnonzero(flags).tolist():
-            for name in impairments.names(flags[k]):
-                fault = self._faults.setdefault((name, trusted[k]), _Fault())
-                if not fault.is_news(first + k * length, length):
+        trusted = estimate.trusted.tolist()
+        for k, flags in enumerate(estimate.flags.tolist()):
+            for name in impairments.names(flags):
+                if not self._faults[name, trusted[k]].is_news(first + k * length, length):
                     continue
                 if trusted[k]:
                     log.info(f"{name}, repaired: {impairments.ADVICE[name]}")

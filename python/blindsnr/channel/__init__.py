@@ -2,7 +2,7 @@
 
 from .impairments import ADVICE, Impairment
 from .judging import FEWEST, examine
-from .outputs import llr
+from .outputs import llr, write_llr
 from .verdict import Verdict, unexamined
 
-__all__ = ["ADVICE", "FEWEST", "Impairment", "Verdict", "examine", "llr", "unexamined"]
+__all__ = ["ADVICE", "FEWEST", "Impairment", "Verdict", "examine", "llr", "unexamined", "write_llr"]

@@ -14,6 +14,11 @@ from ..samples import Symbols
 from . import chart, draws, penalties
 
 
+def is_built() -> bool:
+    """Whether the back end in use has it."""
+    return hasattr(kernels.active, "Channel")
+
+
 def kernel(constellation: Constellation) -> Any:
     """None on NumPy."""
     make = getattr(kernels.active, "Channel", None)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..constellations import Constellation
-from ..kernels import formulas
+from ..kernels import Rows, formulas
 from ..samples import Symbols
 from ..theory import Floats
 from . import draws, native, tracks
@@ -67,6 +67,28 @@ def _forecast(verdict: Verdict, fitted: int, knots: int) -> Verdict:
     ahead.log_noise = np.log(np.exp(verdict.log_noise) + astray)
     ahead.log_impulse = np.log(np.exp(verdict.log_impulse) + astray)
     return ahead
+
+
+def write_llr(
+    symbols: Symbols,
+    verdict: Verdict,
+    constellation: Constellation,
+    start: int,
+    fitted: int,
+    scales: Floats,
+    limit: float,
+    out: Rows,
+) -> None:
+    """Put the `llr` of each adopted window in flat `out`: times its scale, and within ±limit."""
+    is_whole = start == 0 and verdict.wander.shape[2] == tracks.knots(symbols.shape[1])
+    if is_whole and (kernel := native.kernel(constellation)):
+        kernel.adopted_llr(
+            *native.rows(symbols), np.ascontiguousarray(verdict.values), scales, limit, out
+        )
+        return
+    some = np.flatnonzero(verdict.adopted)
+    found = llr(symbols[some], verdict[some], constellation, start, fitted) * scales[some, None]
+    out.reshape(len(verdict), -1)[some] = np.clip(found, -limit, limit)
 
 
 def llr(

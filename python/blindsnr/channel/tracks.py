@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from .. import kernels
 from ..theory import Floats
 
 #: Symbols from knot to knot. A cycle of 300 symbols is then drawn to within −48 dB.
@@ -113,13 +112,6 @@ def smooth(scores: Floats, information: Floats) -> Smoothed:
         pays * count / np.hypot(np.sqrt(8) * REACHES[best[1]], 1),
         np.maximum(gains[best] - occam[best], 0),
     )
-
-
-def evidence(scores: Floats, information: Floats) -> float:
-    """That of `smooth`, for one row."""
-    if native := getattr(kernels.active, "track_evidence", None):
-        return native(scores, information)
-    return float(smooth(scores[None], information[None]).evidence[0])
 
 
 @lru_cache(maxsize=64)

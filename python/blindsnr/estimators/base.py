@@ -50,7 +50,7 @@ class Plain(NamedTuple):
     estimate: Estimate
     rows: Rows
     erased: int
-    suspects: Any  # the indices of those that failed the cheap check, or None
+    suspects: Any  # whether each failed the cheap check; None if none did
 
 
 class Estimate:
@@ -367,23 +367,24 @@ class Estimate:
         if verdicts is None:
             self._write_plain_llr(windows, divisors, limit, out)
             return
-        if verdicts.branch.any():
-            symbols = turned(windows.symbols, verdicts.branch * (verdicts.adopted == 0))
-            rows = rails(symbols, self._settings.name) if self._settings.has_rails else windows.rows
-            windows = windows._replace(symbols=symbols, rows=rows)
-        some = np.flatnonzero(verdicts.adopted)
-        if len(some) < len(verdicts):
-            self._write_plain_llr(windows, divisors, limit, out)
-        if len(some):
-            found = channel.llr(
-                windows.symbols[some],
-                verdicts[some],
-                self._constellation,
-                windows.start,
-                self._length or windows.symbols.shape[1],
-            )
-            found /= np.broadcast_to(divisors, len(verdicts))[some, None]
-            out.reshape(len(verdicts), -1)[some] = np.clip(found, -limit, limit)
+        adopted, count = np.count_nonzero(verdicts.adopted), len(verdicts)
+        if adopted < count:
+            self._write_plain_llr(self._on_branch(windows), divisors, limit, out)
+        if adopted:
+            symbols, scales = windows.symbols, np.full(count, 1 / divisors)
+            place = windows.start, self._length or symbols.shape[1]
+            channel.write_llr(symbols, verdicts, self._constellation, *place, scales, limit, out)
+
+    def _on_branch(self, windows: Windows) -> Windows:
+        """Turned to the stream's branch, where the plain fit stands."""
+        verdicts = self._verdict
+        if not np.count_nonzero(verdicts.branch):
+            return windows
+        if not np.count_nonzero(turns := verdicts.branch * (verdicts.adopted == 0)):
+            return windows
+        symbols = turned(windows.symbols, turns)
+        rows = rails(symbols, self._settings.name) if self._settings.has_rails else windows.rows
+        return windows._replace(symbols=symbols, rows=rows)
 
     def _write_plain_llr(self, windows: Windows, divisors: Values, limit: float, out: Rows) -> None:
         kernels.active.scale(windows.rows, self._fit.llr_scale / divisors, limit, out)

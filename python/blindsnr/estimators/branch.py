@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channel import FEWEST, Impairment, unexamined
+from ..channel import FEWEST, Impairment, Verdict, unexamined
 from ..channel.verdict import TURNING
 from ..samples import Symbols
 from . import repair
@@ -40,6 +40,26 @@ class _Line(NamedTuple):
     error: float  # the standard error of `phase`; infinite if the window shows none
 
 
+class _Seen(NamedTuple):
+    """Fields of one Verdict, as Python's own numbers, which are far quicker one at a time."""
+
+    gamma: float
+    distrusted: float
+    flags: float
+    mean_phase: float
+    rate: float
+    straying: float
+    phase_error: float
+
+
+_SEEN_COLUMNS = np.array([getattr(Verdict, name) for name in _Seen._fields])
+_UNLOCKED = int(Impairment.UNLOCKED)
+
+
+def _seen_in(verdicts: Verdict) -> list[_Seen]:
+    return [*map(_Seen._make, verdicts.values.take(_SEEN_COLUMNS, axis=1).tolist())]
+
+
 class Branch:
     def __init__(self) -> None:
         self._last: _Line | None = None  # unwrapped, and with the rate that it came at
@@ -52,33 +72,24 @@ class Branch:
             return
         if estimate._verdicts is None:
             estimate._verdicts = unexamined(*symbols.shape)
-        verdicts, length, sector = (
-            estimate._verdicts,
-            symbols.shape[1],
-            estimate._constellation.sector,
-        )
+        verdicts, length = estimate._verdicts, symbols.shape[1]
+        sector, seen = estimate._constellation.sector, _seen_in(verdicts)
         for k in range(len(symbols)):
-            verdict = verdicts[k]
             # Near the working SNR, the cheap check misses a phase that the last window foretells.
-            if (
-                self._is_away(sector)
-                and not verdict.distrusted
-                and not verdict.gamma
-                and length >= FEWEST
-            ):
-                repair.examine(estimate, symbols, np.array([k]))
-            if not verdict.gamma or verdict.has(Impairment.UNLOCKED):
+            is_unexamined = not (seen[k].gamma or seen[k].distrusted)
+            if is_unexamined and length >= FEWEST and self._is_away(sector):
+                repair.examine(estimate, symbols, np.arange(len(symbols)) == k)
+                seen[k : k + 1] = _seen_in(verdicts[k : k + 1])
+            here = seen[k]
+            if not here.gamma or int(here.flags) & _UNLOCKED:
                 self._last = None
                 continue
+            middle = offset + (k + 0.5) * length
             line = _Line(
-                offset + (k + 0.5) * length,
-                length,
-                *map(
-                    float, (verdict.mean_phase, verdict.rate, verdict.straying, verdict.phase_error)
-                ),
+                middle, length, here.mean_phase, here.rate, here.straying, here.phase_error
             )
-            verdict.branch = self._next(line, sector)
-            verdict.is_carried = self._is_turning()
+            verdicts.branch[k] = self._next(line, sector)
+            verdicts.is_carried[k] = self._is_turning()
 
     def _is_turning(self) -> bool:
         last = self._last

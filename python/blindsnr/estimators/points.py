@@ -132,8 +132,7 @@ def fit(symbols: Symbols, settings: Settings) -> Plain:
         if constellation.has_false_locks:
             is_blurred = found.noise > 2 * (found.gain * constellation.spacing / _CLEAR) ** 2
             fails |= is_blurred & (2 * found.count * found.evidence > _WIDTH**2)
-        some = np.flatnonzero(fails)
-        suspects = some if len(some) else None
+        suspects = fails if fails.any() else None
 
     gamma = found.gain**2 / np.maximum(found.noise, 1e-30)
     table = table_of(found.count, found.power, _less_bias(gamma, found.count, found.variance))

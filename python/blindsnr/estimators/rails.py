@@ -35,7 +35,6 @@ def fit(symbols: Symbols, settings: Settings) -> Plain:
         if alignment is not None:
             suspect |= alignment.suspect()
             count = np.count_nonzero(suspect)
-        if count:
-            suspects = np.flatnonzero(suspect)
+        suspects = suspect if count else None
     found = Estimate(table, symbols.shape[1], settings, alignment=alignment)
     return Plain(found, rows, erased // settings.bits, suspects)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import channel
-from ..channel import Impairment, Verdict
+from ..channel import Impairment, Verdict, native
 from ..channel.impairments import MOVING
+from ..channel.model import Flags
 from ..samples import Symbols, turned
 from ..settings import Settings
 from . import points, rails
@@ -32,9 +33,19 @@ def fit(symbols: Symbols, settings: Settings) -> Plain:
     return plain
 
 
-def examine(estimate: Estimate, symbols: Symbols, some: NDArray[np.intp]) -> None:
+def examine(estimate: Estimate, symbols: Symbols, suspects: Flags) -> None:
     """Fit the wider model to some of the windows that a plain estimate is of."""
-    _repair(estimate, symbols, some, channel.examine(symbols[some], estimate._constellation))
+    settings, constellation = estimate._settings, estimate._constellation
+    if settings.repairs and settings.has_rails and (kernel := native.kernel(constellation)):
+        # The same in one call. Nearly every call on a real stream has some suspects.
+        if estimate._verdicts is None:
+            estimate._verdicts = channel.unexamined(*symbols.shape)
+        kernel.repair(
+            *native.rows(symbols), suspects, estimate._fit.values, estimate._verdicts.values
+        )
+    else:
+        some = np.flatnonzero(suspects)
+        _repair(estimate, symbols, some, channel.examine(symbols[some], constellation))
 
 
 def fit_each(windows: Sequence[Symbols], settings: Settings) -> list[Plain]:
@@ -44,6 +55,8 @@ def fit_each(windows: Sequence[Symbols], settings: Settings) -> list[Plain]:
     erasures to a few common lengths.
     """
     assert settings.constellation
+    if native.is_built():
+        return [fit(window[None], settings) for window in windows]
     plains = [_fit_plain(window[None], settings) for window in windows]
     by_length: defaultdict[int, list[int]] = defaultdict(list)
     for k, plain in enumerate(plains):

@@ -146,3 +146,9 @@ class Backend(Protocol):
         `marks` has an item for each cell of a row, and is set where that row's parts start.
         `shapes` is a row of rising A²/M₂, and one of the nats a sample that each is worth.
         """
+
+    def erase_impulses(self, samples: Rows, out: Rows) -> bool:
+        """Whether one of a row's samples is an impulse beyond doubt.
+
+        If so, `out` gets the samples, with NaN for each that may be one.
+        """

@@ -11,6 +11,7 @@ from ..theory import MAX_GAMMA, Floats
 from . import formulas
 from .interface import CONVERGE, Column, Method, Rows
 from .numpy_cuts import find_cuts
+from .numpy_impulses import erase_impulses
 from .numpy_points import demap, fit_points
 from .numpy_screen import screen, split
 from .pieces import PIECE, pieces, workspace
@@ -18,7 +19,18 @@ from .pieces import PIECE, pieces, workspace
 #: Below this γ (−13 dB), float32 rounding would move an estimate by more than 0.01 dB.
 FAINT_GAMMA = 0.05
 
-__all__ = ["PIECE", "demap", "find_cuts", "fit", "fit_points", "scale", "screen", "split", "target"]
+__all__ = [
+    "PIECE",
+    "demap",
+    "erase_impulses",
+    "find_cuts",
+    "fit",
+    "fit_points",
+    "scale",
+    "screen",
+    "split",
+    "target",
+]
 
 
 def target() -> str:

@@ -68,11 +68,13 @@ class Batch:
             out = np.empty(self.size, np.float32)
         symbols = self.rows if self.symbols is None else self.symbols
         windows = Windows(symbols, self.rows, self.previous, self.start)
+        wary = () if rule.divisor else self.wary  # one that divides has bounded them already
+        if wary and wary[0][0] == 0 and wary[0][1] >= self.count:
+            limit, wary = min(limit, WARY_LLR / unit), ()
         estimate.write_llr(windows, divisor, limit, out)
-        if not rule.divisor:  # one that divides has bounded them already
-            for start, end in self.wary:
-                part = out[start * settings.bits : end * settings.bits]
-                np.clip(part, -WARY_LLR / unit, WARY_LLR / unit, out=part)
+        for start, end in wary:
+            part, most = out[start * settings.bits : end * settings.bits], WARY_LLR / unit
+            np.maximum(np.minimum(part, most, out=part), -most, out=part)
         if rule.floor:
             hold_up(out, rule.floor / unit)
         return out

@@ -7,8 +7,6 @@ One wild sample changes nothing outside its window.
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..channel import Impairment
 from ..estimators import Estimate
 
@@ -30,15 +28,19 @@ class Wariness:
     def spans(self, estimate: Estimate, offset: int, length: int) -> list[tuple[int, int]]:
         """The wary stretches of the windows from `offset` on, counted from there in symbols."""
         spans = [(0, self._wary_until - offset)] if self._wary_until > offset else []
-        if estimate.all_flags & _SIGNS:
-            is_new = estimate is not self._latest  # with no lookahead, a window may come in pieces
-            self._latest = estimate
-            for start in (length * np.flatnonzero(estimate.flags & _SIGNS)).tolist():
-                if is_new:
-                    self._is_repeat = self._seen_until > offset + start
-                self._seen_until = offset + start + length + MEMORY
-                if self._is_repeat:
-                    self._wary_until = self._seen_until
-                    first = spans.pop()[0] if spans and spans[-1][1] >= start else start
-                    spans.append((first, self._wary_until - offset))
+        if estimate._verdicts is None:
+            return spans
+        is_new = estimate is not self._latest  # with no lookahead, a window may come in pieces
+        self._latest = estimate
+        for k, flags in enumerate(estimate.flags.tolist()):
+            if not flags & _SIGNS:
+                continue
+            start = k * length
+            if is_new:
+                self._is_repeat = self._seen_until > offset + start
+            self._seen_until = offset + start + length + MEMORY
+            if self._is_repeat:
+                self._wary_until = self._seen_until
+                first = spans.pop()[0] if spans and spans[-1][1] >= start else start
+                spans.append((first, self._wary_until - offset))
         return spans
