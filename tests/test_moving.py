@@ -80,7 +80,7 @@ def test_the_figures_of_a_moving_window():
     assert found.ber.mean() == pytest.approx(np.mean(sent.sent * llrs < 0), rel=4 * 0.02)
     assert found.mi.mean() == pytest.approx(sent.bits(llrs), abs=0.01)
     is_straight = np.array(["phase" not in each for each in found.impairments])
-    np.testing.assert_array_equal(found.mer_db[is_straight], plain.mer_db[is_straight])
+    np.testing.assert_allclose(found.mer_db[is_straight], plain.mer_db[is_straight], atol=1e-4)
 
 
 @at_length

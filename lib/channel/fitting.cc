@@ -4,24 +4,30 @@
 
 #include "channel/fitting.h"
 
+#include <numeric>
+
 namespace gr::blindsnr::channel {
 namespace {
 
 constexpr int most_steps = 30, usual_steps = 6;
-constexpr double enough = 0.2, slack = 2, patience = 0.02, surely = 50;
+constexpr double enough = 0.2, slack = 2, patience = 0.02, surely = 50, clear = 4;
 constexpr double blurred_chances = 3.5, blurred_phase = 2.3, mimicry = 0.025;
 constexpr double impulse_cost = 6, off_axis_cost = 7;
 
 double penalty_of(const Model& model, const Plan& plan, std::size_t rails) {
-    double sum = model.track_cost + impulse_cost * model.has_impulses(), astray = 0;
+    double sum = model.track_cost + impulse_cost * model.has_impulses();
     for (std::size_t a = 0; a < Part::count; ++a) {
         if (a == Part::log_odds && !model.has_impulses()) continue;
         sum += prior_weight[a] * square(model[a] - prior_mean[a]) / 2;
         if (model[a] != 0) sum += plan.costs[rails - 1][a];
     }
-    const double per_sixth = 6 / plan.sector;
-    for (std::size_t k = 0; rails == 2 && k < model.knots(); ++k)
-        astray += std::min(square(model.phase(k) * per_sixth), 1.0);
+    if (rails == 1) return sum;
+    const Track& wander = model.wander[1];
+    const double astray = std::transform_reduce(
+        wander.begin(), wander.end(), 0.0, std::plus(), [&, per_sixth = 6 / plan.sector](double turn) {
+            const double far = square((model[Part::phase] + turn) * per_sixth);
+            return (far + 1 - std::abs(far - 1)) / 2;  // the lesser of it and 1, with no branch
+        });
     return sum + off_axis_cost * astray / static_cast<double>(model.knots());
 }
 
@@ -38,7 +44,7 @@ void shorten(const Model& here, Model& there, double share) {
     }
 }
 
-bool are_alike(const Model& one, const Model& other) {
+bool are_alike(const Model& one, const Model& other, double spacing) {
     double apart = 0, offsets = 0;
     for (std::size_t k = 0; k < one.knots(); ++k) {
         apart += square(one.size(k) - other.size(k)) +
@@ -46,7 +52,9 @@ bool are_alike(const Model& one, const Model& other) {
     }
     for (const std::size_t a : {Part::offset_i, Part::offset_q})
         offsets += square(one[a] - other[a]);
-    return apart / static_cast<double>(one.knots()) + 16 * offsets < square(other.sigma()) / 8;
+    const double near =
+        std::max(square(other.sigma()) / 8, square(spacing * other[Part::size] / 8));
+    return apart / static_cast<double>(one.knots()) + 16 * offsets < near;
 }
 
 // Memory that every step of a fit uses again.
@@ -63,6 +71,13 @@ struct Climber {
 
     explicit Climber(const Model& start) : best{start}, goal(start) {}
     double likely() const { return best.value + promised / 2; }
+
+    void drop_futile_impulses(const Plan& plan) {
+        if (goal.has_impulses() && stride == 1 && best.impulse_gain + 2 * promised < impulse_cost &&
+            goal[Part::size] * plan.spacing > clear * goal.sigma()) {
+            goal[Part::log_odds] = no_impulses, likelihood = -infinity;
+        }
+    }
 
     void step(const Samples& samples, const Plan& plan, Stage stage, Workspace& space) {
         auto& [seen, tried] = space;
@@ -85,10 +100,15 @@ struct Climber {
 
 // Gives the highest peak.
 Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& plan, Stage stage,
-          double rival, Workspace& space) {
+          Workspace& space) {
     std::vector<Climber> all(starts.begin(), starts.end());
     bool is_going = true;
     for (int step = 0; step < most_steps && is_going; ++step) {
+        const auto is_active = [](const Climber& each) { return each.is_active; };
+        if (stage == Stage::freeing && step > 1 &&
+            std::count_if(all.begin(), all.end(), is_active) == 1) {
+            std::find_if(all.begin(), all.end(), is_active)->drop_futile_impulses(plan);
+        }
         const Stage now = step == 0 && stage == Stage::freeing ? Stage::first : stage;
         for (Climber& each : all) {
             if (each.is_active) each.step(samples, plan, now, space);
@@ -101,9 +121,9 @@ Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& 
             const double hope = each.best.value + 2 * each.promised + slack +
                                 patience * samples.count / square(1 + step);
             is_going |= each.is_active =
-                each.is_active && hope > std::max(leader.likely(), rival) &&
+                each.is_active && hope > leader.likely() &&
                 (each.promised * square(each.stride) > least || now == Stage::first) &&
-                !(&each != &leader && step > 0 && are_alike(each.goal, leader.goal));
+                !(&each != &leader && step > 0 && are_alike(each.goal, leader.goal, plan.spacing));
         }
     }
     Climber& won = *std::max_element(all.begin(), all.end(),
@@ -117,11 +137,10 @@ Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& 
 Fit fit(const Samples& samples, const Plan& plan) {
     Workspace space;
     Fit best =
-        climb(passes().starts(samples, plan), samples, plan, Stage::freeing, -infinity, space);
+        climb(passes().starts(samples, plan), samples, plan, Stage::freeing, space);
     const auto prefer = [&](const Model& simpler, double bonus) {
-        const double rival = best.value - bonus * samples.count;
-        Fit other = climb({simpler}, samples, plan, Stage::settled, rival, space);
-        if (other.value > rival) best = std::move(other);
+        Fit other = climb({simpler}, samples, plan, Stage::settled, space);
+        if (other.value + bonus * samples.count > best.value) best = std::move(other);
     };
     const double apart = best.model[Part::size] * plan.spacing / best.model.sigma();
     if (plan.has_rings && best.model.is_uneven() && apart < blurred_chances) {
@@ -137,7 +156,7 @@ Fit fit(const Samples& samples, const Plan& plan) {
         simpler.wander[1].assign(simpler.knots(), 0);
         prefer(simpler, mimicry * (apart < blurred_phase));
     }
-    if (best.impulse_gain < surely) {
+    if (best.model.has_impulses() && best.impulse_gain < surely) {
         Model simpler = best.model;
         simpler[Part::log_odds] = no_impulses;
         prefer(simpler, 0);

@@ -6,7 +6,6 @@ share of that power, or the square of it, and its angle is 2 or 4 times the phas
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from copy import copy
 from typing import Any
@@ -28,14 +27,15 @@ class Alignment:
 
     def __init__(self, symbols: Symbols, modulation: str, rails: Rows | None = None) -> None:
         self._bits = BITS_PER_SYMBOL[modulation]
-        *batch, length = symbols.shape
-        count = math.prod(batch)
-        iq = np.ascontiguousarray(symbols, np.complex64).reshape(count, length).view(np.float32)
-        table = np.empty((count, _COLUMNS))
-        kernels.active.split(
-            iq, np.empty((count, length), np.float32) if rails is None else rails, table
-        )
-        self._table = table.reshape(*batch, _COLUMNS)
+        length = symbols.shape[-1]
+        self._table = table = np.empty((*symbols.shape[:-1], _COLUMNS))
+        iq = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+        if symbols.ndim != 2:
+            table = table.reshape(-1, _COLUMNS)
+            iq = iq.reshape(len(table), 2 * length)
+        if rails is None:
+            rails = np.empty((len(table), length), np.float32)
+        kernels.active.split(iq, rails, table)
 
     @staticmethod
     def joined(parts: Sequence[Alignment]) -> Alignment:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..constellations import Constellation
-from ..theory import Floats, Values
+from ..theory import Floats
 from . import penalties
 from .model import NO_IMPULSES, Flags, Indices, Model, Samples
 from .posterior import Expectation, expect
@@ -26,6 +26,10 @@ _ENOUGH, _SLACK = 0.2, 2.0
 _USUAL_STEPS = 6
 #: The nats a symbol that a start may be behind after one step, beyond what it promises.
 _PATIENCE = 0.02
+#: Gains that put the points within this share of their spacing lead to the same decisions.
+_NEAR = 1 / 8
+#: With so many σ between the points, a step gains about what it promises.
+_CLEAR = 4.0
 #: With impulses that gain more nats, there is no need to try without them.
 _SURELY = 50.0
 #: With fewer σ between the points, their chances or a far phase must gain these nats a symbol too.
@@ -49,9 +53,8 @@ def fit(samples: Samples, constellation: Constellation) -> Fit:
     def prefer(simpler: Model, where: Flags, bonus: Any) -> None:
         """The quadratic model misjudges some parts, so fit again without them, and compare."""
         if len(some := np.flatnonzero(where)):
-            rival = (best.value - bonus * samples.usable.sum(axis=1))[some]
-            other = _climb(simpler[some], samples, some, constellation, Stage.SETTLED, rival)
-            wins = other.value > rival
+            other = _climb(simpler[some], samples, some, constellation, Stage.SETTLED)
+            wins = other.value + (bonus * samples.usable.sum(axis=1))[some] > best.value[some]
             best.model[some[wins]] = other.model[wins]
             for kept, new in zip(best[1:], other[1:], strict=True):
                 kept[some[wins]] = new[wins]
@@ -71,24 +74,27 @@ def fit(samples: Samples, constellation: Constellation) -> Fit:
     # Every start allows for impulses, so that none leads it astray. Now see whether they pay.
     simpler = best.model.copy()
     simpler.log_odds = NO_IMPULSES
-    prefer(simpler, best.impulse_gain < _SURELY, 0)
+    prefer(simpler, best.model.has_impulses & (best.impulse_gain < _SURELY), 0)
     return best
 
 
 def _climb(
-    best: Model,
-    samples: Samples,
-    windows: Indices,
-    constellation: Constellation,
-    stage: Stage,
-    rival: Values = -np.inf,
+    best: Model, samples: Samples, windows: Indices, constellation: Constellation, stage: Stage
 ) -> Fit:
-    """Move each model to its peak, or until it cannot catch its window's best, or a `rival`."""
+    """Move each model to its peak, or until it cannot catch up with the best of its window."""
     count, symbols = len(best), samples.usable.sum(axis=1)[windows]
     goal, stride, active = best.copy(), np.ones(count), np.arange(count)
     value, likelihood = np.full((2, count), -np.inf)
     promised, variance, phase_error, impulse_gain = np.zeros((4, count))
     for step in range(_MOST_STEPS):
+        if stage == Stage.FREEING and step > 1:
+            # A window's last start drops impulses that cannot pay, and takes that step untested.
+            is_futile = goal.has_impulses & (impulse_gain + 2 * promised < penalties.IMPULSES)
+            is_futile &= (stride == 1) & (goal.size * constellation.spacing > _CLEAR * goal.sigma)
+            is_last = np.bincount(windows[active])[windows[active]] == 1
+            some = active[is_last & is_futile[active]]
+            goal.log_odds[some], likelihood[some] = NO_IMPULSES, -np.inf
+
         now = Stage.FIRST if step == 0 and stage == Stage.FREEING else stage
         tried, rows = _between(best[active], goal[active], stride[active]), windows[active]
         seen = expect(tried, samples.take(rows), constellation)
@@ -108,10 +114,11 @@ def _climb(
 
         leader = _leaders(likely := value + promised / 2, windows)[windows]
         hope = value + 2 * promised + _SLACK + _PATIENCE * symbols / (1 + step) ** 2
-        is_twin = (leader != np.arange(count)) & _are_alike(goal, goal[leader]) & (step > 0)
+        is_twin = (leader != np.arange(count)) & (step > 0)
+        is_twin &= _are_alike(goal, goal[leader], constellation.spacing)
         enough = _ENOUGH * max(step / _USUAL_STEPS, 1) ** 2
         going = (promised * stride**2 > enough) | (now == Stage.FIRST)
-        going &= (hope > np.maximum(likely[leader], rival)) & ~is_twin
+        going &= (hope > likely[leader]) & ~is_twin
         if not len(active := active[going[active]]):
             break
     best[promised <= _ENOUGH] = goal[promised <= _ENOUGH]
@@ -130,11 +137,12 @@ def _leaders(values: Floats, windows: Indices) -> Indices:
     return order[np.searchsorted(windows[order], np.arange(windows.max() + 1))]
 
 
-def _are_alike(one: Model, other: Model) -> Flags:
+def _are_alike(one: Model, other: Model, spacing: float) -> Flags:
     """Whether they put the points so near the same places that they will reach the same peak.
 
     Offsets must be nearer than gains, since unequal chances can stand in for a small one.
     """
     apart = (one.sizes - other.sizes) ** 2 + (other.sizes * (one.phases - other.phases)) ** 2
     offsets = ((one.offset - other.offset) ** 2).sum(axis=1)
-    return apart.mean(axis=1) + 16 * offsets < other.sigma**2 / 8
+    near = np.maximum(other.sigma**2 / 8, (_NEAR * spacing * other.size) ** 2)
+    return apart.mean(axis=1) + 16 * offsets < near

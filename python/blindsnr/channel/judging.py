@@ -14,7 +14,7 @@ from ..theory import Floats
 from . import fitting, native, spin, tracks, trust
 from .impairments import Impairment
 from .inspection import Inspection, inspect
-from .model import NO_IMPULSES, Flags, Samples
+from .model import Flags, Samples
 from .verdict import Verdict, unexamined
 
 #: A shorter window is taken as it comes.
@@ -118,7 +118,7 @@ def _freed(found: Verdict, counts: Floats, constellation: Constellation) -> Find
     ripple = found.sizes - tracks.weighted_mean(found.sizes, counts)[:, None]
     along, across = found.offset.T**2
     return {
-        Impairment.IMPULSES: found.log_odds > NO_IMPULSES,
+        Impairment.IMPULSES: found.has_impulses,
         Impairment.DC_OFFSET: matters(along + across * (not is_bpsk)),
         Impairment.CLIPPING: seen.is_clipped,
         Impairment.ZEROS: matters(signal * seen.zeros / seen.count),

@@ -64,6 +64,10 @@ class Model(Table):
         return np.exp(self.log_noise / 2)
 
     @property
+    def has_impulses(self) -> Flags:
+        return self.log_odds > NO_IMPULSES
+
+    @property
     def is_uneven(self) -> Flags:
         """Whether the points have chances of their own."""
         return self.favours.any(axis=1) | (self.shaping != 0)
@@ -190,7 +194,7 @@ def components(model: Model, samples: Samples, gain: Gain, points: Singles) -> l
     squares = seen[0] ** 2 if rails == 1 else seen[0] ** 2 + seen[1] ** 2
 
     found, kinds = [], [(model.log_noise, -model.log_odds)]
-    if (model.log_odds > NO_IMPULSES).any():
+    if model.has_impulses.any():
         kinds.append((model.log_impulse, model.log_odds))
     for log_variance, log_odds in kinds:
         precision = column(np.exp(-log_variance))

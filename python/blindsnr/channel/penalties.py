@@ -9,9 +9,9 @@ import numpy as np
 
 from ..constellations import Constellation
 from ..theory import Floats
-from .model import NO_IMPULSES, PARAMETERS, Model
+from .model import PARAMETERS, Model
 
-_IMPULSES = 6.0
+IMPULSES = 6.0
 #: A loop holds the phase near an axis, so a peak a sixth of a sector away must be this much better.
 _OFF_AXIS = 7.0
 
@@ -48,7 +48,7 @@ def costs(constellation: Constellation, rails: int) -> Floats:
 
 def of(model: Model, constellation: Constellation, rails: int) -> Floats:
     priors = Model(PRIOR_WEIGHT * (model.parameters - PRIOR_MEAN) ** 2 / 2)
-    priors.log_odds = (priors.log_odds + _IMPULSES) * (model.log_odds > NO_IMPULSES)
+    priors.log_odds = (priors.log_odds + IMPULSES) * model.has_impulses
     freed = np.where(model.parameters != 0, costs(constellation, rails), 0)
     astray = np.minimum((6 * model.phases / constellation.sector) ** 2, 1).mean(axis=1)
     return (freed + priors.values).sum(axis=1) + model.track_cost + _OFF_AXIS * astray

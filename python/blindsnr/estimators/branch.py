@@ -107,44 +107,37 @@ class Branch:
         if last and line.middle - last.middle > _MEMORY + line.length + last.length:
             last = self._last = None
         if line.error > scale / 6:
-            return (
-                _turn_to(last.phase + last.rate * (line.middle - last.middle), line, sector)
-                * (self._odds > 0)
-                if last
-                else 0
-            )
+            if last is None or self._odds <= 0:
+                return 0
+            return _turn_to(last.phase + last.rate * (line.middle - last.middle), line, sector)
+        middle, length, phase, rate, straying, error = line
         if last is None:  # from the nearest axis, at this window's start
-            last = line._replace(middle=line.middle - line.length / 2, phase=0, error=math.inf)
+            last = _Line(middle - length / 2, length, 0, rate, straying, math.inf)
             self._travelled = self._rested = 0
 
-        elapsed = max(line.middle - last.middle, 1)
-        forecast = last.phase + elapsed * (last.rate + (line.rate or last.rate)) / 2
-        turn, rate = _turn_to(forecast, line, sector), line.rate
+        elapsed = max(middle - last.middle, 1)
+        forecast = last.phase + elapsed * (last.rate + (rate or last.rate)) / 2
+        turn = _turn_to(forecast, line, sector)
         if last.error < math.inf:
-            missed = math.hypot(line.phase + turn - forecast, line.straying) / scale
-            gained = (
-                math.log(_LOOP / _FORECAST)
-                + ((line.phase / scale / _LOOP) ** 2 - (missed / _FORECAST) ** 2) / 2
-            )
-            self._odds = min(
-                max(self._odds + min(max(gained, -_MOST_LOST), _MOST_GAINED), -_MOST_ODDS),
-                _MOST_ODDS,
-            )
-            if (
-                missed > 2 * _FORECAST and self._odds > 0
-            ):  # one odd window does not move the forecast
-                return turn
-            if elapsed > line.length / 2:
-                rate = (line.phase + turn - last.phase) / elapsed
+            missed = math.hypot(phase + turn - forecast, straying) / scale
+            self._weigh(phase / scale, missed)
+            if missed > 2 * _FORECAST and self._odds > 0:
+                return turn  # one odd window does not move the forecast
+            if elapsed > length / 2:
+                rate = (phase + turn - last.phase) / elapsed
         # A loop lets the phase pass half way to the next axis, and no further.
-        if (self._is_resting(line, sector) or self._odds < 0) and abs(
-            line.phase + turn
-        ) > 2 / 3 * sector:
+        is_held = self._is_resting(line, sector) or self._odds < 0
+        if is_held and abs(phase + turn) > 2 / 3 * sector:
             turn = 0
-        self._last = line._replace(
-            phase=line.phase + turn, rate=rate * (self._odds > -_MOST_ODDS / 2)
-        )
+        rate *= self._odds > -_MOST_ODDS / 2
+        self._last = _Line(middle, length, phase + turn, rate, straying, error)
         return turn
+
+    def _weigh(self, off_axis: float, missed: float) -> None:
+        """Add one window to the log odds, from the errors of the axis and of the forecast."""
+        squares = (off_axis / _LOOP) ** 2 - (missed / _FORECAST) ** 2
+        gained = min(max(math.log(_LOOP / _FORECAST) + squares / 2, -_MOST_LOST), _MOST_GAINED)
+        self._odds = min(max(self._odds + gained, -_MOST_ODDS), _MOST_ODDS)
 
     def _is_resting(self, line: _Line, sector: float) -> bool:
         """A phase that stays on an axis for far longer than it took to get there is held."""

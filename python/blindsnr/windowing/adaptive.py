@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, groupby, pairwise
+from itertools import accumulate, compress, groupby, pairwise
 
 import numpy as np
 
@@ -104,20 +104,24 @@ def _without_spin(symbols: Symbols, edges: list[int], modulation: str) -> list[i
 
     So each run of short parts is joined again, wherever its envelope is steady and it spins.
     """
-    kept = {*edges}
+    steady: list[tuple[int, int]] = []
     for is_short, parts in groupby(pairwise(edges), lambda part: part[1] - part[0] < _SHORT):
         if is_short and len(run := [*parts]) > 2:
             first, end = run[0][0], run[-1][1]
-            steady = _cut_by(symbols[first:end], symbols[first:end])
-            for a, b in pairwise(accumulate(map(len, steady), initial=first)):
-                if Alignment(symbols[a:b], modulation).spinning():
-                    kept = kept - {*range(a, b)} | {a, b}
-    return sorted(kept)
+            found = _cut_by(symbols[first:end], symbols[first:end])
+            steady += pairwise(accumulate(map(len, found), initial=first))
+    if not steady:
+        return edges
+    lie = Alignment.joined([Alignment(symbols[None, a:b], modulation) for a, b in steady])
+    for a, b in compress(steady, lie.spinning().tolist()):
+        edges = [*(each for each in edges if each < a), a, b, *(each for each in edges if each > b)]
+    return edges
 
 
 def _cut_by(signs: Symbols, symbols: Symbols) -> list[Symbols]:
     with np.errstate(over="ignore"):
-        return np.split(symbols, segmentation.edges(np.abs(signs), penalty=_PENALTY)[1:-1])
+        edges = segmentation.edges(np.abs(signs), penalty=_PENALTY)
+    return [symbols[a:b] for a, b in pairwise(edges)]
 
 
 def _errors(symbols: Symbols, constellation: Constellation) -> Symbols:
