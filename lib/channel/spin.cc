@@ -59,8 +59,7 @@ bool follow(Verdict& found, Model& model, const Track& counts, const Plan& plan)
         model, [&](std::size_t k) { return counts[k] > 0 ? model.size(k) : infinity; });
     const auto deepest =
         static_cast<std::size_t>(std::min_element(sizes.begin(), sizes.end()) - sizes.begin());
-    if (sizes[deepest] < std::min(deep * model[Part::size], blind * model.sigma() / plan.spacing) &&
-        (std::abs(found.rate) > fastest || found.straying > sector / 8)) {
+    if (sizes[deepest] < std::min(deep * model[Part::size], blind * model.sigma() / plan.spacing)) {
         double means[2];
         for (const bool is_late : {false, true}) {
             const Track side = at_each_knot(model, [&](std::size_t k) {
@@ -70,9 +69,13 @@ bool follow(Verdict& found, Model& model, const Track& counts, const Plan& plan)
                 weighted_mean(side, [&](std::size_t k) { return model.phase(k); }) / sector;
         }
         if (const double jump = std::abs(means[1] - means[0]); jump > 0.25 && jump < 1.5) {
+            Model mended = model;
             for (std::size_t k = 0; k < model.knots(); ++k)
-                model.wander[1][k] -= sector * std::nearbyint(means[k >= deepest]);
-            fit_line(found, model, weights);
+                mended.wander[1][k] -= sector * std::nearbyint(means[k >= deepest]);
+            Verdict other = found;
+            fit_line(other, mended, weights);
+            if (std::abs(found.rate) > fastest || other.straying < found.straying)
+                found = other, model = std::move(mended);
         }
     }
     if (!(range_of(model.wander[1]) > 1.5 * sector && found.straying > sector / 4)) return false;

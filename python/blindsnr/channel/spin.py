@@ -36,7 +36,7 @@ def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation
     """
     sector, weights = constellation.sector, counts * found.sizes**2 + 1e-9
     _fit_line(found, weights)
-    # In a deep fade the phase can jump unseen. Unless it is simply turning, mend each side.
+    # In a deep fade the phase can jump unseen. Mend each side, unless a slow turn fits better.
     sizes = np.where(counts > 0, found.sizes, np.inf)
     is_late = np.arange(counts.shape[1]) >= sizes.argmin(axis=1)[:, None]
     early, late = (
@@ -46,10 +46,11 @@ def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation
     is_deep = (least < _DEEP * found.size) & (least * constellation.spacing < _BLIND * found.sigma)
     jump = np.abs(late - early) / sector
     has_jumped = is_deep & (jump > 0.25) & (jump < 1.5)
-    has_jumped &= (np.abs(found.rate) > _FASTEST) | (found.straying > sector / 8)
-    turns = np.rint(np.where(is_late, late[:, None], early[:, None]) / sector)
-    found.wander[:, 1] -= has_jumped[:, None] * sector * turns
-    _fit_line(found, weights)
+    mended = found.copy()
+    mended.wander[:, 1] -= sector * np.rint(np.where(is_late, late[:, None], early[:, None]) / sector)
+    _fit_line(mended, weights)
+    has_jumped &= (np.abs(found.rate) > _FASTEST) | (mended.straying < found.straying)
+    found[has_jumped] = mended[has_jumped]
 
     is_dragged = (np.ptp(found.phases, axis=1) > 1.5 * sector) & (found.straying > sector / 4)
     median = np.sort(found.phases)[:, counts.shape[1] // 2]
