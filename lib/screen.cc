@@ -86,8 +86,8 @@ double doubt_of(const Circle& c, double wander, bool is_qpsk) {
     return c.count *
            std::max(
                {wander / (c.count * most * (size2 - along2) + 1e-4),
-                across * across / std::max(22 * (size2 - along2) + 1e-4, slight * along * along),
-                c.mean_im * c.mean_im / std::max(12.5 * (1 - c.square_re) + 1e-4, slight),
+                across * across / (std::max(22 * (size2 - along2), slight * along * along) + 1e-4),
+                c.mean_im * c.mean_im / (std::max(12.5 * (1 - c.square_re), slight) + 1e-4),
                 shortfall * shortfall / (20 * (scatter + 3 * (1 - share2)) + 1e-4)});
 }
 

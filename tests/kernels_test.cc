@@ -230,8 +230,58 @@ void the_wider_model_follows_a_spoiled_channel(std::mt19937& random) {
             const channel::Verdict found = examine(kernel, y, rails, out);
             double sum = found.gamma + found.noise + found.variance + found.mean_phase;
             for (const float llr : out) sum += llr;
+            const std::size_t edges[] = {0, 8, y.size() / rails};
+            channel::drift_evidence(y.data(), rails, edges, 2);
+            erase_impulses(y.data(), y.size(), Samples(y.size()).data());
             expect_near("finiteness of the wider model", std::isfinite(sum), 1, 0);
         }
+    }
+}
+
+void a_repair_takes_the_place_of_the_plain_fit(std::mt19937& random) {
+    constexpr std::size_t n = 1001;
+    const channel::Channel kernel = psk_channel(2, random);
+    for (const std::size_t rails : {1, 2}) {
+        Samples y = bpsk(random, 2 * n, 6), iq(2 * n * rails), out(2 * n, 99);
+        for (std::size_t k = 0; k < 2 * n; ++k) iq[k * rails] = y[k] += 0.5f;
+        Fit fits[2];
+        fit({y.data(), 2, n}, Method::automatic, 0, fits);
+        const double plain = fits[0].gamma, scales[] = {1, -2};
+        const bool suspect[] = {false, true};
+        std::vector<double> verdicts(2 * channel::verdict_columns(n));
+        kernel.repair({iq.data(), 2, n * rails}, rails, suspect, fits, verdicts.data());
+        kernel.adopted_llr({iq.data(), 2, n * rails}, rails, verdicts.data(), scales, 20,
+                           out.data());
+        expect_near("fit that is not suspect", fits[0].gamma, plain, 0);
+        expect_near("repaired SNR", 10 * std::log10(fits[1].gamma), 6, 5 * 0.22);
+        for (std::size_t k = 0; k < n; ++k) {
+            const double wanted =
+                std::clamp(-2 * fits[1].llr_scale * (y[n + k] - 0.5), -20.0, 20.0);
+            expect_near("LLR that is not adopted", out[k], 99, 0);
+            expect_near("adopted LLR", out[n + k], wanted, 5 * 0.36);  // the offset's error
+        }
+    }
+}
+
+void impulses_and_drifts_are_told_from_steps(std::mt19937& random) {
+    for (const std::size_t n : {31, 700, 4096}) {
+        Samples y = bpsk(random, n, 20), out(n), fading = y;
+        for (std::size_t k = 0; k < n; ++k) {
+            y[k] *= k < n / 2 ? 1 : 4;
+            fading[k] *= 1 + 3 * static_cast<float>(k) / static_cast<float>(n);
+        }
+        y[1] = NAN, y[2] = 0, y[3] = INFINITY;
+        const std::size_t edges[] = {0, n / 2, n};
+        expect_near("step", channel::drift_evidence(y.data(), 1, edges, 2) < 0, 1, 0);
+        if (n < 32) {
+            expect_near("too few for an impulse", erase_impulses(y.data(), n, out.data()), 0, 0);
+            continue;
+        }
+        expect_near("drift", channel::drift_evidence(fading.data(), 1, edges, 2) > 0, 1, 0);
+        expect_near("a step is no impulse", erase_impulses(y.data(), n, out.data()), 0, 0);
+        y[100] = 3;
+        expect_near("impulse", erase_impulses(y.data(), n, out.data()) && std::isnan(out[100]), 1,
+                    0);
     }
 }
 
@@ -324,6 +374,8 @@ int main() {
         screening_passes_match_the_plain_reference(random);
         points_are_fitted_and_demapped(random);
         the_wider_model_follows_a_spoiled_channel(random);
+        a_repair_takes_the_place_of_the_plain_fit(random);
+        impulses_and_drifts_are_told_from_steps(random);
         a_step_in_the_gain_is_cut(random);
         estimates_find_the_truth(random);
         erasures_are_left_out(random);

@@ -36,6 +36,10 @@ class Machine:
         """With the real home, for pip's settings."""
         return run(*command, cwd=self.home, env=self.env | variables)
 
+    def pip(self, tools, *arguments):
+        """For one instruction set, which is four times as quick. CMake's test builds them all."""
+        return self.build(tools / "pip", *arguments, CXXFLAGS="-DHWY_COMPILE_ONLY_STATIC")
+
     def use(self, *command, ok=True, **variables):
         return run(*command, cwd=self.home, env=self.own | variables, ok=ok)
 
@@ -131,7 +135,7 @@ def test_from_git_into_a_venv_with_system_packages_then_register(machine):
     for step in (["init"], ["add", "."], ["commit", "-m", "Snapshot"]):
         machine.use("git", "-C", clone, *identity, *step)
     tools = machine.venv("--system-site-packages")
-    machine.build(tools / "pip", "install", f"git+file://{clone}")
+    machine.pip(tools, "install", f"git+file://{clone}")
     numpy_at = machine.use(tools / "python", "-c", "import numpy; print(numpy.__file__)").stdout
     assert numpy_at.strip() == np.__file__
     machine.assert_block_runs(tools / "python", tools.parent)
@@ -150,9 +154,9 @@ def test_from_git_into_a_venv_with_system_packages_then_register(machine):
 
 def test_a_wheel_in_a_plain_venv_with_numpy_2(machine):
     tools = machine.venv()
-    machine.build(tools / "pip", "wheel", "--no-deps", ROOT)
+    machine.pip(tools, "wheel", "--no-deps", ROOT)
     (wheel,) = machine.home.glob("gr_blindsnr-*.whl")
-    machine.build(tools / "pip", "install", wheel, "numpy>=2")
+    machine.pip(tools, "install", wheel, "numpy>=2")
     assert not list(tools.parent.glob("lib/*/site-packages/gnuradio/__init__.py"))
 
     code = (

@@ -4,16 +4,19 @@ import harm
 import numpy as np
 import pytest
 from gnuradio.blindsnr import backend, channel, estimate, kernels, llr, simulate
-from gnuradio.blindsnr.channel import inspection, model, posterior, starts, tracks
+from gnuradio.blindsnr.channel import drift, inspection, model, posterior, starts, tracks
+from gnuradio.blindsnr.constellations import NAMED
+from gnuradio.blindsnr.estimators import rails
 from gnuradio.blindsnr.estimators.points import _Found
 from gnuradio.blindsnr.estimators.table import RailTable
 from gnuradio.blindsnr.kernels import numpy_backend
+from gnuradio.blindsnr.settings import Settings
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from links import WORKING, send
 
-from support import bpsk
+from support import bpsk, recorded
 
 native_only = pytest.mark.skipif(backend() == "numpy", reason="there is nothing to compare with")
 
@@ -77,6 +80,65 @@ def test_back_ends_agree(monkeypatch, name, length):
     assert is_same.sum() >= count - 2
     np.testing.assert_allclose(native.inspection, ours.inspection, rtol=1e-4, atol=1e-5)
     np.testing.assert_allclose(llrs, channel.llr(*arguments), rtol=1e-3, atol=2e-3)
+
+
+def on_both_back_ends(monkeypatch, call):
+    native = call()
+    monkeypatch.setattr(kernels, "active", numpy_backend)
+    return native, call()
+
+
+@native_only
+@pytest.mark.parametrize("name", ["real BPSK", "BPSK", "QPSK"])
+def test_back_ends_agree_on_what_a_repair_gives(monkeypatch, name):
+    rows = [harm.trial(k, name, 1024)[0].received for k in range(20)]
+    turn = np.exp(0.5j + 2j * np.pi * 1e-4 * np.arange(4096))
+    rows += np.split(send(np.random.default_rng(0), name, 9, 4096, turn).received, 4)
+    rows += [send(np.random.default_rng(0), name, 9, 1024, np.exp(0.3j * np.arange(1024))).received]
+    rows += [
+        np.where(np.arange(1024) % 50, 1, 20)
+        * send(np.random.default_rng(0), name, -9, 1024).received
+    ]
+    options = {"modulation": WORKING[name][0].name}
+
+    def figures():
+        found = estimate(np.array(rows), **options)
+        names = ("snr_db", "llr_scale", "sigma", "q", "mer_db", "n", "position", "flags")
+        llrs = llr(np.ravel(rows), invert=True, clip=30, **options).reshape(len(rows), -1)
+        return np.column_stack([*(getattr(found, each) for each in names), llrs])
+
+    is_same = np.isclose(*on_both_back_ends(monkeypatch, figures), rtol=0.01, atol=0.02).all(axis=1)
+    assert is_same[:20].sum() >= 19  # rounding may tip a close decision
+    assert is_same[20:].all()
+
+
+@native_only
+@pytest.mark.parametrize("name", ["real BPSK", "QPSK"])
+@pytest.mark.parametrize("length", [40, 1000, 4096])
+def test_back_ends_agree_on_drifts_and_impulses(monkeypatch, name, length):
+    rng = np.random.default_rng(0)
+    frames = [harm.trial(k, name, length)[0].received * 10.0 ** (k - 10) for k in range(20)]
+    for frame in frames[::2]:
+        frame[rng.integers(length, size=3)] *= 50
+    frames[1][:35], frames[2][3::4], frames[3][5], frames[5][:] = 0, np.nan, np.inf, 0
+
+    def found():
+        erased = np.zeros((len(frames), length), np.float32)
+        for frame, out in zip(frames, erased, strict=True):
+            kernels.active.erase_impulses(frame.real.copy(), out)
+        return erased, [drift.evidence(frame, [0, 16, length]) for frame in frames]
+
+    (erased, evidence), wanted = on_both_back_ends(monkeypatch, found)
+    assert np.isnan(erased).any()
+    np.testing.assert_array_equal(erased, wanted[0])
+    np.testing.assert_allclose(evidence, wanted[1], rtol=1e-3, atol=0.1)  # a cut costs 9 nats
+
+
+@pytest.mark.parametrize("name", ["entrysat.f32", "entrysat.cf32"])
+def test_a_strong_burst_that_is_not_quite_gaussian_passes_the_cheap_check(name):
+    rows = recorded(name)[9216:15360].reshape(-1, 1024)
+    assert rails.fit(rows, Settings()).suspects is None
+    assert not channel.examine(rows, NAMED["bpsk"]).flags.any()
 
 
 @given(

@@ -24,7 +24,8 @@ double penalty_of(const Model& model, const Plan& plan, std::size_t rails) {
     if (rails == 1) return sum;
     const Track& wander = model.wander[1];
     const double astray = std::transform_reduce(
-        wander.begin(), wander.end(), 0.0, std::plus(), [&, per_sixth = 6 / plan.sector](double turn) {
+        wander.begin(), wander.end(), 0.0, std::plus(),
+        [&, per_sixth = 6 / plan.sector](double turn) {
             const double far = square((model[Part::phase] + turn) * per_sixth);
             return (far + 1 - std::abs(far - 1)) / 2;  // the lesser of it and 1, with no branch
         });
@@ -136,8 +137,7 @@ Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& 
 
 Fit fit(const Samples& samples, const Plan& plan) {
     Workspace space;
-    Fit best =
-        climb(passes().starts(samples, plan), samples, plan, Stage::freeing, space);
+    Fit best = climb(passes().starts(samples, plan), samples, plan, Stage::freeing, space);
     const auto prefer = [&](const Model& simpler, double bonus) {
         Fit other = climb({simpler}, samples, plan, Stage::settled, space);
         if (other.value + bonus * samples.count > best.value) best = std::move(other);

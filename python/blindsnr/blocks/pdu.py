@@ -5,7 +5,7 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,8 +29,8 @@ _VECTOR_TYPES = (
     (pmt.is_s16vector, pmt.s16vector_elements),
     (pmt.is_s32vector, pmt.s32vector_elements),
 )
-#: The most PDUs that are taken from the queue together.
-_AT_ONCE = 64
+#: The symbols that are taken from the queue together, and the least that a PDU counts for.
+_AT_ONCE, _LEAST = 1 << 16, 1 << 10
 
 
 class _Packet(NamedTuple):
@@ -99,14 +99,15 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
 
     def handle_pdu(self, pdu: Pmt) -> None:
         """Serve this PDU, and with it any that wait in the queue: a call costs more than a row."""
-        settings, pdus = self._state.settings, [pdu]
-        for _ in range(min(self.nmsgs(_PDUS), _AT_ONCE - 1)):
-            pdus.append(self.delete_head_nowait(_PDUS))
-        packets: list[_Packet] = []
-        for each in pdus:
+        settings, packets, room = self._state.settings, list[_Packet](), _AT_ONCE
+        waiting = (self.delete_head_nowait(_PDUS) for _ in range(self.nmsgs(_PDUS)))
+        for each in chain([pdu], waiting):
             with self._dropping("a PDU"):
                 symbols = _symbols_of(each, settings.modulation)
                 packets.append(_Packet(pmt.car(each), symbols))
+                room -= max(len(symbols), _LEAST)
+            if room <= 0:
+                break
         for _, alike in groupby(packets, lambda each: (len(each.symbols), each.symbols.dtype)):
             run = list(alike)
             with self._dropping("a PDU" if len(run) == 1 else f"{len(run)} PDUs"):

@@ -47,7 +47,9 @@ def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation
     jump = np.abs(late - early) / sector
     has_jumped = is_deep & (jump > 0.25) & (jump < 1.5)
     mended = found.copy()
-    mended.wander[:, 1] -= sector * np.rint(np.where(is_late, late[:, None], early[:, None]) / sector)
+    mended.wander[:, 1] -= sector * np.rint(
+        np.where(is_late, late[:, None], early[:, None]) / sector
+    )
     _fit_line(mended, weights)
     has_jumped &= (np.abs(found.rate) > _FASTEST) | (mended.straying < found.straying)
     found[has_jumped] = mended[has_jumped]

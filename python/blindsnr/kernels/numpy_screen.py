@@ -169,8 +169,8 @@ def _doubt(circles: Floats, is_qpsk: bool) -> Floats:
     slight = 0 if is_qpsk else _SLIGHT * count
     scores = (
         moved * is_qpsk / (count * most * (size2 - along2) + 1e-4),
-        across**2 / np.maximum(22 * (size2 - along2) + 1e-4, slight * along**2),
-        mean_im**2 / np.maximum(12.5 * (1 - square_re) + 1e-4, slight),
+        across**2 / (np.maximum(22 * (size2 - along2), slight * along**2) + 1e-4),
+        mean_im**2 / (np.maximum(12.5 * (1 - square_re), slight) + 1e-4),
         shortfall**2 / (20 * (scatter + 3 * (1 - share2)) + 1e-4),
     )
     return count * np.max(scores, axis=0)
