@@ -20,14 +20,16 @@ _TOTAL, _EACH = 25, 0.02
 def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
     if settings.constellation is None:
         return None
-    given = examine(symbols[None], settings.constellation).evidence[0]
+    given = examine(symbols[None], settings.constellation)[0]
     tried = {
         name: examine(symbols[None], points)
         for name, points in NAMED.items()
         if name != settings.name
     }
     name = max(tried, key=lambda name: tried[name].evidence[0])
-    if tried[name].evidence[0] - given < max(_TOTAL, _EACH * len(symbols)):
+    # A denser constellation can mimic the right one with a few of its points, but is not trusted.
+    least = 0 if given.distrusted else max(_TOTAL, _EACH * len(symbols))
+    if tried[name].evidence[0] - given.evidence <= least:
         return None
     found = fit(
         turned(symbols[None], tried[name].mean_phase),
