@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -136,8 +136,8 @@ def _recordings() -> Iterator[Contest]:
     m2m4 = of_flowgraph(Z, lambda: [_m2m4()])
     for path in sorted(RECORDINGS.glob("*f32")):
         samples = np.fromfile(path, np.complex64 if path.suffix == ".cf32" else np.float32)
-        yield Contest(path.name, "M2M4", 0.3, _default(samples), m2m4, 3)
-        yield Contest(f"{path.name}, auto", "M2M4", 0.15, _default(samples, window="auto"), m2m4, 3)
+        yield Contest(path.name, "M2M4", 0.3, _default(samples), m2m4, 5)
+        yield Contest(f"{path.name}, auto", "M2M4", 0.15, _default(samples, window="auto"), m2m4, 5)
 
 
 def _repairs() -> Iterator[Contest]:
@@ -153,11 +153,11 @@ def _repairs() -> Iterator[Contest]:
     fade = links.MOTIONS[name := "Rayleigh over 1000"](RNG, count)
     spoiled[name] = links.send(RNG, "real BPSK", 6, count, fade).received
     for name, samples in spoiled.items():
-        yield Contest(f"BPSK, {name}", "M2M4 and soft decoder", 1.5, _default(samples), stock, 3)
+        yield Contest(f"BPSK, {name}", "M2M4 and soft decoder", 1.5, _default(samples), stock, 5)
     wobble = links.MOTIONS[name := "2° wobble over 300"](RNG, count)
     z = links.send(RNG, "16QAM", 25, count, wobble).received
     stock = of_flowgraph(z, lambda: [_soft_decoder("16qam")])
-    yield Contest(f"16QAM, {name}", "Soft decoder", 1.5, _default(z, modulation="16qam"), stock, 3)
+    yield Contest(f"16QAM, {name}", "Soft decoder", 1.5, _default(z, modulation="16qam"), stock, 5)
 
 
 class _Doubler(gr.basic_block):
@@ -175,10 +175,12 @@ class _Doubler(gr.basic_block):
         self.message_port_pub(_PDUS, pmt.cons(pmt.car(pdu), vector))
 
 
-def _of_packets(make: Any, length: int, count: int = 1000) -> float:
+def _of_packets(make: Any, lengths: Sequence[int], count: int = 4000) -> float:
+    """They all wait in the queue from the start."""
     graph, block, store = gr.top_block(), make(), blocks.message_debug()
     graph.msg_connect(block, "pdus", store, "store")
-    for packet in simulate.bpsk(RNG, (count, length), 3).received:
+    packets = [simulate.bpsk(RNG, length, 3).received for length in np.resize(lengths, count)]
+    for packet in packets:
         block.to_basic_block()._post(_PDUS, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(packet)))
     start = time.perf_counter()
     graph.start()
@@ -187,13 +189,14 @@ def _of_packets(make: Any, length: int, count: int = 1000) -> float:
     seconds = time.perf_counter() - start
     graph.stop()
     graph.wait()
-    return count * length / seconds / 1e6
+    return sum(map(len, packets)) / seconds / 1e6
 
 
 def _pdus() -> Iterator[Contest]:
-    for length, target in ((256, 0.4), (2048, None)):
-        ours, peer = (partial(_of_packets, make, length) for make in (blindsnr.llr_pdu, _Doubler))
-        yield Contest(f"`llr_pdu`, packets of {length}", "Doubling", target, ours, peer, 3)
+    for lengths, target in (([256], 0.4), ([2048], None), ([255, 257], None)):
+        ours, peer = (partial(_of_packets, make, lengths) for make in (blindsnr.llr_pdu, _Doubler))
+        what = "`llr_pdu`, packets of " + " and ".join(map(str, lengths))
+        yield Contest(what, "Doubling", target, ours, peer, 5)
 
 
 def _row(contest: Contest) -> list[str]:

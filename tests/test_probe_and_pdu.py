@@ -81,9 +81,12 @@ class Pdus(FlowgraphCase):
         assert (meta["impairments"], meta["trusted"]) == (["dc_offset"], True)
         np.testing.assert_array_equal(values, llr(y))
 
+    @pytest.mark.filterwarnings("ignore:.*erased")
     def test_those_that_wait_in_the_queue_come_out_in_order_and_as_they_would_alone(self):
         packets = [bpsk(200 + k // 70, 20, k) for k in range(150)] + [complex_bpsk(202)]
-        for packet in packets[::3]:
+        packets += [bpsk(100 + k, 20, k) for k in range(9)]
+        packets[-3][7] = np.nan
+        for packet in packets[:155:3]:
             packet[5] *= 30
         block, alone = blindsnr.llr_pdu(), blindsnr.llr_pdu()
         for k, packet in enumerate(packets):
@@ -94,6 +97,7 @@ class Pdus(FlowgraphCase):
             alone.handle_pdu(pdu(packet))
             np.testing.assert_array_equal(values, llr(packet))
             assert (meta["id"], meta["snr"]) == (k, alone.snr())
+            assert meta["erased"] == np.isnan(packet).sum()
             assert meta["ber"] == pytest.approx(alone.ber(), rel=1e-6)
 
     def test_a_malformed_pdu_is_dropped_and_the_next_served(self):

@@ -12,6 +12,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..estimators import Estimate
+from ..kernels import Rows
 from ..samples import Symbols, as_symbols
 from ..windowing import Windower
 from .report import Pmt, Report
@@ -36,6 +38,23 @@ _AT_ONCE, _LEAST = 1 << 16, 1 << 10
 class _Packet(NamedTuple):
     meta: Pmt
     symbols: Symbols
+
+
+class _Scaled(NamedTuple):
+    """Packets of one length."""
+
+    estimate: Estimate
+    llr: Rows
+    saturated: Any
+
+
+def _reports(scaled: list[_Scaled], settings: BlockSettings) -> Iterator[Pmt]:
+    """A dict for each packet. Joining would resample a fitted gain, so only plain fits are joined."""
+    for _, alike in groupby(scaled, lambda each: each.estimate._verdicts):
+        estimates, _, shares = zip(*alike, strict=True)
+        estimate = Estimate.joined(estimates) if len(estimates) > 1 else estimates[0]
+        saturated = np.concatenate(shares) if settings.saturates else None
+        yield from Report(estimate, settings, saturated).dicts()
 
 
 def _is_metadata(meta: Pmt) -> bool:
@@ -108,7 +127,7 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
                 room -= max(len(symbols), _LEAST)
             if room <= 0:
                 break
-        for _, alike in groupby(packets, lambda each: (len(each.symbols), each.symbols.dtype)):
+        for _, alike in groupby(packets, lambda each: each.symbols.dtype):
             run = list(alike)
             with self._dropping("a PDU" if len(run) == 1 else f"{len(run)} PDUs"):
                 self._serve(run, settings)
@@ -123,21 +142,21 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
             self._log.error(f"dropping {what} after an internal error:\n" + traceback.format_exc())
 
     def _serve(self, packets: list[_Packet], settings: BlockSettings) -> None:
-        """They are of one length and one type."""
-        symbols = np.concatenate([each.symbols for each in packets])
-        if symbols.dtype.kind != "c":
+        """They are all real, or all complex."""
+        if packets[0].symbols.dtype.kind != "c":
             settings = settings.for_real_input
-        windower = Windower(settings)
-        windower.cut(len(packets[0].symbols), len(packets))
-        (batch,) = windower.feed(symbols)
+        windower, scaled = Windower(settings), list[_Scaled]()
+        for length, alike in groupby((each.symbols for each in packets), len):
+            symbols = np.concatenate([*alike])
+            windower.cut(length, len(symbols) // length)
+            (batch,) = windower.feed(symbols)
+            self._state.note(batch)
+            llr = np.empty((len(batch.rows), length * settings.bits), np.float32)
+            saturated = self._state.write_llr(batch, settings, llr.ravel())
+            scaled.append(_Scaled(batch.estimate, llr, saturated))
 
-        self._state.note(batch)
-        llr = np.empty(batch.size, np.float32)
-        saturated = self._state.write_llr(batch, settings, llr)
-        reports = Report(batch.estimate, settings, saturated).dicts()
-        for packet, fields, row in zip(
-            packets, reports, llr.reshape(len(packets), -1), strict=True
-        ):
+        rows = chain.from_iterable(each.llr for each in scaled)
+        for packet, row, fields in zip(packets, rows, _reports(scaled, settings), strict=True):
             meta = fields if pmt.is_null(packet.meta) else pmt.dict_update(packet.meta, fields)
             self.message_port_pub(_PDUS, pmt.cons(meta, pmt.init_f32vector(len(row), row.tolist())))
             self.message_port_pub(_ESTIMATE, fields)

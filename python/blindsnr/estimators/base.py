@@ -66,7 +66,7 @@ class Estimate:
     def __init__(
         self,
         table: Floats,
-        length: int,
+        length: Values,
         settings: Settings,
         symbols: Symbols | None = None,
         *,
@@ -88,7 +88,7 @@ class Estimate:
 
     @staticmethod
     def joined(parts: Sequence[Estimate]) -> Estimate:
-        """Several batches as one, to work out their fields together. It has no `erased`."""
+        """Several batches as one, to work out their fields together."""
         first, verdicts, alignment = parts[0], None, None
         if any(part._verdicts is not None for part in parts):
             rows = [part._verdict.stretched(_JOINED_KNOTS).values for part in parts]
@@ -96,15 +96,17 @@ class Estimate:
         if first._alignment is not None:
             alignment = Alignment.joined([part._alignment for part in parts if part._alignment])
         table = np.concatenate([part._fit.values for part in parts])
-        return type(first)(table, 0, first._settings, alignment=alignment, verdicts=verdicts)
+        lengths = np.concatenate([np.full(len(part._fit), part._length) for part in parts])
+        return type(first)(table, lengths, first._settings, alignment=alignment, verdicts=verdicts)
 
     def __getitem__(self, index: Any) -> Estimate:
         """Some of the windows."""
         alignment = None if self._alignment is None else self._alignment[index]
         verdicts = None if self._verdicts is None else self._verdicts[index]
         table = self._fit[index].values
+        length = self._length[index] if np.ndim(self._length) else self._length
         return type(self)(
-            table, self._length, self._settings, alignment=alignment, verdicts=verdicts
+            table, length, self._settings, alignment=alignment, verdicts=verdicts
         )
 
     def __repr__(self) -> str:
