@@ -55,6 +55,7 @@ def test_each_fault_is_repaired(name, snr_db):
         Channel(impulses=(0.03, 8), zeros=(1, 4), counts=8),
         Channel(impulses=(0.01, 10), clip=1.3, phase=0.5),
         Channel(ones=0.2, offset=0.6, impulses=(0.02, 10), phase=-1),
+        simulate.fault_pairs()["impulses, 5% at 10 σ; 90% ones behind a DC blocker"],
         Channel(clip=1.2, offset=-0.3, zeros=(50, 300), counts=10),
         Channel(offset=0.2, counts=3),
     ],

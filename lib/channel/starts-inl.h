@@ -27,26 +27,44 @@ struct Centre {
     bool is_lopsided;
 };
 
-// Along an axis through `mean`: half way between two clusters, or 0 unless the samples are skewed.
-double two_means(const Samples& samples, const Tamed& z, std::complex<double> mean,
-                 std::complex<double> axis) {
-    const V cos = all(axis.real()), sin = all(axis.imag()),
-            shift = all((mean * std::conj(axis)).real());
-    const auto y = [&](std::size_t at) HWY_ATTR {
-        return (load(z.i, at) * cos + load(z.q, at) * sin - shift) * load(samples.usable, at);
-    };
-    const double deviation = std::sqrt(
-        sum_over(samples, [&](std::size_t at) HWY_ATTR { return y(at) * y(at); }) / samples.count);
-    const V per_deviation = all(1 / deviation);
+// Tamed samples along an axis, about their mean.
+struct Projected {
+    const Samples& samples;
+    const Tamed& z;
+    const std::complex<double> axis;
+    double mean = 0, deviation = 0;
+
+    Projected(const Samples& all_of, const Tamed& tamed, std::complex<double> onto)
+        : samples(all_of), z(tamed), axis(onto) {
+        mean = sum_over(samples, *this) / samples.count;
+        const auto squared = [&](std::size_t at) HWY_ATTR { return (*this)(at) * (*this)(at); };
+        deviation = std::sqrt(sum_over(samples, squared) / samples.count);
+    }
+
+    HWY_INLINE V operator()(std::size_t at) const {
+        const V y = load(z.i, at) * all(axis.real()) + load(z.q, at) * all(axis.imag());
+        return (y - all(mean)) * load(samples.usable, at);
+    }
+};
+
+double skewness_of(const Projected& y) {
+    const V per_deviation = all(1 / y.deviation);
     const auto cube = [&](std::size_t at) HWY_ATTR {
         const V unit = y(at) * per_deviation;
         return unit * (unit * unit - all(3));
     };
-    const double skewness =
-        sum_over(samples, cube) /
-        std::sqrt(sum_over(samples, [&](std::size_t at) HWY_ATTR { return cube(at) * cube(at); }));
+    const double squares =
+        sum_over(y.samples, [&](std::size_t at) HWY_ATTR { return cube(at) * cube(at); });
+    return sum_over(y.samples, cube) / std::sqrt(std::min(squares, 6 * y.samples.count));
+}
+
+// Along an axis through their mean: half way between two clusters, or 0 unless they are skewed.
+double two_means(const Samples& samples, const Tamed& near, const Tamed& z,
+                 std::complex<double> axis) {
+    const double skewness = skewness_of({samples, near, axis});
     if (!(std::abs(skewness) > seen_enough)) return 0;
-    double middle = std::copysign(deviation, skewness);
+    const Projected y(samples, z, axis);
+    double middle = std::copysign(y.deviation, skewness);
     for (int step = 0; step < 3; ++step) {
         const auto above = [&](std::size_t at) HWY_ATTR {
             return hn::IfThenElseZero(y(at) > all(middle), load(samples.usable, at));
@@ -86,8 +104,8 @@ std::vector<Centre> centres(const Samples& samples, const Plan& plan, const Tame
         axis = std::polar(
             1.0, std::arg(std::complex<double>(ii - qq, 2 * moment(z.i, z.q)) - mean * mean) / 2);
     }
-    std::complex<double> shift = axis * two_means(samples, z, mean, axis);
-    if (!plan.is_bpsk) shift.imag(two_means(samples, z, mean, {0, 1}));
+    std::complex<double> shift = axis * two_means(samples, near, z, axis);
+    if (!plan.is_bpsk) shift.imag(two_means(samples, near, z, {0, 1}));
     if (shift != 0.0) found.push_back({mean + shift, far, true});
     return found;
 }

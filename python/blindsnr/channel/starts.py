@@ -74,7 +74,7 @@ def _centres(
     reaches = OUTLYING * 2.0 ** np.arange(6)
     beyond = (np.abs(z)[:, None] > reaches[:-1, None]).sum(axis=2)
     near, far = np.full(len(z), OUTLYING), reaches[(beyond > _RAREST * count[:, None]).sum(axis=1)]
-    z = _tamed(z, far) * usable
+    tame, z = _tamed(z, near) * usable, _tamed(z, far) * usable
     mean = z.sum(axis=1) / count
     z = (z - mean[:, None].astype(z.dtype)) * usable
     power = (np.abs(z) ** 2).sum(axis=1) / count
@@ -86,20 +86,28 @@ def _centres(
         is_bpsk = constellation.bits == 1
         axis = np.exp(0.5j * np.angle((z * z).sum(axis=1))) if is_bpsk else np.ones(len(z))
         axes = [axis] if is_bpsk else [axis, 1j * axis]
-        shift = sum(each * _two_means((z * each.conj()[:, None]).real, usable) for each in axes)
+        shift: Any = 0
+        for each in axes:
+            y, held = ((part * each.conj()[:, None]).real for part in (z, tame))
+            shift = shift + each * _two_means(y, usable, _skewness(held, usable))
         shift = shift if z.dtype.kind == "c" else shift.real
         found.append((_Centre(mean + shift, far, True), shift != 0))
     return found
 
 
-def _two_means(y: Floats, usable: Flags) -> Floats:
+def _skewness(y: Floats, usable: Flags) -> Floats:
+    """In standard errors: those of its own terms, or of a Gaussian's if a rare cluster swells them."""
+    count = usable.sum(axis=1, keepdims=True)
+    y = (y - y.sum(axis=1, keepdims=True) / count) * usable
+    unit = y / np.sqrt((y * y).sum(axis=1, keepdims=True) / count)
+    cubes = unit * (unit * unit - 3)
+    return cubes.sum(axis=1) / np.sqrt(np.minimum((cubes * cubes).sum(axis=1), 6 * count[:, 0]))
+
+
+def _two_means(y: Floats, usable: Flags, skewness: Floats) -> Floats:
     """Half way between two clusters of zero-mean `y`, by Lloyd's steps; 0 unless it is skewed."""
     count = usable.sum(axis=1)
-    deviation = np.sqrt((y * y).sum(axis=1) / count)
-    unit = y / deviation[:, None]
-    cubes = unit * (unit * unit - 3)
-    skewness = cubes.sum(axis=1) / np.sqrt((cubes * cubes).sum(axis=1))
-    middle = np.sign(skewness) * deviation
+    middle = np.sign(skewness) * np.sqrt((y * y).sum(axis=1) / count)
     for _ in range(3):
         above = usable & (y > middle[:, None])
         total, ones = (y * above).sum(axis=1), np.clip(above.sum(axis=1), 1, count - 1)

@@ -105,9 +105,7 @@ class Estimate:
         verdicts = None if self._verdicts is None else self._verdicts[index]
         table = self._fit[index].values
         length = self._length[index] if np.ndim(self._length) else self._length
-        return type(self)(
-            table, length, self._settings, alignment=alignment, verdicts=verdicts
-        )
+        return type(self)(table, length, self._settings, alignment=alignment, verdicts=verdicts)
 
     def __repr__(self) -> str:
         return f"Estimate(n={self.n}, snr_db={np.round(self.snr_db, 2)})"
