@@ -12,6 +12,8 @@ constexpr std::size_t scored[Part::count] = {Part::size,        Part::log_noise,
 struct Columns {
     V scores[Part::count][cell];
     V squares[2][cell], wanted[2][cell];  // for the size and the phase
+
+    HWY_INLINE Columns() {}  // an implicit one is not compiled for the target, which NEON needs
 };
 
 // The sums that need no column.

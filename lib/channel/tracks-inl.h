@@ -42,9 +42,14 @@ Smoothed smooth(const Track& scores, const Track& information) {
     // What a row needs of the last two. Each row waits on a division, so this stays in registers.
     struct Chain {
         hn::Vec<decltype(d)> near, per_pivot[2], side[2], gain, product;
+
+        HWY_INLINE Chain() {
+            const hn::CappedTag<double, reaches> doubles;
+            near = per_pivot[0] = per_pivot[1] = side[0] = side[1] = gain = hn::Zero(doubles);
+            product = hn::Set(doubles, 1);
+        }
     } chains[reaches / width];
-    const auto zero = hn::Zero(d), one = hn::Set(d, 1);
-    for (Chain& each : chains) each = {zero, {zero, zero}, {zero, zero}, zero, one};
+    const auto one = hn::Set(d, 1);
     double gains[reaches], logs[reaches] = {};
     constexpr std::size_t safe = 34;  // rows before a product can overflow
     for (std::size_t begin = 0; begin < count; begin += safe) {
@@ -65,11 +70,9 @@ Smoothed smooth(const Track& scores, const Track& information) {
                 const auto y = side - l2 * last.side[1] - l1 * last.side[0], per = one / pivot;
                 hn::StoreU(l1, d, rows[k].near + r), hn::StoreU(l2, d, rows[k].far + r);
                 hn::StoreU(y * per, d, rows[k].side + r);
-                last = {l1,
-                        {per, last.per_pivot[0]},
-                        {y, last.side[0]},
-                        last.gain + y * per * y,
-                        last.product * pivot};
+                last.near = l1, last.gain += y * per * y, last.product *= pivot;
+                last.per_pivot[1] = last.per_pivot[0], last.per_pivot[0] = per;
+                last.side[1] = last.side[0], last.side[0] = y;
             }
         }
 #pragma GCC unroll 8

@@ -28,7 +28,7 @@ def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
     }
     name = max(tried, key=lambda name: tried[name].evidence[0])
     # A denser constellation can mimic the right one with a few of its points, but is not trusted.
-    least = 0 if given.distrusted else max(_TOTAL, _EACH * len(symbols))
+    least = max(_TOTAL, 0 if given.distrusted else _EACH * len(symbols))
     if tried[name].evidence[0] - given.evidence <= least:
         return None
     found = fit(

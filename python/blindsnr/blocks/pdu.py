@@ -49,7 +49,7 @@ class _Scaled(NamedTuple):
 
 
 def _reports(scaled: list[_Scaled], settings: BlockSettings) -> Iterator[Pmt]:
-    """A dict for each packet. Joining would resample a fitted gain, so only plain fits are joined."""
+    """A dict for each packet. Only plain fits are joined, since that resamples a fitted gain."""
     for _, alike in groupby(scaled, lambda each: each.estimate._verdicts):
         estimates, _, shares = zip(*alike, strict=True)
         estimate = Estimate.joined(estimates) if len(estimates) > 1 else estimates[0]

@@ -96,7 +96,7 @@ def _centres(
 
 
 def _skewness(y: Floats, usable: Flags) -> Floats:
-    """In standard errors: those of its own terms, or of a Gaussian's if a rare cluster swells them."""
+    """In standard errors: its own, or a Gaussian's if a rare cluster swells those."""
     count = usable.sum(axis=1, keepdims=True)
     y = (y - y.sum(axis=1, keepdims=True) / count) * usable
     unit = y / np.sqrt((y * y).sum(axis=1, keepdims=True) / count)
