@@ -162,6 +162,17 @@ def test_symbols_with_no_noise_keep_their_bits(modulation, phase):
     assert (sent * llr(z * np.exp(1j * phase), modulation=modulation) > 1).all()
 
 
+@pytest.mark.parametrize("snr_db", [35, 40, 50])
+@pytest.mark.parametrize("name", ["BPSK", "QPSK"])
+def test_a_very_strong_signal_is_fitted_as_well_as_any(name, snr_db):
+    """The standard error of the median is 0.09 dB. Both faults above 40 dB are among the limits."""
+    for spoil in [lambda z: z, lambda z: z * np.exp(0.3j) + 0.2][: 1 + (snr_db <= 40)]:
+        sent = send(np.random.default_rng(0), name, snr_db, 8192, spoil=spoil)
+        found = channel.examine(sent.received.reshape(8, -1), sent.constellation)
+        assert np.median(10 * np.log10(found.gamma)) == pytest.approx(snr_db, abs=4 * 0.09)
+        assert found.distrusted.sum() <= 1
+
+
 def test_complex_bpsk_with_nothing_on_q_is_repaired_as_real_samples_are():
     y = np.clip(bpsk((8, 1024), 6) + np.float32(0.3), -1.5, 1.5)
     real, both = estimate(y), estimate(y.astype(np.complex64))

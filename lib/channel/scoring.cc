@@ -138,8 +138,9 @@ double move_other_noises(Model& model, const Scalars& old, const Expectation& se
     model.log_impulse = log_noise + std::max(std::log(ratio), least_impulse);
     const double across =
         sums.across_energy / (seen.background + 1e-9) * std::exp(log_noise + shrunk);
+    const double least = std::min(least_across, std::exp(log_noise));
     model.log_across =
-        seen.has_across * std::min(std::log(std::max(across, least_across)) - log_noise, 7.0);
+        seen.has_across * std::min(std::log(std::max(across, least)) - log_noise, 7.0);
     return (sums.impulses * square(model.log_impulse - old.log_impulse) +
             seen.has_across * seen.background *
                 square(model.log_across - old.log_across - shrunk)) /

@@ -29,7 +29,7 @@ def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
     name = max(tried, key=lambda name: tried[name].evidence[0])
     # A denser constellation can mimic the right one with a few of its points, but is not trusted.
     least = max(_TOTAL, 0 if given.distrusted else _EACH * len(symbols))
-    if tried[name].evidence[0] - given.evidence <= least:
+    if tried[name].evidence[0] - given.evidence <= least or not tried[name].is_sound[0]:
         return None
     found = fit(
         turned(symbols[None], tried[name].mean_phase),

@@ -24,7 +24,7 @@ _LEAST_IMPULSE = 2 * math.log(3)
 _USUAL_IMPULSE, _ITS_WEIGHT = 64.0, 0.1
 #: These keep the errors within float32's digits.
 _LEAST_LOG_NOISE, _MOST_LOG_ACROSS = math.log(1e-8), 7
-#: The least variance across BPSK's axis, where real samples made complex have none.
+#: Real samples made complex have no noise across BPSK's axis. It gets this, or that along it.
 _LEAST_ACROSS = 3e-4
 #: In nats. It keeps a part from being freed and fixed by turns.
 _HYSTERESIS = 0.25
@@ -155,7 +155,7 @@ def _move_other_noises(new: Model, old: Model, seen: Expectation) -> Floats:
     ratio = (energy + _ITS_WEIGHT * _USUAL_IMPULSE) / (seen.impulses + _ITS_WEIGHT)
     new.log_impulse = new.log_noise + np.maximum(np.log(ratio), _LEAST_IMPULSE)
     across = seen.across_energy / (seen.background + 1e-9) * old.sigma**2
-    across = np.log(np.maximum(across, _LEAST_ACROSS)) - new.log_noise
+    across = np.log(np.maximum(across, np.minimum(_LEAST_ACROSS, new.sigma**2))) - new.log_noise
     new.log_across = seen.has_across * np.minimum(across, _MOST_LOG_ACROSS)
     of_impulses = seen.impulses * (new.log_impulse - old.log_impulse) ** 2
     of_across = seen.has_across * seen.background * (new.log_across - old.log_across - shrunk) ** 2
