@@ -1,4 +1,4 @@
-"""Bursts of shaped BPSK as a satellite's pass delivers them, for the receiver's table and tests."""
+"""Shaped signals as a satellite's pass delivers them, for the receiver's tables and tests."""
 
 from __future__ import annotations
 
@@ -6,37 +6,52 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from gnuradio import blindsnr, blocks, gr
+from gnuradio import blindsnr
 from gnuradio.filter import firdes
 from numpy.typing import NDArray
 from scipy import signal
 
-_FINE = 16
+_FINE, _REACH = 64, 24
+#: Symbols over which a slip shows, for each unit of N0/Es.
+_PART = 50
 
 
-def shaped(sent: NDArray[Any], sps: float, rolloff: float = 0.35) -> NDArray[Any]:
-    """At unit power, with symbol k at sample k·sps."""
-    pulse = np.array(firdes.root_raised_cosine(_FINE, _FINE, 1, rolloff, 24 * _FINE + 1))
-    smooth = signal.upfirdn(pulse, sent, _FINE)[12 * _FINE :]
-    return np.interp(np.arange(0, len(sent) * _FINE, _FINE / sps), np.arange(len(smooth)), smooth)
+def shaped(sent: NDArray[Any], sps: float, rolloff: float = 0.35, late: float = 0) -> NDArray[Any]:
+    """At unit power, with symbol k at sample (k + late)·sps."""
+    pulse = np.array(firdes.root_raised_cosine(_FINE, _FINE, 1, rolloff, 2 * _REACH * _FINE + 1))
+    places = (np.arange(0, len(sent), 1 / sps) + _REACH - late) * _FINE
+    rails = [sent.real, sent.imag] if np.iscomplexobj(sent) else [sent]
+    smooth = [signal.upfirdn(pulse, rail, _FINE) for rail in rails]
+    i, *q = (np.interp(places, np.arange(len(rail)), rail) for rail in smooth)
+    return i + 1j * q[0] if q else i
 
 
-def receive(samples: NDArray[Any], samp_rate: float, baud: float, **options: Any) -> NDArray[Any]:
-    """The receiver's symbols, less its delay."""
-    real = samples.dtype.kind != "c"
-    receiver = blindsnr.bpsk_receiver(samp_rate, baud, real=real, **options)
-    padded = np.r_[samples, np.zeros(round(2 * receiver.delay * samp_rate))]
-    graph, sink = gr.top_block(), blocks.vector_sink_c()
-    graph.connect(
-        (blocks.vector_source_f if real else blocks.vector_source_c)(padded), receiver, sink
-    )
-    graph.run()
-    return np.array(sink.data(), np.complex64)[round(receiver.delay * baud) :]
+def symbols(rng: np.random.Generator, count: int, modulation: str = "bpsk") -> NDArray[Any]:
+    if modulation == "bpsk":
+        return rng.choice([-1.0, 1.0], count)
+    return rng.choice([-1.0, 1.0], 2 * count).view(complex) / np.sqrt(2)
 
 
 class Heard(NamedTuple):
     snr_db: float  # against the symbols sent, so that any slip counts in full
     slipped: bool
+
+
+def heard(got: NDArray[Any], sent: NDArray[Any], modulation: str = "bpsk") -> Heard:
+    """Wherever `sent` lies in `got`, and at whichever turn."""
+    ways = [got.real] if modulation == "bpsk" else [got]
+    if modulation == "oqpsk":  # a quarter turn pairs each Q with the next I
+        ways.append(got.imag[:-1] - 1j * got.real[1:])
+    matches = [signal.correlate(way, sent, "valid") for way in ways]
+    way = int(np.argmax([np.abs(match).max() for match in matches]))
+    first = np.abs(matches[way]).argmax()
+    turn = 1j ** round(np.angle(matches[way][first]) / (np.pi / 2))
+    agreement = ways[way][first : first + len(sent)] * np.conj(sent * turn)
+    size = agreement.real.mean()
+    noise = np.mean(np.abs(agreement - size) ** 2) * (2 if modulation == "bpsk" else 1)
+    part = _PART * int(np.clip(np.ceil(2 * noise / size**2), 1, 6))
+    parts = agreement.real[: len(sent) // part * part].reshape(-1, part).mean(axis=1) / size
+    return Heard(10 * np.log10(size**2 / noise), bool(parts.min() < 0.4))
 
 
 @dataclass(frozen=True)
@@ -50,28 +65,29 @@ class Pass:
     length: int = 2000
     gap: int = 1500
     rolloff: float = 0.35
+    modulation: str = "bpsk"
+    real: bool = False
 
-    def samples(self, rng: np.random.Generator, sent: NDArray[Any]) -> NDArray[np.complex64]:
+    def samples(self, rng: np.random.Generator, sent: NDArray[Any]) -> NDArray[Any]:
         """`sent` between two gaps of noise."""
-        sps, gap = self.samp_rate / self.baud, np.zeros(self.gap)
-        baseband = shaped(np.r_[gap, sent, gap], sps / (1 + self.ppm * 1e-6), self.rolloff)
-        baseband = np.roll(baseband, rng.integers(round(sps)))
+        sps, gap, late = self.samp_rate / self.baud, np.zeros(self.gap), rng.uniform(-0.4, 0.4)
+        padded, clock = np.r_[gap, sent, gap], sps / (1 + self.ppm * 1e-6)
+        if self.modulation == "oqpsk":
+            i, q = (shaped(padded.real, clock, self.rolloff, late), shaped(padded.imag, clock, self.rolloff, late + 0.5))
+            baseband = i + 1j * q
+        else:
+            baseband = shaped(padded, clock, self.rolloff, late)
         time = (np.arange(len(baseband)) - len(baseband) / 2) / self.samp_rate
         cycles = rng.random() + self.offset * self.baud * time + self.drift * time**2 / 2
-        noise = rng.standard_normal(2 * len(time)).view(complex) * np.sqrt(
-            sps / 2 / 10 ** (self.snr_db / 10)
-        )
-        return (baseband * np.exp(2j * np.pi * cycles) + noise).astype(np.complex64)
+        sigma = np.sqrt(sps / 2 / 10 ** (self.snr_db / 10))
+        clean = baseband * np.exp(2j * np.pi * cycles)
+        if self.real:
+            return (np.sqrt(2) * clean.real + sigma * rng.standard_normal(len(time))).astype("f4")
+        return (clean + sigma * rng.standard_normal(2 * len(time)).view(complex)).astype("c8")
 
-    def hear(self, rng: np.random.Generator, settling: int = 200) -> Heard:
-        """One burst, less its first `settling` symbols and its last 16."""
-        sent = rng.choice([-1.0, 1.0], self.length)
-        got = receive(
-            1e-3 * self.samples(rng, sent), self.samp_rate, self.baud, rolloff=self.rolloff
-        ).real
-        sent = sent[settling:-16]
-        first = np.abs(signal.correlate(got, sent, "valid")).argmax()
-        agreement = got[first : first + len(sent)] * sent
-        snr_db = 10 * np.log10(agreement.mean() ** 2 / agreement.var() / 2)
-        parts = agreement[: len(sent) // 50 * 50].reshape(-1, 50).mean(axis=1) / agreement.mean()
-        return Heard(snr_db, bool(parts.min() < 0.4))
+    def hear(self, rng: np.random.Generator, carrier: float | None = 0, **options: Any) -> Heard:
+        """One burst, from its first symbol to its last."""
+        sent = symbols(rng, self.length, self.modulation)
+        settings = self.samp_rate, self.baud, self.modulation, self.rolloff, carrier
+        got = blindsnr.receive(1e-3 * self.samples(rng, sent), *settings, **options)
+        return heard(got, sent, self.modulation)

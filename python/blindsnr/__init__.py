@@ -14,6 +14,7 @@ from .bounds import ncrlb
 from .confidence import weakest_detectable, window_needed
 from .estimators import Estimate, estimate
 from .kernels import backend
+from .receiver import receive
 from .settings import METHODS
 from .theory import J, f, h, h_inverse, symbol_ber, symbol_mi
 from .windowing import llr
@@ -35,6 +36,7 @@ __all__ = [
     "h_inverse",
     "llr",
     "ncrlb",
+    "receive",
     "symbol_ber",
     "symbol_mi",
     "weakest_detectable",
@@ -50,8 +52,10 @@ _BLOCKS = (
     "probe_f",
     "probe_c",
     "symbol_metrics",
+    "receiver",
     "bpsk_receiver",
 )
+del globals()["receiver"]  # the package of that name, which would hide the block
 
 
 def __getattr__(name: str) -> Any:

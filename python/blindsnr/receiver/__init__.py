@@ -1,0 +1,44 @@
+"""Raw samples in, locked symbols out, with no loop and no GNU Radio.
+
+Loops need hundreds of symbols to pull in, and wander off between bursts. So each stage is
+feed-forward: it measures on both sides of a sample, which waits for the result. In their order:
+`front`, `search` (with `bands` and `frequency`), `matched`, `timing`, `phase` and `level`.
+`stream` runs them on one view of the input after another.
+"""
+
+from __future__ import annotations
+
+from itertools import chain
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..samples import as_symbols
+from .plan import POWERS, Plan
+from .stream import Hop, Receiver
+
+__all__ = ["POWERS", "Hop", "Plan", "Receiver", "receive"]
+
+
+def receive(
+    samples: ArrayLike,
+    samp_rate: float,
+    baud: float,
+    modulation: str = "bpsk",
+    rolloff: float = 0.35,
+    carrier: float | None = None,
+    *,
+    max_delay: int | None = None,
+) -> NDArray[np.complex64]:
+    """What the receiver block gives for a raw capture: a symbol a baud, near unit size.
+
+    The samples are complex, or real with the signal on a carrier. `modulation` is bpsk, qpsk or
+    oqpsk. `carrier` is in Hz, right to within 0.75 × `baud`; with None it is searched for.
+    """
+    array = as_symbols(samples)
+    if array.ndim != 1:
+        raise ValueError(f"samples must be one stream, not an array of shape {array.shape}")
+    plan = Plan(samp_rate, baud, modulation, rolloff, array.dtype.kind != "c", max_delay)
+    receiver = Receiver(plan, carrier)
+    hops = chain(receiver.feed(array), receiver.flush())
+    return np.concatenate([np.empty(0, np.complex64), *(hop.symbols for hop in hops)])
