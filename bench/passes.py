@@ -73,7 +73,10 @@ class Pass:
         sps, gap, late = self.samp_rate / self.baud, np.zeros(self.gap), rng.uniform(-0.4, 0.4)
         padded, clock = np.r_[gap, sent, gap], sps / (1 + self.ppm * 1e-6)
         if self.modulation == "oqpsk":
-            i, q = (shaped(padded.real, clock, self.rolloff, late), shaped(padded.imag, clock, self.rolloff, late + 0.5))
+            i, q = (
+                shaped(padded.real, clock, self.rolloff, late),
+                shaped(padded.imag, clock, self.rolloff, late + 0.5),
+            )
             baseband = i + 1j * q
         else:
             baseband = shaped(padded, clock, self.rolloff, late)

@@ -1,10 +1,10 @@
-"""The GNU Radio blocks: adapters from buffers, tags and messages to the Windower."""
+"""The GNU Radio blocks: adapters from buffers, tags and messages to the Windower and the Receiver."""
 
 from .llr import llr_cb, llr_cf, llr_fb, llr_ff
 from .metrics import symbol_metrics
 from .pdu import llr_pdu
 from .probe import probe_c, probe_f
-from .receiver import bpsk_receiver
+from .receivers import bpsk_receiver, receiver
 
 __all__ = [
     "bpsk_receiver",
@@ -15,5 +15,6 @@ __all__ = [
     "llr_pdu",
     "probe_c",
     "probe_f",
+    "receiver",
     "symbol_metrics",
 ]

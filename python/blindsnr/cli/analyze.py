@@ -16,7 +16,7 @@ from . import receiving
 from .outputs import Outputs
 from .plot import CapturePlot
 from .progress import progress
-from .summary import Summary
+from .summary import MISREADINGS, Summary
 from .window_csv import WindowCsv
 
 
@@ -40,8 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if text is ambiguous")
     add("--select", metavar="NAME", help="the recording or array, in a file of several")
 
-    add = parser.add_argument_group("a raw BPSK capture").add_argument
-    add("--baud", metavar="B", type=float, help="symbols a second: runs the receiver on FILE")
+    add = parser.add_argument_group("a raw capture of BPSK, QPSK or OQPSK").add_argument
+    add(
+        "--baud",
+        metavar="B",
+        type=receiving.baud_or_auto,
+        help="symbols a second, or auto: runs the receiver on FILE",
+    )
     add("--samp-rate", metavar="HZ", type=float, help="default: from the file")
     add("--carrier", metavar="HZ", type=float, help="default: search for it")
     add("--rolloff", metavar="A", type=float, help="default: 0.35")
@@ -52,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--modulation",
         type=str.lower,
-        choices=constellations.NAMES,
+        choices=(*constellations.NAMES, "oqpsk"),
         default="bpsk",
         help="default: bpsk",
     )
@@ -68,15 +73,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Find the bursts in a recording, and the SNR of each."""
     window = int(arguments.window) if arguments.window.isdecimal() else arguments.window
-    settings = Settings(
-        arguments.method, window, modulation=arguments.modulation, robust=not arguments.no_robust
-    )
+    points = arguments.modulation.replace("oqpsk", "qpsk")
+    settings = Settings(arguments.method, window, modulation=points, robust=not arguments.no_robust)
     needs_complex = settings.name != "bpsk" and arguments.baud is None
     options = recordings.Options(
         arguments.format, arguments.column, arguments.decimal, arguments.select, needs_complex
     )
     with (
-        receiving.open_symbols(arguments, options) as (capture, tuning),
+        receiving.open_symbols(arguments, options) as (capture, listener),
         Outputs(capture.files) as outputs,
     ):
         takers: list[Callable[[Batch], None]] = []
@@ -97,7 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
                     raise UserError(f"{arguments.file}: {cause}")
                 survey.add(chunk)
                 advance(len(chunk))
-        bursts, findings = survey.finish(any(f.code == "sample_type" for f in capture.findings))
+        bursts, findings = survey.finish(any(f.code in MISREADINGS for f in capture.findings))
         summary = Summary(
             arguments.file,
             capture.format,
@@ -107,7 +111,7 @@ def run(arguments: argparse.Namespace) -> int:
             settings,
             bursts,
             capture.findings + findings,
-            tuning,
+            listener,
         )
         if arguments.plot:
             plot_file.write(plot.draw(Path(arguments.file).name, bursts))

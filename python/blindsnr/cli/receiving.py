@@ -1,44 +1,41 @@
-"""`--baud`: a raw capture, read once to find its carrier and again through the receiver."""
+"""`--baud`: a raw capture through the receiver."""
 
 from __future__ import annotations
 
 import argparse
-import importlib
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from .. import checks, recordings
-from ..analysis.tuning import Track, find_track
+from ..analysis import rates
+from ..analysis.listener import Listener
 from ..errors import Finding, UserError
+from ..receiver import POWERS, Plan
 from ..recordings import Capture, Options
-
-_NO_CARRIER = Finding(
-    "no_carrier",
-    "no BPSK signal of that baud was found. Check --baud and --samp-rate, or pass --carrier.",
-)
+from ..samples import Symbols
+from .progress import progress
 
 
-class Tuning(NamedTuple):
-    baud: float
-    samp_rate: float
-    carrier: float | None  # None if none was found
+def baud_or_auto(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else float(text)
 
 
 @contextmanager
 def open_symbols(
     arguments: argparse.Namespace, options: Options
-) -> Iterator[tuple[Capture, Tuning | None]]:
+) -> Iterator[tuple[Capture, Listener | None]]:
     """The file as it is, or with --baud the receiver's symbols."""
     with ExitStack() as stack:
         if arguments.baud is not None:
-            yield _received(arguments, options, stack)
+            yield _RawCapture(arguments, options, stack).received()
             return
+        if arguments.modulation == "oqpsk":
+            raise UserError("oqpsk is for a raw capture, and needs --baud. Its symbols are qpsk.")
         for flag in ("samp_rate", "carrier", "rolloff"):
             if getattr(arguments, flag) is not None:
                 raise UserError(
@@ -47,61 +44,86 @@ def open_symbols(
         yield stack.enter_context(recordings.open_capture(arguments.file, options)), None
 
 
-def _receiver() -> Any:
-    try:
-        importlib.import_module("gnuradio.gr")
-    except ImportError as error:
-        raise UserError(
-            f"--baud needs GNU Radio 3.10, which this Python cannot import ({error}). "
-            "`blindsnr doctor` gives the remedy."
-        ) from error
-    return importlib.import_module("..blocks.receiver.offline", __package__)
+class _RawCapture:
+    """It is read once, and a second time if its symbol rate must be searched for."""
 
+    def __init__(self, arguments: argparse.Namespace, options: Options, stack: ExitStack) -> None:
+        self._arguments, self._options, self._stack = arguments, options, stack
+        self._modulation = "bpsk" if arguments.modulation == "dbpsk" else arguments.modulation
+        if self._modulation not in POWERS:
+            raise UserError(f"--baud receives BPSK, QPSK and OQPSK, and not {self._modulation}")
+        if arguments.baud != "auto":
+            checks.positive("--baud", arguments.baud)
+        rolloff = 0.35 if arguments.rolloff is None else arguments.rolloff
+        self._rolloff = checks.positive("--rolloff", rolloff, most=1)
 
-def _received(
-    arguments: argparse.Namespace, options: Options, stack: ExitStack
-) -> tuple[Capture, Tuning]:
-    offline, name, label = _receiver(), arguments.file, None
-    if arguments.modulation not in ("bpsk", "dbpsk"):
-        raise UserError(f"--baud runs a BPSK receiver, which cannot lock on {arguments.modulation}")
-    baud, carrier = checks.positive("--baud", arguments.baud), arguments.carrier
-    rolloff = checks.positive(
-        "--rolloff", 0.35 if arguments.rolloff is None else arguments.rolloff, most=1
-    )
-    if carrier is None and (name == "-" or Path(name).is_fifo()):  # it must be read twice
-        label = "standard input" if name == "-" else name
-        copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=Path(name).name))  # noqa: SIM115
-        with Path("/dev/stdin" if name == "-" else name).open("rb") as pipe:
-            shutil.copyfileobj(pipe, copy)
-        copy.flush()
-        name = copy.name
+        self._name, self._label = arguments.file, None
+        if self._name == "-" or Path(self._name).is_fifo():
+            self._label = "standard input" if self._name == "-" else self._name
+            copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=Path(self._name).name))  # noqa: SIM115
+            with Path("/dev/stdin" if self._name == "-" else self._name).open("rb") as pipe:
+                shutil.copyfileobj(pipe, copy)
+            copy.flush()
+            self._name = copy.name
+        self._capture = self._open()
+        rate = self._capture.samp_rate if arguments.samp_rate is None else arguments.samp_rate
+        if rate is None:
+            raise UserError(f"{arguments.file} does not give its sample rate: pass --samp-rate")
+        self._rate = checks.positive("--samp-rate", rate)
 
-    capture = stack.enter_context(recordings.open_capture(name, options, label))
-    rate = capture.samp_rate if arguments.samp_rate is None else arguments.samp_rate
-    if rate is None:
-        raise UserError(f"{arguments.file} does not give its sample rate: pass --samp-rate")
-    first = next(capture.chunks)
-    band = offline.Band(
-        checks.positive("--samp-rate", rate), baud, rolloff, first.dtype.kind != "c"
-    )
-    chunks: Any = chain([first], capture.chunks)
-    found = carrier
-    if carrier is None:
-        track = find_track(chunks, rate, baud)
-        capture = stack.enter_context(recordings.open_capture(name, options, label))
-        chunks = capture.chunks
-        if track is None:
-            capture.findings.append(_NO_CARRIER)
-            carrier = band.real * rate / 4
+    def _open(self) -> Capture:
+        opened = recordings.open_capture(self._name, self._options, self._label)
+        return self._stack.enter_context(opened)
+
+    def received(self) -> tuple[Capture, Listener]:
+        capture, baud = self._capture, self._arguments.baud
+        if baud == "auto":
+            if not (found := self._search([self._modulation])):
+                name = self._modulation.upper()
+                raise UserError(f"{self._arguments.file}: no {name} was found at any symbol rate")
+            baud = found.baud
+        first = next(capture.chunks)
+        plan = Plan(self._rate, baud, self._modulation, self._rolloff, first.dtype.kind != "c")
+        listener = Listener(plan, self._arguments.carrier)
+
+        def symbols() -> Iterator[Symbols]:
+            yield from listener.symbols(chain([first], capture.chunks))
+            if not any(finding.code == "sample_type" for finding in capture.findings):
+                capture.findings.extend(listener.findings() or self._why_not(listener))
+
+        count = capture.count and round(capture.count * baud / self._rate)
+        return replace(capture, count=count, chunks=symbols()), listener
+
+    def _search(self, modulations: Sequence[str]) -> Listener | None:
+        capture = self._open()
+
+        def chunks() -> Iterator[Symbols]:
+            with progress(capture.count) as advance:
+                for chunk in capture.chunks:
+                    yield chunk
+                    advance(len(chunk))
+
+        return rates.find(chunks(), self._rate, modulations, self._rolloff)
+
+    def _why_not(self, listener: Listener) -> list[Finding]:
+        """What is there instead, if the receiver did not lock."""
+        if listener.is_locked:
+            return []
+        given = listener.plan
+        if found := self._search([*dict.fromkeys([given.modulation, *POWERS])]):
+            differing = {
+                "baud": abs(found.baud / given.baud - 1) > 0.015 and f"{found.baud:.5g}",
+                "modulation": found.plan.modulation != given.modulation and found.plan.modulation,
+            }
+            if flags := {name: value for name, value in differing.items() if value}:
+                what = f"{found.plan.modulation.upper()} at {found.baud:.5g} baud"
+                remedy = " ".join(f"--{name} {value}" for name, value in flags.items())
+                return [Finding(next(iter(flags)), f"the signal is {what}: pass {remedy}.")]
+        if listener.carrier is not None:
+            return []
+        message = f"no {given.modulation.upper()} signal of that baud was found"
+        if found:
+            message += f" there, but one lies near {found.carrier:.0f} Hz. Leave out --carrier."
         else:
-            found = carrier = band.nearest_carrier(track.centre)
-            if _wanders(track, baud) and not band.real:
-                chunks = track.steadied(chunks, rate)
-    symbols = stack.enter_context(closing(offline.demodulate(chunks, band, carrier)))
-    count = capture.count and round(capture.count * baud / rate)
-    return replace(capture, count=count, chunks=symbols), Tuning(baud, rate, found)
-
-
-def _wanders(track: Track, baud: float) -> bool:
-    """Further than the receiver follows by itself, as uncorrected Doppler does over a pass."""
-    return track.hertz.max() - track.centre > baud / 4
+            message += ", or of any other. Check --samp-rate, or pass --carrier."
+        return [Finding("no_carrier", message)]

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..analysis import Bursts
+from ..analysis.listener import Listener
 from ..channel import impairments
 from ..errors import Finding, printable
 from ..settings import Settings
-from .receiving import Tuning
 
 #: The most bursts listed for a person. JSON has them all.
 MOST_ROWS = 50
 #: With one of these the samples are not symbols, and a table of bursts would only mislead.
-_MISREADINGS = ("oversampled", "complex_as_real", "sample_type")
+MISREADINGS = ("oversampled", "complex_as_real", "sample_type", "not_psk", "baud")
 
 
 @dataclass
@@ -32,7 +32,21 @@ class Summary:
     settings: Settings
     bursts: Bursts
     findings: list[Finding]
-    tuning: Tuning | None = None
+    listener: Listener | None = None  # of a raw capture
+
+    @property
+    def _modulation(self) -> str:
+        is_staggered = self.listener and self.listener.plan.modulation == "oqpsk"
+        return "oqpsk" if is_staggered else self.settings.name
+
+    def _tuning(self) -> dict[str, Any]:
+        if not (heard := self.listener):
+            return {}
+        return {
+            "baud": round(heard.baud, 3),
+            "samp_rate": heard.plan.samp_rate,
+            "carrier": heard.carrier,
+        }
 
     def _rows(self, first: int, end: int) -> Iterator[dict[str, Any]]:
         bursts = self.bursts
@@ -55,9 +69,10 @@ class Summary:
                 "trusted": bursts.trusted[some].tolist(),
                 "impairments": [*map(impairments.names, flags)],
             }
-            if self.tuning:
+            if self.listener:
                 for name in ("start", "end"):
-                    columns[f"{name}_s"] = [round(k / self.tuning.baud, 4) for k in columns[name]]
+                    seconds = self.listener.seconds(np.array(columns[name]))
+                    columns[f"{name}_s"] = seconds.round(4).tolist()
             for row in zip(*columns.values(), strict=True):
                 yield dict(zip(columns, row, strict=True))
 
@@ -70,8 +85,9 @@ class Summary:
         head = {
             **{name: getattr(self, name) for name in ("file", "format", "symbols", "erased")},
             "complex": self.is_complex,
-            **{name: getattr(self.settings, name) for name in ("modulation", "method", "window")},
-            **(self.tuning._asdict() if self.tuning else {}),
+            "modulation": self._modulation,
+            **{name: getattr(self.settings, name) for name in ("method", "window")},
+            **self._tuning(),
             "present": bool(len(self.bursts.start)),
             **{name: main.get(name) for name in ("snr_db", "snr_interval", "ber")},
             "warnings": [finding._asdict() for finding in self.findings],
@@ -83,22 +99,22 @@ class Summary:
         print("\n  ]\n}")
 
     def print_text(self) -> None:
-        name, modulation = printable(self.file), self.settings.name.upper()
-        if tuning := self.tuning:
+        name, modulation = printable(self.file), self._modulation.upper()
+        if tuning := self.listener:
             carrier = (
                 "no carrier found"
                 if tuning.carrier is None
                 else f"carrier near {tuning.carrier:.0f} Hz"
             )
             print(
-                f"{name}: {self.symbols} symbols at {tuning.baud:g} baud, "
+                f"{name}: {self.symbols} symbols at {tuning.baud:.5g} baud, "
                 f"{carrier}, taken as {modulation}"
             )
         else:
             kind = "complex" if self.is_complex else "real"
             print(f"{name}: {self.symbols} {kind} samples ({self.format}), taken as {modulation}")
         count, main = len(self.bursts.start), self.bursts.main()
-        is_misread = any(finding.code in _MISREADINGS for finding in self.findings)
+        is_misread = any(finding.code in MISREADINGS for finding in self.findings)
         if main is not None:
             (row,), where = (
                 self._rows(main, main + 1),

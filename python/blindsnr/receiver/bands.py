@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
+from ..channel.model import Indices
 from ..samples import Symbols
 from ..theory import Floats
 
@@ -12,6 +13,8 @@ from ..theory import Floats
 _BINS = 16
 #: With more samples than this, only some frames are used.
 _MOST_SAMPLES, _FEWEST_FRAMES = 1 << 19, 16
+#: A bin is of a tone if it is so many times the usual size in its group of so many.
+_TONE, _AROUND = 5, 64
 
 
 def strengths(samples: Symbols, width: float) -> Floats:
@@ -25,14 +28,11 @@ def strengths(samples: Symbols, width: float) -> Floats:
     return ndimage.gaussian_filter1d(sizes, _BINS / 3, mode="wrap")
 
 
-def centres(samples: Symbols, width: float) -> list[float]:
-    """The middle of each band of about this width, in cycles a sample, and the strongest first."""
-    found = strengths(samples, width)
-    peaks = np.flatnonzero((found == ndimage.maximum_filter1d(found, _BINS, mode="wrap")) & (found > 0))
-    if samples.dtype.kind != "c":
-        peaks = peaks[2 * peaks <= len(found)]
-        return (peaks[np.argsort(-found[peaks])] / len(found)).tolist()
-    return fft.fftfreq(len(found))[peaks[np.argsort(-found[peaks])]].tolist()
+def peaks(sizes: Floats, real: bool) -> Indices:
+    """The bin in the middle of each band of those `strengths`, and the strongest first."""
+    is_peak = (sizes == ndimage.maximum_filter1d(sizes, _BINS, mode="wrap")) & (sizes > 0)
+    found = np.flatnonzero(is_peak[: (len(sizes) + 1) // 2] if real else is_peak)
+    return found[np.argsort(-sizes[found])]
 
 
 def without_tones(spectrum: Symbols) -> Symbols:
@@ -43,6 +43,3 @@ def without_tones(spectrum: Symbols) -> Symbols:
     usual = np.sqrt(groups).mean(axis=1, keepdims=True) ** 2
     spectrum[:count].reshape(-1, _AROUND)[groups > _TONE * usual] = 0
     return spectrum
-
-
-_AROUND, _TONE = 64, 5

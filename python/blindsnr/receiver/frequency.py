@@ -81,7 +81,10 @@ def _bank(plan: Plan, count: int) -> _Bank:
     reach = max(PULL_IN, drift * symbols)
     side = math.ceil(reach * plan.power - 0.5)
     filters = np.rint(np.arange(-side, side + 1) * kept * width * symbols).astype(int)
-    response = matched.root_raised_cosine((np.arange(length) - length // 2) / symbols, plan.rolloff)
+    # Each is widened by the offsets that it serves. Alternating symbols are two tones at the band's
+    # edges, and unless both get through, the line of one alone would pass for the carrier's.
+    beyond = np.abs(np.arange(length) - length // 2) / symbols - 0.5 / plan.power
+    response = matched.root_raised_cosine(np.maximum(beyond, 0), min(plan.rolloff, 0.5))
     turns = np.exp(2j * np.pi * (kept // 2) * np.arange(frame) / frame)
     return _Bank(
         filters,

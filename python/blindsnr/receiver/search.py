@@ -27,12 +27,6 @@ def tuned(samples: Symbols, plan: Plan, hertz: float) -> Tuned:
     return Tuned(band, frequency.find(band, plan, hertz / plan.baud))
 
 
-def places(samples: Symbols, plan: Plan) -> list[float]:
-    """Those of the whole band that may hold a signal, in Hz, and the strongest first."""
-    found = np.multiply(bands.centres(samples, plan.baud / plan.samp_rate), plan.samp_rate)
-    return np.clip(found, *plan.carriers).tolist()
-
-
 class Search:
     """With no `setting`, it takes the strongest signal in the band, and keeps to it while it lasts."""
 
@@ -41,28 +35,34 @@ class Search:
         self._last: float | None = None  # in Hz
         self._lost = 0.0  # seconds ago
 
-    def next(self, samples: Symbols) -> Tuned:
+    def candidates(self, samples: Symbols) -> Iterator[Tuned]:
+        """One or more, and the likeliest first."""
         plan, tried = self._plan, list[float]()
-        first = None
         for hertz in self._places(samples):
-            if any(abs(hertz - each) < PULL_IN * plan.baud / 2 for each in tried):
-                continue
-            tried.append(hertz)
-            found = tuned(samples, plan, hertz)
-            if found.ridge.is_seen:
-                ridge = found.ridge
-                latest = np.flatnonzero(ridge.presence >= ridge.presence.max() / 2)[-1]
-                self._last = float(np.clip(ridge.frequencies[latest] * plan.baud, *plan.carriers))
-                self._lost = 0
-                return found
-            first = first or found
-        self._lost += plan.hop / plan.sps / plan.baud
-        return first or tuned(samples, plan, sum(plan.carriers) / 2)
+            if all(abs(hertz - each) > PULL_IN * plan.baud / 2 for each in tried):
+                tried.append(hertz)
+                yield tuned(samples, plan, hertz)
+        if not tried:
+            yield tuned(samples, plan, sum(plan.carriers) / 2)
+
+    def note(self, ridge: frequency.Ridge) -> None:
+        """That of the candidate that was taken."""
+        plan = self._plan
+        if ridge.is_seen:
+            latest = np.flatnonzero(ridge.presence >= ridge.presence.max() / 2)[-1]
+            self._last = float(np.clip(ridge.frequencies[latest] * plan.baud, *plan.carriers))
+        self._lost = 0 if ridge.is_seen else self._lost + plan.hop / plan.sps / plan.baud
 
     def _places(self, samples: Symbols) -> Iterator[float]:
         yield from (each for each in (self._last, self._setting) if each is not None)
         if self._setting is None:
-            yield from places(samples, self._plan)[:_TRIES]
-        elif self._last is not None and self._lost < _PATIENCE:
+            yield from self._bands(samples)[:_TRIES]
+        elif self._last is not None and 0 < self._lost < _PATIENCE:
             last, reach = self._last, DRIFT * self._lost + PULL_IN * self._plan.baud
-            yield from [at for at in places(samples, self._plan) if abs(at - last) < reach][:_TRIES]
+            yield from [at for at in self._bands(samples) if abs(at - last) < reach][:_TRIES]
+
+    def _bands(self, samples: Symbols) -> list[float]:
+        plan = self._plan
+        sizes = bands.strengths(samples, plan.baud / plan.samp_rate)
+        hertz = np.fft.fftfreq(len(sizes), 1 / plan.samp_rate)[bands.peaks(sizes, plan.real)]
+        return np.clip(hertz, *plan.carriers).tolist()

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from ..channel.model import Flags
 from ..samples import Symbols
 from ..theory import Floats
 from . import front, level, matched, phase, timing
@@ -29,7 +31,6 @@ class Hop(NamedTuple):
     times: Floats  # of each, in samples of the input
     carrier: float | None  # in Hz, in the middle; None if no signal is seen there
     baud: float | None  # None if no clock is seen
-    evidence: float  # the nats for a carrier, in the whole view
     view: Symbols  # the input about them, which the next Hop overwrites
 
 
@@ -39,7 +40,9 @@ class Receiver:
     def __init__(self, plan: Plan, carrier: float | None = None) -> None:
         self.plan = plan
         self.set_carrier(carrier)
-        self._view = np.zeros(plan.view * plan.decimation, np.float32 if plan.real else np.complex64)
+        self._view = np.zeros(
+            plan.view * plan.decimation, np.float32 if plan.real else np.complex64
+        )
         # Places are in decimated samples, counted from the view's start.
         self._past = plan.view - plan.hop - plan.margin
         self._start = -self._past  # of the view, in the stream
@@ -72,14 +75,17 @@ class Receiver:
     def _move_on(self) -> None:
         hop, step = self.plan.hop, self.plan.hop * self.plan.decimation
         self._view[:-step] = self._view[step:]
-        self._start, self._next, self._filled = self._start + hop, self._next - hop, self._filled - step
+        self._start, self._next, self._filled = (
+            self._start + hop,
+            self._next - hop,
+            self._filled - step,
+        )
 
     def _hop(self, end: float) -> Hop:
         """The symbols from the next one up to the place `end`."""
         plan = self.plan
-        found = self._search.next(samples := front.cleaned(self._view))
+        found, waveform, clock = self._chosen(samples := front.cleaned(self._view))
         ridge = found.ridge
-        waveform, clock = self._clocked(found)
         symbols, places, first = self._sampled(waveform, clock, ridge.presence)
         last = max(int(places.searchsorted(end)), first)
 
@@ -98,7 +104,22 @@ class Receiver:
             carrier = plan.baud * float(np.interp(when, ridge.times, ridge.frequencies))
         baud = plan.baud * self._rate if ridge.is_seen and clock.is_seen else None
         times = (self._start + places) * plan.decimation
-        return Hop(symbols, times, carrier, baud, ridge.evidence, samples)
+        return Hop(symbols, times, carrier, baud, samples)
+
+    def _chosen(self, samples: Symbols) -> tuple[Tuned, Symbols, timing.Clock]:
+        """The first candidate with a clock, since a tone has a carrier too; or else the likeliest."""
+        search, chosen = self._search, None
+        candidates = search.candidates(samples)
+        for found in chain([first := next(candidates)], candidates):
+            if found.ridge.is_seen:
+                waveform, clock = self._clocked(found)
+                if chosen is None or clock.is_seen:
+                    chosen = found, waveform, clock
+                if clock.is_seen:
+                    break
+        chosen = chosen or (first, *self._clocked(first))
+        search.note(chosen[0].ridge)
+        return chosen
 
     def _clocked(self, found: Tuned) -> tuple[Symbols, timing.Clock]:
         """The matched filter's output, and its clock."""
@@ -150,7 +171,7 @@ class Receiver:
         return symbols, times / scale, first
 
 
-def _is_silent(samples: Symbols, places: Floats, sps: float) -> np.ndarray:
+def _is_silent(samples: Symbols, places: Floats, sps: float) -> Flags:
     """Whether every sample of each symbol is 0, as an erased one is."""
     if np.count_nonzero(samples) > len(samples) - sps:
         return np.zeros(len(places), bool)

@@ -47,7 +47,9 @@ def find(envelope: Singles, nominal: float, expected: float, presence: Floats) -
     offsets, spectrum = fft.fftfreq(length, CELL), np.abs(fft.fft(cells, length)) ** 2
     spectrum /= spectrum.mean() or 1
     gains = spectrum - _NEW_RATE * (np.abs(offsets) * len(envelope) > 0.5)
-    best = np.where(np.abs((expected + offsets) / nominal - 1) < 1.1 * TOLERANCE, gains, -np.inf).argmax()
+    best = np.where(
+        np.abs((expected + offsets) / nominal - 1) < 1.1 * TOLERANCE, gains, -np.inf
+    ).argmax()
     offset = offsets[best] * (spectrum[best] > _SEEN / 2)
 
     edges = np.arange(0, len(cells), -(-len(cells) // _MOST_CELLS))

@@ -1,0 +1,106 @@
+"""The receiver on a whole capture, and whether the signal is what it was said to be."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from ..errors import Finding
+from ..estimators import fit
+from ..receiver import Hop, Plan, Receiver
+from ..samples import Symbols
+from ..settings import Settings
+from ..theory import Floats
+from . import neighbours, pulse
+
+#: Symbols that are judged together, and the Es/N0 from which they tell anything.
+_WINDOW, _CLEAR = 256, 1.0
+#: BPSK leaves only noise on Q. A signal with this share of its power there is something else.
+_ON_Q = 0.15
+#: The band is looked over for a second signal in one of so many hops that hold the first.
+_EVERY = 4
+
+_NOT_PSK = Finding(
+    "not_psk",
+    "this is not PSK, so it has no Es/N0 here: what locks has a signal on Q as well as on I, as FSK "
+    "audio and MSK do. For FSK, demodulate it first, and pass its soft symbols with no --baud.",
+)
+
+
+class Listener:
+    def __init__(self, plan: Plan, carrier: float | None) -> None:
+        self.plan, self._receiver = plan, Receiver(plan, carrier)
+        self._settings = Settings(modulation=plan.modulation.removeprefix("o"), robust=False)
+        self._counts, self._seconds = array("d"), array("d")  # at each hop's first symbol
+        self.count = self._heard = self._clocked = 0  # symbols; hops with a carrier, and a clock
+        self._bauds = 0.0  # the sum over the last of those
+        self._clear = self._on_q = 0  # windows
+        self._neighbours = neighbours.Neighbours(plan)
+        #: The hop with the best window, that window, and its Es/N0.
+        self._best: Hop | None = None
+        self._window, self.gamma = np.empty(0, np.complex64), -1.0
+
+    def symbols(self, chunks: Iterable[Symbols]) -> Iterator[Symbols]:
+        hops = chain.from_iterable(map(self._receiver.feed, chunks))
+        for hop in chain(hops, self._receiver.flush()):
+            if len(hop.symbols):
+                self._note(hop)
+                yield hop.symbols
+
+    def _note(self, hop: Hop) -> None:
+        self._counts.append(self.count)
+        self._seconds.append(hop.times[0] / self.plan.samp_rate)
+        self.count += len(hop.symbols)
+        if hop.carrier is None:
+            return
+        if self._heard % _EVERY == 0:
+            self._neighbours.look(hop.view, hop.carrier)
+        self._heard += 1
+        if hop.baud:
+            self._clocked, self._bauds = self._clocked + 1, self._bauds + hop.baud
+
+        length = min(_WINDOW, len(hop.symbols))
+        windows = hop.symbols[: len(hop.symbols) // length * length].reshape(-1, length)
+        found = fit(windows, self._settings)[0]
+        gamma = found.gamma * found.present
+        excess = (windows.imag**2).mean(axis=1) - found.sigma**2
+        self._clear += np.count_nonzero(gamma > _CLEAR)
+        self._on_q += np.count_nonzero((gamma > _CLEAR) & (excess > _ON_Q * found.mu**2))
+        if gamma.max() > self.gamma:
+            self._best = hop._replace(view=hop.view.copy())
+            self._window, self.gamma = windows[gamma.argmax()], gamma.max()
+
+    @property
+    def carrier(self) -> float | None:
+        """In Hz, where the signal is clearest."""
+        return None if self._best is None else self._best.carrier
+
+    @property
+    def baud(self) -> float:
+        return self._bauds / self._clocked if self._clocked else self.plan.baud
+
+    @property
+    def is_not_psk(self) -> bool:
+        return self.plan.modulation == "bpsk" and 2 * self._on_q > self._clear
+
+    @property
+    def is_locked(self) -> bool:
+        """Whether there is a carrier, with a clock in a fair share of it."""
+        return 4 * self._clocked > self._heard and not self.is_not_psk
+
+    def seconds(self, symbols: Floats) -> Floats:
+        """The time of each of these places among the symbols."""
+        hops = np.maximum(np.searchsorted(self._counts, symbols, "right") - 1, 0)
+        counts, seconds = (np.append(each, 0)[hops] for each in (self._counts, self._seconds))
+        return np.maximum(seconds + (symbols - counts) / self.baud, 0)
+
+    def findings(self) -> list[Finding]:
+        if self.is_not_psk:
+            return [_NOT_PSK]
+        if self._best is None or not self.is_locked:
+            return []
+        found = self._neighbours.finding(), pulse.finding(self._window, self._best, self.plan)
+        return [each for each in found if each]

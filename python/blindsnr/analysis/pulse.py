@@ -1,0 +1,52 @@
+"""A pulse that the matched filter does not match, told by its intersymbol interference."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..errors import Finding
+from ..estimators import estimate
+from ..receiver import Hop, Plan, receive
+from ..samples import Symbols
+
+#: In dB: the cost that is worth a word, and what another roll-off must win back to be named.
+_COSTLY, _BETTER = 1.0, 0.7
+#: The symbols on each side that interfere, and the fewest that show it.
+_REACH, _FEWEST = 3, 128
+_ROLLOFFS = 0.2, 0.35, 0.5, 0.7, 1.0
+
+
+def cost_db(symbols: Symbols, modulation: str) -> float:
+    """How much of the error the neighbours' decisions explain, by least squares."""
+    rails = symbols.view(np.float32).reshape(-1, 2)[:, : 1 if modulation == "bpsk" else 2]
+    decisions = sliding_window_view(np.sign(rails), 2 * _REACH + 1, axis=0)
+    seen, variances = rails[_REACH:-_REACH].astype(float), []
+    for known in (decisions[..., _REACH], decisions.reshape(len(seen), -1)):
+        errors = seen - known @ np.linalg.lstsq(known, seen, rcond=None)[0]
+        variances.append((errors**2).sum() / (len(seen) - known.shape[1]) + 1e-12)
+    return float(10 * np.log10(variances[0] / variances[1]))
+
+
+def finding(window: Symbols, hop: Hop, plan: Plan) -> Finding | None:
+    """From the best window of a capture, and the hop that holds it."""
+    if len(window) < _FEWEST or (cost := cost_db(window, plan.modulation)) < _COSTLY:
+        return None
+
+    def best_db(rolloff: float) -> float:
+        z = receive(hop.view, plan.samp_rate, plan.baud, plan.modulation, rolloff, carrier)
+        rows = z[: len(z) // len(window) * len(window)].reshape(-1, len(window))
+        return estimate(rows, modulation=plan.modulation.removeprefix("o")).snr_db.max()
+
+    carrier = float(np.clip(hop.carrier or 0, *plan.carriers))
+    widest = plan.samp_rate / plan.baud / (1 + plan.real) - 1
+    tried = {each: best_db(each) for each in {plan.rolloff, *_ROLLOFFS} if each <= widest}
+    rolloff = max(tried, key=tried.__getitem__, default=plan.rolloff)
+    gained = tried.get(rolloff, 0) - tried.get(plan.rolloff, 0)
+    remedy = f" --rolloff {rolloff:g} reads {gained:.1f} dB more." if gained > _BETTER else ""
+    return Finding(
+        "pulse",
+        f"the pulse is not a root-raised cosine of roll-off {plan.rolloff:g}, or a filter or an "
+        f"echo has changed it. Neighbouring symbols interfere, which costs about {cost:.0f} dB."
+        + remedy,
+    )

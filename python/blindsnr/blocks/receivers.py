@@ -1,0 +1,128 @@
+"""Raw samples in, locked symbols out: receiver and bpsk_receiver."""
+
+from __future__ import annotations
+
+from collections import deque
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from ..receiver import Hop, Plan, Receiver
+from .scheduler.holding import HoldingBlock
+from .scheduler.shell import Shell
+from .state import set_or_log
+
+_CARRIER = pmt.intern("carrier")
+
+
+class _ReceiverCore(HoldingBlock):
+    def __init__(self, name: str, plan: Plan, carrier: float | None) -> None:
+        self.plan, self.carrier = plan, plan.checked_carrier(carrier)
+        super().__init__(name, np.float32 if plan.real else np.complex64, np.complex64)
+        self._begin_stream()
+
+    def _begin_stream(self) -> None:
+        super()._begin_stream()
+        self.receiver = Receiver(self.plan, self.carrier)
+        self._tags: deque[tuple[int, Any]] = deque()  # with their places in the input
+        self._given, self._is_flushed = 0, False
+
+    def _is_holding(self) -> bool:
+        return self._read > 0 and not self._is_flushed
+
+    def _take(self, samples: NDArray[Any], out: NDArray[Any]) -> int:
+        first = self._read - self._read_origin
+        tags = self._tags_in(0, first, first + len(samples))
+        self._tags += sorted(((tag.offset + self._read_origin, tag) for tag in tags), key=_place)
+        self._is_flushed = self._is_last(True)
+        hops = chain(self.receiver.feed(samples), self.receiver.flush() if self._is_flushed else ())
+        for hop in hops:
+            self._give(hop)
+        while self._is_flushed and self._tags and self._given:  # those after the last symbol
+            self._forward(self._given - 1)
+        self._read += len(samples)
+        self._consume(len(samples))
+        return 0
+
+    def _give(self, hop: Hop) -> None:
+        if not len(hop.symbols):
+            return
+        if hop.carrier is not None:
+            offset = self._given - self.written_origin
+            self.add_tag(0, offset, _CARRIER, pmt.from_double(hop.carrier))
+        ends = hop.times + self.plan.samp_rate / self.plan.baud / 2
+        while self._tags and (place := self._tags[0][0]) < ends[-1]:
+            self._forward(self._given + int(ends.searchsorted(place, "right")))
+        self._queue.append(hop.symbols)
+        self._given += len(hop.symbols)
+
+    def _forward(self, symbol: int) -> None:
+        _, tag = self._tags.popleft()
+        tag.offset = symbol - self.written_origin
+        self.add_tag(0, tag)
+
+
+def _place(placed: tuple[int, Any]) -> int:
+    return placed[0]
+
+
+class receiver(Shell):
+    """Gives one complex symbol a baud, near unit size, as `blindsnr.receive` does for an array.
+
+    `modulation` is bpsk, qpsk or oqpsk. `carrier` is in Hz, right to within 0.75 × `baud`; with
+    None the strongest signal is taken. With `real=True` the input is float, such as audio.
+    A symbol waits for at most `max_delay` more: by default, 0.9 s of them.
+    """
+
+    #: The seconds by which the symbols lie late in the output. The first is that of time 0.
+    delay = 0.0
+    _core: _ReceiverCore
+
+    def __init__(
+        self,
+        samp_rate: float,
+        baud: float,
+        modulation: str = "bpsk",
+        rolloff: float = 0.35,
+        carrier: float | None = None,
+        real: bool = False,
+        max_delay: int | None = None,
+    ) -> None:
+        plan = Plan(samp_rate, baud, modulation, rolloff, real, max_delay)
+        self._log = gr.logger(name := type(self).__name__)
+        super().__init__(_ReceiverCore(name, plan, carrier))
+
+    def max_delay(self) -> int:
+        """In symbols."""
+        return self._core.plan.delay
+
+    def carrier(self) -> float | None:
+        """The setting. The tag `carrier` has the frequency that is found."""
+        return self._core.carrier
+
+    def set_carrier(self, carrier: float | None) -> None:
+        """Look there from now on, in Hz. A bad value raises ValueError."""
+        self._core.carrier = self._core.plan.checked_carrier(carrier)
+        self._core.receiver.set_carrier(carrier)
+
+    def try_set(self, name: str, value: Any) -> bool:
+        """As `set_NAME(value)`, but a bad value is logged, and the old one kept."""
+        return set_or_log(self, name, value, self._log, getattr(self, name))
+
+
+class bpsk_receiver(receiver):
+    """`receiver` for BPSK, whose carrier is 0 unless it is given."""
+
+    def __init__(
+        self,
+        samp_rate: float,
+        baud: float,
+        rolloff: float = 0.35,
+        carrier: float = 0,
+        real: bool = False,
+    ) -> None:
+        super().__init__(samp_rate, baud, "bpsk", rolloff, carrier, real)

@@ -1,0 +1,100 @@
+"""A block that holds its input back, and must give the last of it when the stream ends."""
+
+from __future__ import annotations
+
+import traceback
+from collections import deque
+from typing import Any
+
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .buffers import BufferSizes
+from .calls import QuickBlock
+from .ends import StreamEnds
+
+WORK_DONE = -1
+
+
+class HoldingBlock(QuickBlock):
+    """Takes whatever input there is, so nothing depends on a buffer's size, and none waits on one.
+
+    Output that does not fit waits in a queue. A subclass gives `_take` and `_is_holding`.
+    """
+
+    def __init__(self, name: str, in_type: type, out_type: type, rate: int = 1) -> None:
+        """Its buffers are sized for `rate` items out to each one in."""
+        super().__init__(name, in_type, out_type)
+        self.log = gr.logger(name)
+        self.ends = StreamEnds(self.in_type.itemsize, self.out_type.itemsize)
+        if not self.ends.visible:
+            self.log.warn("this GNU Radio hides a stream's end: a last partial window will be lost")
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.buffers = BufferSizes(
+            (self.ends.inlet, self.in_type.itemsize, 1), (self, self.out_type.itemsize, rate)
+        )
+        # Looked up once: each look-up fails in Python before it reaches the C++ block.
+        self.add_tag = self.add_item_tag
+        self._tags_in, self._consume = self.get_tags_in_range, self.consume_each
+
+    def _begin_stream(self) -> None:
+        self._queue: deque[NDArray[Any]] = deque()
+        self._read = self._written = 0
+        self._input_ended = False
+
+    def _take(self, items: NDArray[Any], out: NDArray[Any]) -> int:
+        """Consume input, and return how many items went straight into `out`."""
+        raise NotImplementedError
+
+    def _is_holding(self) -> bool:
+        raise NotImplementedError
+
+    def _is_last(self, takes_all: bool) -> bool:
+        """Whether the stream ends with this call's input. Ask once in each call."""
+        had_ended, self._input_ended = self._input_ended, self.ends.input_ended()
+        return had_ended and takes_all
+
+    def start(self) -> bool:
+        """Also called on unlock, where the stream goes on and nothing held may be lost."""
+        if self.ends.open():
+            self._begin_stream()
+        # Where the scheduler's item 0 lies in our stream: an unlock resets its counters.
+        self._read_origin = self._read - self.nitems_read(0)
+        self.written_origin = self._written - self.nitems_written(0)
+        self._room_known = False
+        return super().start()
+
+    def stop(self) -> bool:
+        self.set_output_multiple(1)  # or it would size the next run's buffer
+        self.buffers.apply()
+        return super().stop()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """Asking for one item lets the thread sleep. Ask for none only with something to give."""
+        return [0 if self._queue or (self._is_holding() and self.ends.input_ended()) else 1]
+
+    def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        try:
+            if not self.ends.output_ended():
+                out = outputs[0]
+                if not self._room_known:
+                    # When idle, the scheduler halves the room down to this, a forecast each time.
+                    self.set_output_multiple(max(len(out) // 2, 1))
+                    self._room_known = True
+                written = self._drain(out, 0 if self._queue else self._take(inputs[0], out))
+                self._written += written
+                return written
+        except Exception:  # one that escapes hangs the flowgraph
+            self.log.error("stopping after an internal error:\n" + traceback.format_exc())
+        self.ends.close()
+        return WORK_DONE
+
+    def _drain(self, out: NDArray[Any], written: int) -> int:
+        while self._queue and written < len(out):
+            items = self._queue.popleft()
+            count = min(len(items), len(out) - written)
+            out[written : written + count] = items[:count]
+            written += count
+            if count < len(items):
+                self._queue.appendleft(items[count:])
+        return written
