@@ -16,17 +16,17 @@ from ..settings import Settings
 from ..theory import Floats
 from . import neighbours, pulse
 
-#: Symbols that are judged together, and the Es/N0 from which they tell anything.
-_WINDOW, _CLEAR = 256, 1.0
-#: BPSK leaves only noise on Q. A signal with this share of its power there is something else.
-_ON_Q = 0.15
+#: Symbols that are judged together.
+_WINDOW = 256
+#: BPSK leaves only noise on Q. More by these shares of the signal and of the noise is not chance.
+_OF_SIGNAL, _OF_NOISE = 0.15, 0.6
 #: The band is looked over for a second signal in one of so many hops that hold the first.
 _EVERY = 4
 
-_NOT_PSK = Finding(
+NOT_PSK = Finding(
     "not_psk",
-    "this is not PSK, so it has no Es/N0 here: what locks has a signal on Q as well as on I, as FSK "
-    "audio and MSK do. For FSK, demodulate it first, and pass its soft symbols with no --baud.",
+    "this is not PSK, so it has no Es/N0 here. It locks as FSK audio or MSK does, with a signal on "
+    "both I and Q. For FSK, demodulate it first, and pass its soft symbols with no --baud.",
 )
 
 
@@ -37,7 +37,7 @@ class Listener:
         self._counts, self._seconds = array("d"), array("d")  # at each hop's first symbol
         self.count = self._heard = self._clocked = 0  # symbols; hops with a carrier, and a clock
         self._bauds = 0.0  # the sum over the last of those
-        self._clear = self._on_q = 0  # windows
+        self._present = self._on_q = 0  # windows
         self._neighbours = neighbours.Neighbours(plan)
         #: The hop with the best window, that window, and its Es/N0.
         self._best: Hop | None = None
@@ -67,8 +67,9 @@ class Listener:
         found = fit(windows, self._settings)[0]
         gamma = found.gamma * found.present
         excess = (windows.imag**2).mean(axis=1) - found.sigma**2
-        self._clear += np.count_nonzero(gamma > _CLEAR)
-        self._on_q += np.count_nonzero((gamma > _CLEAR) & (excess > _ON_Q * found.mu**2))
+        is_on_q = excess > _OF_SIGNAL * found.mu**2 + _OF_NOISE * found.sigma**2
+        self._present += np.count_nonzero(found.present)
+        self._on_q += np.count_nonzero(found.present & is_on_q)
         if gamma.max() > self.gamma:
             self._best = hop._replace(view=hop.view.copy())
             self._window, self.gamma = windows[gamma.argmax()], gamma.max()
@@ -84,7 +85,7 @@ class Listener:
 
     @property
     def is_not_psk(self) -> bool:
-        return self.plan.modulation == "bpsk" and 2 * self._on_q > self._clear
+        return self.plan.modulation == "bpsk" and 2 * self._on_q > self._present
 
     @property
     def is_locked(self) -> bool:
@@ -99,7 +100,7 @@ class Listener:
 
     def findings(self) -> list[Finding]:
         if self.is_not_psk:
-            return [_NOT_PSK]
+            return [NOT_PSK]
         if self._best is None or not self.is_locked:
             return []
         found = self._neighbours.finding(), pulse.finding(self._window, self._best, self.plan)

@@ -13,9 +13,10 @@ from pathlib import Path
 
 from .. import checks, recordings
 from ..analysis import rates
-from ..analysis.listener import Listener
+from ..analysis.listener import NOT_PSK, Listener
 from ..errors import Finding, UserError
 from ..receiver import POWERS, Plan
+from ..receiver.timing import TOLERANCE
 from ..recordings import Capture, Options
 from ..samples import Symbols
 from .progress import progress
@@ -111,8 +112,10 @@ class _RawCapture:
             return []
         given = listener.plan
         if found := self._search([*dict.fromkeys([given.modulation, *POWERS])]):
+            if found.plan.modulation == "oqpsk" and abs(2 * found.baud / given.baud - 1) < TOLERANCE:
+                return [NOT_PSK]  # MSK passes for OQPSK at half its rate
             differing = {
-                "baud": abs(found.baud / given.baud - 1) > 0.015 and f"{found.baud:.5g}",
+                "baud": abs(found.baud / given.baud - 1) > TOLERANCE and f"{found.baud:.5g}",
                 "modulation": found.plan.modulation != given.modulation and found.plan.modulation,
             }
             if flags := {name: value for name, value in differing.items() if value}:

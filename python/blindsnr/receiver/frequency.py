@@ -31,6 +31,8 @@ _MOVE, _JUMP = 0.7, 12.0
 SEEN = 25.0
 #: Beyond this strength, a frame's error is that of interpolating between bins.
 _STRONGEST = 100.0
+#: In bauds: how far outside the range of its setting a carrier may be.
+_SLACK = 0.02
 
 
 class Ridge(NamedTuple):
@@ -47,6 +49,9 @@ class Ridge(NamedTuple):
 def find(samples: Symbols, plan: Plan, centre: float) -> Ridge:
     """For decimated samples whose carrier is expected near `centre`."""
     strength, bins, times = _spectrogram(samples, plan, centre)
+    if plan.real:  # there is no room for a signal beyond these
+        low, high = np.divide(plan.carriers, plan.baud) + [-_SLACK, _SLACK]
+        strength[:, (bins < low) | (bins > high)] = 0
     path, evidence = _best_path(np.logaddexp(0, strength - np.float32(_EVEN)))
     if evidence <= SEEN:
         return Ridge(times, np.full(len(times), centre), np.ones(len(times)), evidence)
