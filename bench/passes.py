@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import blindsnr
 from gnuradio.filter import firdes
 from numpy.typing import NDArray
-from scipy import signal
+from scipy import ndimage, signal
 
 _FINE, _REACH = 64, 24
 #: Symbols over which a slip shows, for each unit of N0/Es.
@@ -94,3 +94,23 @@ class Pass:
         settings = self.samp_rate, self.baud, self.modulation, self.rolloff, carrier
         got = blindsnr.receive(1e-3 * self.samples(rng, sent), *settings, **options)
         return heard(got, sent, self.modulation)
+
+
+def fsk(rng: np.random.Generator, kind: str, snr_db: float, baud: int = 4800) -> NDArray[Any]:
+    """A burst at 48 kHz between noise: `msk` or `wide` as I and Q, or as an FM radio's `audio`.
+
+    The kinds `square` and `afsk` are audio too, of unfiltered pulses and of Bell 202's tones.
+    """
+    sps = 48_000 // baud
+    bits = np.repeat(symbols(rng, 5000), sps)
+    if kind == "afsk":
+        bits = np.cos(2 * np.pi * np.cumsum(1700 + 500 * bits) / 48_000)
+    elif kind == "audio":
+        bits = ndimage.gaussian_filter1d(bits, 0.265 * sps)  # BT = 0.5
+    clean = np.pad(np.exp(0.5j * np.pi * np.cumsum(bits) / sps * (1 + (kind == "wide"))), 800 * sps)
+    sigma = np.sqrt(sps / 2 / 10 ** (snr_db / 10))
+    z = clean + sigma * rng.standard_normal(2 * len(clean)).view(complex)
+    if kind in ("msk", "wide"):
+        return z.astype("c8")
+    z = signal.lfilter(signal.firwin(63, min((4 if kind == "afsk" else 1.5) / sps, 0.9)), 1, z)
+    return np.angle(z[1:] * z[:-1].conj()).astype("f4")

@@ -16,17 +16,19 @@ from ..settings import Settings
 from ..theory import Floats
 from . import neighbours, pulse
 
-#: Symbols that are judged together.
-_WINDOW = 256
+#: Symbols that are judged together. Each window has its Es/N0 for a vote, up to this.
+_WINDOW, _SURE = 256, 10
 #: BPSK leaves only noise on Q. More by these shares of the signal and of the noise is not chance.
 _OF_SIGNAL, _OF_NOISE = 0.15, 0.6
+#: Plain pulses, as an FM radio gives for FSK, lock within so many bauds of half the baud rate.
+_BASEBAND = 0.02
 #: The band is looked over for a second signal in one of so many hops that hold the first.
 _EVERY = 4
 
 NOT_PSK = Finding(
     "not_psk",
-    "this is not PSK, so it has no Es/N0 here. It locks as FSK audio or MSK does, with a signal on "
-    "both I and Q. For FSK, demodulate it first, and pass its soft symbols with no --baud.",
+    "this is not PSK, so it has no Es/N0 here. It looks like FSK audio, or MSK. For FSK, "
+    "demodulate it first, and pass its soft symbols with no --baud.",
 )
 
 
@@ -37,7 +39,7 @@ class Listener:
         self._counts, self._seconds = array("d"), array("d")  # at each hop's first symbol
         self.count = self._heard = self._clocked = 0  # symbols; hops with a carrier, and a clock
         self._bauds = 0.0  # the sum over the last of those
-        self._present = self._on_q = 0  # windows
+        self._votes = self._against = 0.0  # of all the windows, and of those that are not PSK
         self._neighbours = neighbours.Neighbours(plan)
         #: The hop with the best window, that window, and its Es/N0.
         self._best: Hop | None = None
@@ -56,8 +58,6 @@ class Listener:
         self.count += len(hop.symbols)
         if hop.carrier is None:
             return
-        if self._heard % _EVERY == 0:
-            self._neighbours.look(hop.view, hop.carrier)
         self._heard += 1
         if hop.baud:
             self._clocked, self._bauds = self._clocked + 1, self._bauds + hop.baud
@@ -67,9 +67,13 @@ class Listener:
         found = fit(windows, self._settings)[0]
         gamma = found.gamma * found.present
         excess = (windows.imag**2).mean(axis=1) - found.sigma**2
-        is_on_q = excess > _OF_SIGNAL * found.mu**2 + _OF_NOISE * found.sigma**2
-        self._present += np.count_nonzero(found.present)
-        self._on_q += np.count_nonzero(found.present & is_on_q)
+        is_other = excess > _OF_SIGNAL * found.mu**2 + _OF_NOISE * found.sigma**2
+        is_other &= self.plan.modulation == "bpsk"
+        is_other |= self.plan.real and abs(hop.carrier / self.plan.baud - 0.5) < _BASEBAND
+        votes = np.minimum(gamma, _SURE)
+        if votes.any() and (self._heard % _EVERY == 0 or not self._votes):
+            self._neighbours.look(hop.view, hop.carrier)
+        self._votes, self._against = self._votes + votes.sum(), self._against + votes @ is_other
         if gamma.max() > self.gamma:
             self._best = hop._replace(view=hop.view.copy())
             self._window, self.gamma = windows[gamma.argmax()], gamma.max()
@@ -85,7 +89,7 @@ class Listener:
 
     @property
     def is_not_psk(self) -> bool:
-        return self.plan.modulation == "bpsk" and 2 * self._on_q > self._present
+        return 2 * self._against > self._votes or self._neighbours.is_lopsided
 
     @property
     def is_locked(self) -> bool:

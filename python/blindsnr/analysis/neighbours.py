@@ -1,4 +1,4 @@
-"""A second signal in the band, or the second sideband of a Manchester-coded one."""
+"""What the spectrum round a signal shows: another one, Manchester coding, or unequal sidebands."""
 
 from __future__ import annotations
 
@@ -15,20 +15,32 @@ _PROMINENCE, _SIDE = 1.25, 1.5
 _SIDE_LOBES, _FAINTEST = 0.6, 0.03
 #: Manchester coding has two lobes 1.5 bauds apart, of one size, with a dip between them.
 _LOBES, _ALIKE, _DIP = (1.2, 1.9), 1.25, 1.1
+#: PSK's two sidebands are alike. FSK locks on one of its tones, with this much more to one side.
+_LOPSIDED = 1.6
 
 
 class Neighbours:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._looks, self._twins = plan, 0, 0
+        self._plan, self._looks, self._twins, self._lopsided = plan, 0, 0, 0
         self._other = (0.0, 0.0)  # its size against ours, and its frequency
 
     def look(self, samples: Symbols, carrier: float) -> None:
+        self._looks += 1
+        self._lopsided += self._is_lopsided(samples, carrier)
+        self._look_beside(samples, carrier)
+
+    def _is_lopsided(self, samples: Symbols, carrier: float) -> bool:
+        width = self._plan.baud / self._plan.samp_rate
+        sizes = bands.strengths(samples, width / 4)
+        sides = carrier / self._plan.samp_rate + np.outer([-1, 1], np.linspace(0.1, 0.5, 5)) * width
+        sums = sizes.take(np.rint(sides * len(sizes)).astype(int), mode="wrap").sum(axis=1)
+        return bool(sums.max() > _LOPSIDED * sums.min())
+
+    def _look_beside(self, samples: Symbols, carrier: float) -> None:
         plan = self._plan
         sizes = bands.strengths(samples, plan.baud / plan.samp_rate)
         hertz = np.fft.fftfreq(len(sizes), 1 / plan.samp_rate)
-        peaks = bands.peaks(sizes, plan.real)
-        if len(peaks) < 2:
-            self._looks += 1
+        if len(peaks := bands.peaks(sizes, plan.real)) < 2:
             return
         ours = peaks[np.abs(hertz[peaks] - carrier).argmin()]
         side = round(_SIDE * plan.baud / hertz[1])
@@ -41,14 +53,22 @@ class Neighbours:
         )
         between = np.rint((hertz[others] + hertz[ours]) / 2 / hertz[1]).astype(int)
         is_twin &= _DIP * sizes[between] < sizes[ours]
-        self._looks, self._twins = self._looks + 1, self._twins + bool(is_twin.any())
+        self._twins += bool(is_twin.any())
         is_signal = (sizes[others] > _PROMINENCE * valleys[others]) & ~is_twin
         is_signal &= ratio > np.maximum(_SIDE_LOBES / apart, _FAINTEST)
         found = zip(ratio[is_signal].tolist(), hertz[others[is_signal]].tolist(), strict=True)
         self._other = max([self._other, *found])
 
+    @property
+    def is_manchester(self) -> bool:
+        return 2 * self._twins > self._looks
+
+    @property
+    def is_lopsided(self) -> bool:
+        return 2 * self._lopsided > self._looks and not self.is_manchester
+
     def finding(self) -> Finding | None:
-        if 2 * self._twins > self._looks:
+        if self.is_manchester:
             return Finding(
                 "manchester",
                 "the signal has two lobes, as Manchester coding gives. The receiver takes at most "

@@ -24,6 +24,8 @@ _SHORTEST, _LONGEST = 1 << 15, 1 << 21
 _NARROWEST = 128
 #: A line's power over that of the bins round it, which noise all but never passes.
 _SURE, _AROUND = 25, 64
+#: The samples of a short spectrum, which are about 500 symbols.
+_SHORT = 2048
 #: The lines that are tried, and the share by which two rates differ to count as two.
 _TRIES, _DISTINCT = 6, 0.02
 
@@ -33,6 +35,7 @@ class _Line(NamedTuple):
     baud: float
     carrier: float
     block: Symbols
+    is_staggered: bool = False
 
 
 def find(
@@ -40,13 +43,16 @@ def find(
 ) -> Listener | None:
     """What the receiver heard at the best rate, under the first modulation that locks."""
     length = min(max(1 << math.ceil(math.log2(samp_rate)), _SHORTEST), _LONGEST)
-    lines: list[_Line] = []
+    lines = {modulation == "oqpsk": list[_Line]() for modulation in modulations}
     for block in _blocks(chunks, length):
-        found = _lines(front.cleaned(block), samp_rate, "oqpsk" in modulations)
-        lines = _distinct([*lines, *found])
+        for line in _lines(front.cleaned(block), samp_rate, True in lines):
+            if line.is_staggered in lines and line.clarity > _SURE:
+                lines[line.is_staggered] = _distinct([*lines[line.is_staggered], line])
     for modulation in modulations:
-        heard = [each for line in lines if (each := _heard(line, samp_rate, modulation, rolloff))]
-        if heard:
+        tried = (
+            _heard(line, samp_rate, modulation, rolloff) for line in lines[modulation == "oqpsk"]
+        )
+        if heard := [*filter(None, tried)]:
             return max(heard, key=lambda each: each.gamma)
     return None
 
@@ -68,7 +74,11 @@ def _lines(block: Symbols, samp_rate: float, staggered: bool) -> Iterator[_Line]
         spectrum[len(block) // 2 :] = 0
     spectrum /= np.abs(spectrum).max() or 1
     sizes = np.abs(spectrum).reshape(-1, 16).sum(axis=1, dtype=float)
-    for width in 2 ** np.arange(math.log2(_NARROWEST), math.log2(len(block)), dtype=int):
+    for width in 2 ** np.arange(
+        math.log2(_NARROWEST),
+        math.log2(len(block) if block.dtype.kind == "c" else len(block) / 2),
+        dtype=int,
+    ):
         middle = 16 * ndimage.uniform_filter1d(sizes, width // 16, mode="wrap").argmax() + 8
         offsets = np.arange(-width, width)
         taper = np.minimum(2 - 2 * np.abs(offsets) / width, 1).astype(np.float32)
@@ -77,12 +87,25 @@ def _lines(block: Symbols, samp_rate: float, staggered: bool) -> Iterator[_Line]
         low, high = width // 2, 3 * width // 2  # the rates that such a band can hold, in bins
         clarity = _clarity(fft.rfft(z.real**2 + z.imag**2)[low:high])
         yield _Line(clarity.max(), (low + clarity.argmax()) * bin_hz, carrier, block)
-        if staggered:  # OQPSK has none there, but squared it has one on each side of its carrier
-            clarity = _clarity(fft.fft(z * z))
-            one = clarity.argmax()
-            apart = np.abs(np.arange(len(z)) - one)
-            other = (clarity * (apart > width)).argmax()
-            yield _Line(clarity[other], apart[other] / 2 * bin_hz, carrier, block)
+        if staggered:
+            clarity, step = _pairs(z * z)
+            yield _Line(
+                clarity.max(), (low + step * clarity.argmax()) * bin_hz, carrier, block, True
+            )
+
+
+def _pairs(square: Symbols) -> tuple[Floats, float]:
+    """OQPSK's envelope has no line, but its square has one a baud to each side of the carrier's.
+
+    They drift together, so this looks for their spacing in short spectra. It gives the clarity of
+    each rate that the band can hold, and the bins from one to the next.
+    """
+    length = min(_SHORT, len(square))
+    power = np.abs(fft.fft(square.reshape(-1, length))).astype(float) ** 2
+    power /= ndimage.uniform_filter1d(power, _AROUND, mode="wrap") + 1e-60
+    alike = fft.irfft((np.abs(fft.rfft(power - 1)) ** 2).sum(axis=0))[length // 4 : length // 2]
+    spread = 1.5 * np.median(np.abs(alike - np.median(alike))) + 1e-60
+    return np.maximum(alike / spread, 0) ** 2, len(square) / length / 2
 
 
 def _clarity(spectrum: Symbols) -> Floats:
@@ -93,7 +116,7 @@ def _clarity(spectrum: Symbols) -> Floats:
 def _distinct(lines: list[_Line]) -> list[_Line]:
     kept: list[_Line] = []
     for line in sorted(lines, key=lambda line: -line.clarity):
-        if line.clarity > _SURE and all(abs(line.baud / k.baud - 1) > _DISTINCT for k in kept):
+        if all(abs(line.baud / k.baud - 1) > _DISTINCT for k in kept):
             kept.append(line)
     return kept[:_TRIES]
 

@@ -1,4 +1,4 @@
-"""The GNU Radio blocks: adapters from buffers, tags and messages to the Windower and the Receiver."""
+"""The GNU Radio blocks: from buffers, tags and messages to the Windower and the Receiver."""
 
 from .llr import llr_cb, llr_cf, llr_fb, llr_ff
 from .metrics import symbol_metrics

@@ -19,6 +19,9 @@ from .progress import progress
 from .summary import MISREADINGS, Summary
 from .window_csv import WindowCsv
 
+#: With one of these from the file or the receiver, the samples say nothing of a channel.
+_NOT_SYMBOLS = (*MISREADINGS, "no_carrier", "modulation")
+
 
 def _format(name: str) -> str:
     if not recordings.is_format(name := name.lower()):
@@ -101,7 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
                     raise UserError(f"{arguments.file}: {cause}")
                 survey.add(chunk)
                 advance(len(chunk))
-        bursts, findings = survey.finish(any(f.code in MISREADINGS for f in capture.findings))
+        bursts, findings = survey.finish(any(f.code in _NOT_SYMBOLS for f in capture.findings))
         summary = Summary(
             arguments.file,
             capture.format,

@@ -21,6 +21,11 @@ from ..recordings import Capture, Options
 from ..samples import Symbols
 from .progress import progress
 
+_ADVICE = "It may be FSK, or too weak. Check --samp-rate and --modulation."
+_NO_CLOCK = Finding(
+    "not_psk", "there is a carrier, but no symbol clock at any rate, so this is not PSK. " + _ADVICE
+)
+
 
 def baud_or_auto(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else float(text)
@@ -80,8 +85,8 @@ class _RawCapture:
         capture, baud = self._capture, self._arguments.baud
         if baud == "auto":
             if not (found := self._search([self._modulation])):
-                name = self._modulation.upper()
-                raise UserError(f"{self._arguments.file}: no {name} was found at any symbol rate")
+                cause = f"no {self._modulation.upper()} was found at any symbol rate"
+                raise UserError(f"{self._arguments.file}: {cause}. {_ADVICE}")
             baud = found.baud
         first = next(capture.chunks)
         plan = Plan(self._rate, baud, self._modulation, self._rolloff, first.dtype.kind != "c")
@@ -112,7 +117,10 @@ class _RawCapture:
             return []
         given = listener.plan
         if found := self._search([*dict.fromkeys([given.modulation, *POWERS])]):
-            if found.plan.modulation == "oqpsk" and abs(2 * found.baud / given.baud - 1) < TOLERANCE:
+            if (
+                found.plan.modulation == "oqpsk"
+                and abs(2 * found.baud / given.baud - 1) < TOLERANCE
+            ):
                 return [NOT_PSK]  # MSK passes for OQPSK at half its rate
             differing = {
                 "baud": abs(found.baud / given.baud - 1) > TOLERANCE and f"{found.baud:.5g}",
@@ -123,10 +131,10 @@ class _RawCapture:
                 remedy = " ".join(f"--{name} {value}" for name, value in flags.items())
                 return [Finding(next(iter(flags)), f"the signal is {what}: pass {remedy}.")]
         if listener.carrier is not None:
-            return []
+            return [] if found else [_NO_CLOCK]
         message = f"no {given.modulation.upper()} signal of that baud was found"
         if found:
             message += f" there, but one lies near {found.carrier:.0f} Hz. Leave out --carrier."
         else:
-            message += ", or of any other. Check --samp-rate, or pass --carrier."
+            message += ", and no PSK of any other. " + _ADVICE
         return [Finding("no_carrier", message)]

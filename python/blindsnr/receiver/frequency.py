@@ -21,7 +21,7 @@ from ..theory import Floats
 from . import bands, matched, phase
 from .plan import DRIFT, PULL_IN, Plan
 
-#: In symbols. A frame is otherwise as long as keeps the fastest drift to a bin from each to the next.
+#: In symbols. Between these, a frame is so long that the fastest drift moves a bin in each step.
 _SHORTEST, _LONGEST = 24, 1024
 #: A bin of this many times the noise is as likely to be the line as not.
 _EVEN = 4.0
@@ -86,8 +86,8 @@ def _bank(plan: Plan, count: int) -> _Bank:
     reach = max(PULL_IN, drift * symbols)
     side = math.ceil(reach * plan.power - 0.5)
     filters = np.rint(np.arange(-side, side + 1) * kept * width * symbols).astype(int)
-    # Each is widened by the offsets that it serves. Alternating symbols are two tones at the band's
-    # edges, and unless both get through, the line of one alone would pass for the carrier's.
+    # Each is widened by the offsets that it serves. Alternating symbols are two tones at the
+    # band's edges, and unless both get through, the line of one would pass for the carrier's.
     beyond = np.abs(np.arange(length) - length // 2) / symbols - 0.5 / plan.power
     response = matched.root_raised_cosine(np.maximum(beyond, 0), min(plan.rolloff, 0.5))
     turns = np.exp(2j * np.pi * (kept // 2) * np.arange(frame) / frame)

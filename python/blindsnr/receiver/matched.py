@@ -52,7 +52,7 @@ def _response(count: int, sps: float, rolloff: float) -> Singles:
 
 
 def filtered(baseband: Symbols, sps: float, rolloff: float) -> Symbols:
-    """The same stretch of time, at about SPS and near unit size. Its two ends run into each other."""
+    """The same stretch of time, at about SPS and near unit size. Its two ends overlap."""
     response = _response(len(baseband), sps, rolloff)
     length = CELL * fft.next_fast_len(math.ceil(SPS * len(baseband) / sps / CELL))
     spectrum, band, reach = fft.fft(baseband), np.zeros(length, np.complex64), len(response)

@@ -28,7 +28,7 @@ def tuned(samples: Symbols, plan: Plan, hertz: float) -> Tuned:
 
 
 class Search:
-    """With no `setting`, it takes the strongest signal in the band, and keeps to it while it lasts."""
+    """With no `setting`, it takes the strongest signal, and keeps to it while it lasts."""
 
     def __init__(self, plan: Plan, setting: float | None) -> None:
         self._plan, self._setting = plan, setting

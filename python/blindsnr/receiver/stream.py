@@ -107,7 +107,7 @@ class Receiver:
         return Hop(symbols, times, carrier, baud, samples)
 
     def _chosen(self, samples: Symbols) -> tuple[Tuned, Symbols, timing.Clock]:
-        """The first candidate with a clock, since a tone has a carrier too; or else the likeliest."""
+        """The first candidate with a clock, since a tone has a carrier too; or the likeliest."""
         search, chosen = self._search, None
         candidates = search.candidates(samples)
         for found in chain([first := next(candidates)], candidates):
