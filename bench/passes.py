@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from gnuradio import blindsnr
+from gnuradio import blindsnr, blocks, channels, digital, gr
 from gnuradio.filter import firdes
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 _FINE, _REACH = 64, 24
+#: Symbols at each end that the stock modulator may keep back.
+_ENDS = 128
 #: Symbols over which a slip shows, for each unit of N0/Es.
 _PART = 50
 
@@ -94,6 +96,40 @@ class Pass:
         settings = self.samp_rate, self.baud, self.modulation, self.rolloff, carrier
         got = blindsnr.receive(1e-3 * self.samples(rng, sent), *settings, **options)
         return heard(got, sent, self.modulation)
+
+
+def through_stock_blocks(link: Pass, seed: int) -> Heard:
+    """From GNU Radio's Constellation Modulator and Channel Model, into the receiver block.
+
+    The modulator needs a whole number of samples a symbol, so the channel makes up the rest.
+    """
+    rng, sps = np.random.default_rng(seed), 2 * round(link.samp_rate / link.baud / 2 + 0.25)
+    points = (
+        digital.constellation_bpsk() if link.modulation == "bpsk" else digital.constellation_qpsk()
+    )
+    bits = rng.integers(0, 2, (link.length + 2 * _ENDS, points.bits_per_symbol()), np.uint8)
+    sent = np.array(points.points())[bits @ 2 ** np.arange(bits.shape[1])[::-1]]
+    modulator = digital.generic_mod(points.base(), False, sps, excess_bw=link.rolloff)
+    clean = _run(blocks.vector_source_b(np.packbits(bits)), modulator)
+    if link.modulation == "oqpsk":
+        clean.imag = np.roll(clean.imag, sps // 2)
+    clean /= np.sqrt(np.mean(np.abs(clean) ** 2))
+
+    stretch = sps * link.baud / link.samp_rate * (1 + link.ppm * 1e-6)
+    sigma = np.sqrt(link.samp_rate / link.baud / 10 ** (link.snr_db / 10))
+    channel = channels.channel_model(sigma, 0, stretch, [1], seed + 1)
+    time = np.arange(len(clean)) / link.samp_rate / stretch
+    clean *= np.exp(2j * np.pi * (link.offset * link.baud + link.drift * time / 2) * time)
+    receiver = blindsnr.receiver(link.samp_rate, link.baud, link.modulation, link.rolloff)
+    got = _run(blocks.vector_source_c(clean), channel, blocks.multiply_const_cc(3e-4j), receiver)
+    return heard(got, sent[_ENDS:-_ENDS] / np.abs(sent[0]), link.modulation)
+
+
+def _run(*chain: Any) -> NDArray[np.complex64]:
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(*chain, sink)
+    graph.run()
+    return np.array(sink.data(), np.complex64)
 
 
 def fsk(rng: np.random.Generator, kind: str, snr_db: float, baud: int = 4800) -> NDArray[Any]:

@@ -1,27 +1,95 @@
-"""The receiver on simulated bursts. It also remakes examples/pass.wav, in the plots' folder."""
+"""The receiver's tables. It also remakes examples/pass.wav, in the plots' folder."""
 
 from __future__ import annotations
 
+import argparse
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+import satellite_peer as peer
 import soundfile
-from gnuradio import gr
-from passes import Pass, shaped
+import timing
+from gnuradio import blindsnr, gr
+from passes import Pass, shaped, symbols, through_stock_blocks
+from speed import RECORDINGS
 from tables import PLOTS, table
 
-BURSTS = 100
+BURSTS, RUNS, STEADY = 100, 5, 100_000
+#: The modulation, the baud and sample rates, the roll-off, and each Es/N0 in dB.
+LINKS = (
+    ("bpsk", 9600, 48_000, 0.35, (-6, -4, 0, 10, 35)),
+    ("qpsk", 9600, 48_000, 0.35, (1, 3, 10, 35)),
+    ("oqpsk", 9600, 48_000, 0.35, (2, 4, 10, 35)),
+    ("qpsk", 72_000, 1_024_000, 0.6, (3, 35)),
+    ("oqpsk", 72_000, 1_024_000, 0.6, (4, 35)),
+)
 
 
-def _rows() -> Iterator[list[object]]:
-    for baud, samp_rate in ((1200, 12_000), (9600, 48_000)):
-        for snr_db in (0, 2, 5, 10, 15):
-            rng, heard = np.random.default_rng(0), []
-            for offset, drift, ppm in rng.choice([-1, 1], (BURSTS, 3)) * [0.5, 200, 200]:
-                heard.append(Pass(snr_db, baud, samp_rate, offset, drift, ppm).hear(rng))
-            found, slipped = np.transpose(heard)
-            lost = np.quantile(snr_db - found, [0.5, 0.9])
-            yield [baud, snr_db, *(f"{db:.2f}" for db in lost), f"{slipped.mean():.0%}"]
+def _steady() -> Iterator[list[object]]:
+    for modulation, baud, rate, rolloff, snrs_db in LINKS:
+        for snr_db in snrs_db:
+            link = Pass(snr_db, baud, rate, 0.1, 50, 100, STEADY, 0, rolloff, modulation)
+            found, slipped = np.transpose([through_stock_blocks(link, k) for k in range(RUNS)])
+            lost = f"{max(snr_db - found.min(), 0):.2f}"
+            yield [modulation.upper(), baud, snr_db, lost, int(slipped.sum())]
+
+
+def _bursts() -> Iterator[list[object]]:
+    rows = [
+        (400, 12_000, 10),
+        *((b, r, db) for b, r in ((1200, 12_000), (9600, 48_000)) for db in (0, 2, 5, 10, 15)),
+    ]
+    for baud, samp_rate, snr_db in rows:
+        rng, heard = np.random.default_rng(0), []
+        for offset, drift, ppm in rng.choice([-1, 1], (BURSTS, 3)) * [0.5, 210, 200]:
+            link = Pass(snr_db, baud, samp_rate, offset, drift, ppm)
+            heard.append(link.hear(rng, None if baud < 1200 else 0))
+        found, slipped = np.transpose(heard)
+        lost = np.quantile(snr_db - found, [0.5, 0.9])
+        yield [baud, snr_db, *(f"{db:.2f}" for db in lost), f"{slipped.mean():.0%}"]
+
+
+def _frames() -> Iterator[list[object]]:
+    audio, rate = soundfile.read(RECORDINGS / "by701.wav", dtype="float32")
+    for noise in (0, 0.8, 1, 1.2):
+        counts = []
+        for seed in range(3 if noise else 1):
+            added = np.random.default_rng(seed).standard_normal(len(audio), np.float32)
+            noisy = audio + np.float32(noise * audio.std()) * added
+            ours = blindsnr.receive(noisy, rate, 9600).real
+            theirs = (peer.demodulated(noisy, rate, 9600, flags) for flags in ([], peer.TUNED))
+            counts.append([peer.by701_frames(soft) for soft in (ours, *theirs)])
+        yield [noise, *(f"{each:.0f}" for each in np.mean(counts, axis=0))]
+
+
+def _speed() -> Iterator[list[object]]:
+    rng = np.random.default_rng(0)
+    cases = [
+        (name, *soundfile.read(RECORDINGS / name, dtype="float32"), baud, carrier)
+        for name, baud, carrier in (("by701.wav", 9600, 12_000), ("ao73.wav", 1200, 1500))
+    ]
+    for rate, baud in ((48_000, 9600), (2_400_000, 9600), (2_400_000, 72_000)):
+        link = Pass(10, baud, rate, gap=0)
+        cases.append(
+            (f"Simulated at {baud} baud", link.samples(rng, symbols(rng, baud)), rate, baud, 0)
+        )
+    for name, samples, rate, baud, carrier in cases:
+        real = samples.dtype.kind != "c"
+        makers = (
+            partial(blindsnr.bpsk_receiver, rate, baud, carrier=carrier, real=real),
+            partial(peer.demodulator, rate, baud, not real, []),
+        )
+        ours, theirs = (timing.of_flowgraph(samples, lambda m=make: [m()]) for make in makers)  # type: ignore[misc]
+        speed, other, ratio, *_ = timing.compare(ours, theirs, 5)
+        yield [
+            name,
+            rate,
+            f"{speed:.3g}",
+            f"{other:.3g}",
+            f"{ratio:.2f}",
+            f"{1e6 * speed / rate:.0f}",
+        ]
 
 
 def example_pass() -> None:
@@ -38,10 +106,35 @@ def example_pass() -> None:
 
 
 def main() -> None:
-    gr.logging().set_default_level(gr.log_levels.warn)
+    tables = {
+        "steady": (
+            f"{RUNS} runs of {STEADY} symbols a row, through GNU Radio's modulator and channel",
+            ("Modulation", "Baud", "Es/N0, dB", "Most lost, dB", "Runs with a slip"),
+            _steady(),
+        ),
+        "bursts": (
+            f"{BURSTS} bursts of 2000 symbols a row",
+            ("Baud", "Es/N0, dB", "Median loss, dB", "90% lose under", "Bursts with a slip"),
+            _bursts(),
+        ),
+        "frames": (
+            "Distinct frames from by701.wav",
+            ("Noise added", "Ours", "gr-satellites", "Tuned"),
+            _frames(),
+        ),
+        "speed": (
+            "Millions of samples a second",
+            ("Input", "Sample rate", "Ours", "gr-satellites", "Ratio", "Times real time"),
+            _speed(),
+        ),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=tables)
+    only = parser.parse_args().only
+    gr.logging().set_default_level(gr.log_levels.err)
     example_pass()
-    header = ("Baud", "Es/N0, dB", "Median loss, dB", "90% lose under", "Bursts with a slip")
-    table(f"{BURSTS} bursts of 2000 symbols a row", header, _rows())
+    for name in [only] if only else tables:
+        table(*tables[name])
 
 
 if __name__ == "__main__":

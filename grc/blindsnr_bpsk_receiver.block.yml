@@ -61,13 +61,13 @@ templates:
     - try_set('carrier', ${carrier})
 
 documentation: |-
-    Raw samples in, locked BPSK symbols out, one a baud. It works out its own decimation, finds the carrier and follows its Doppler drift, and locks within a burst's first 200 symbols. Follow it with Blind LLR or Blind SNR Probe, with Window auto.
+    Raw samples in, locked BPSK symbols out, one a baud. It is PSK Receiver, set to BPSK at a known carrier. Follow it with Blind LLR or Blind SNR Probe, with Window auto.
 
-    The symbols leave about 250 symbols late, and their sign is open: settle it with a sync word, or with differential coding.
+    A symbol waits up to 0.9 s for those after it. The sign is open: settle it with a sync word, or with differential coding.
 
     Input Type: Float is for audio from an SSB receiver.
     Sample Rate: of the input, in Hz.
-    Baud: symbols a second, right to within 0.25%.
+    Baud: symbols a second, right to within 2%.
     Roll-off: of the transmitter's root-raised-cosine filter.
     Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.
 

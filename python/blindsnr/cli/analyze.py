@@ -105,6 +105,8 @@ def run(arguments: argparse.Namespace) -> int:
                 survey.add(chunk)
                 advance(len(chunk))
         bursts, findings = survey.finish(any(f.code in _NOT_SYMBOLS for f in capture.findings))
+        if listener:
+            findings = [receiving.after_receiving(each) for each in findings]
         summary = Summary(
             arguments.file,
             capture.format,

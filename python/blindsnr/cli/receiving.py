@@ -27,6 +27,16 @@ _NO_CLOCK = Finding(
 )
 
 
+def after_receiving(finding: Finding) -> Finding:
+    """With no advice to pass --baud."""
+    if finding.code != "oversampled":
+        return finding
+    return finding._replace(
+        message="neighbouring symbols are correlated, so the figures do not hold. This is not PSK "
+        "at that baud rate, and may be AFSK; or its data has long runs."
+    )
+
+
 def baud_or_auto(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else float(text)
 
@@ -121,7 +131,8 @@ class _RawCapture:
                 found.plan.modulation == "oqpsk"
                 and abs(2 * found.baud / given.baud - 1) < TOLERANCE
             ):
-                return [NOT_PSK]  # MSK passes for OQPSK at half its rate
+                also = f" If it is OQPSK, pass --baud {found.baud:.5g} --modulation oqpsk."
+                return [Finding(NOT_PSK.code, NOT_PSK.message + also)]  # MSK is much the same
             differing = {
                 "baud": abs(found.baud / given.baud - 1) > TOLERANCE and f"{found.baud:.5g}",
                 "modulation": found.plan.modulation != given.modulation and found.plan.modulation,

@@ -1,0 +1,98 @@
+id: blindsnr_receiver
+label: PSK Receiver
+category: '[Blind SNR]'
+flags: [python]
+
+parameters:
+-   id: in_type
+    label: Input Type
+    dtype: enum
+    options: [complex, float]
+    option_labels: [Complex, Float]
+    hide: part
+-   id: samp_rate
+    label: Sample Rate
+    dtype: real
+    default: samp_rate
+-   id: baud
+    label: Baud
+    dtype: real
+    default: '1200'
+-   id: modulation
+    label: Modulation
+    dtype: enum
+    options: [bpsk, qpsk, oqpsk]
+    option_labels: [BPSK, QPSK, OQPSK]
+-   id: rolloff
+    label: Roll-off
+    dtype: real
+    default: '0.35'
+-   id: tuning
+    label: Carrier
+    dtype: enum
+    options: [search, given]
+    option_labels: [Strongest Signal, Near an Offset]
+-   id: carrier
+    label: Carrier Offset (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if tuning == 'search' else 'none' }
+-   id: max_delay
+    label: Max Delay (symbols)
+    category: Advanced
+    dtype: int
+    default: '0'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: ${ in_type }
+
+outputs:
+-   domain: stream
+    dtype: complex
+
+asserts:
+- >-
+    ${ 'Roll-off must be above 0, and at most 1.'
+    and (0 < rolloff <= 1) }
+- >-
+    ${ 'Sample Rate must be at least (1 + Roll-off) x Baud, and twice that for float input.'
+    and (0 < (1 + rolloff) * baud * (2 if in_type == 'float' else 1) <= samp_rate) }
+- >-
+    ${ 'Carrier Offset must be within half the Sample Rate, and for float input above half the Baud.'
+    and (tuning == 'search' or (baud <= 2 * carrier <= samp_rate - baud if in_type == 'float'
+    else 2 * abs(carrier) <= samp_rate)) }
+- >-
+    ${ 'Max Delay must be 0, or from 256 to 65536.'
+    and (max_delay == 0 or 256 <= max_delay <= 65536) }
+
+templates:
+    imports: from gnuradio import blindsnr
+    make: |-
+        blindsnr.receiver(
+            samp_rate=${samp_rate},
+            baud=${baud},
+            modulation='${modulation}',
+            rolloff=${rolloff},
+            carrier=${ 'None' if str(tuning) == 'search' else carrier },
+            real=${ str(in_type) == 'float' },
+            max_delay=(${max_delay}) or None,
+        )
+    callbacks:
+    - try_set('carrier', ${ 'None' if str(tuning) == 'search' else carrier })
+
+documentation: |-
+    Raw samples in, locked symbols out, one a baud. It finds the carrier, follows its Doppler drift, and chooses how long to average, with nothing to tune. Follow it with Blind LLR or Blind SNR Probe, with Window auto. For OQPSK, set those to QPSK.
+
+    The sign, or for QPSK the quarter turn, is open: settle it with a sync word, or with differential coding. Each tag leaves on its symbol, and the tag carrier has the frequency that was found.
+
+    Input Type: Float is for audio from an SSB receiver.
+    Sample Rate: of the input, in Hz.
+    Baud: symbols a second, right to within 2%.
+    Roll-off: of the transmitter's root-raised-cosine filter.
+    Carrier: Strongest Signal searches the whole band.
+    Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.
+    Max Delay: the most symbols that one waits for. With 0 it is 0.9 s of them, up to 8192. More helps a weak signal.
+
+file_format: 1
