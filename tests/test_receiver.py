@@ -1,49 +1,106 @@
-"""bpsk_receiver, alone and behind `analyze --baud`."""
-
-import gzip
-import json
-import sys
+"""The receiver blocks, in flowgraphs."""
 
 import numpy as np
 import pytest
-import soundfile
-from fec_chains import CODES, encode
-from flowgraph import FlowgraphCase
+from fec_chains import CODES, Link, encode
+from flowgraph import FlowgraphCase, Tap, source, tag, tagged, wait_until
 from gnuradio import blindsnr, blocks, channels, fec, filter
-from passes import Pass, receive, shaped
+from passes import Pass, heard, shaped, symbols, through_stock_blocks
 
-from support import bpsk, command, noise, recording, run
+from support import bpsk
 
 pytestmark = pytest.mark.backend_free
 
 
-class Receiver(FlowgraphCase):
-    def test_bursts_at_the_corners_of_its_range(self):
-        """The median of eight scatters by 0.08 dB. At 2 dB, about one burst in 200 slips."""
-        rng = np.random.default_rng(0)
-        for snr_db in (2, 15):
-            corners = [(a, b, c) for a in (-0.5, 0.5) for b in (-200, 200) for c in (-200, 200)]
-            heard = [Pass(snr_db, offset=a, drift=b, ppm=c).hear(rng) for a, b, c in corners]
-            assert np.median([each.snr_db for each in heard]) == pytest.approx(snr_db, abs=0.5)
-            assert sum(each.slipped for each in heard) <= (snr_db == 2)
+@pytest.mark.parametrize(
+    ("modulation", "snr_db", "baud", "samp_rate", "rolloff"),
+    [
+        *(("bpsk", snr_db, 9600, 48_000, 0.35) for snr_db in (-4, 35)),
+        *(("qpsk", snr_db, 9600, 48_000, 0.35) for snr_db in (3, 35)),
+        *(("oqpsk", snr_db, 9600, 48_000, 0.35) for snr_db in (4, 35)),
+        ("qpsk", 3, 72_000, 1_024_000, 0.6),
+        ("oqpsk", 4, 72_000, 1_024_000, 0.6),
+    ],
+)
+def test_a_steady_signal_from_the_stock_modulator(modulation, snr_db, baud, samp_rate, rolloff):
+    link = Pass(snr_db, baud, samp_rate, 0.1, 50, 100, 100_000, 0, rolloff, modulation)
+    assert through_stock_blocks(link, 0) == (pytest.approx(snr_db, abs=0.3), False)
 
-    def test_other_rates_and_rolloffs(self):
-        rng = np.random.default_rng(0)
-        for baud, samp_rate, rolloff in (
-            (9600, 2.4e6, 0.35),
-            (1e5, 2e5, 0.25),
-            (1200, 44100, 0.6),
-            (4800, 14400, 1),
-        ):
-            heard = Pass(8, baud, samp_rate, offset=0.2, gap=400, rolloff=rolloff).hear(rng)
-            assert (heard.snr_db, heard.slipped) == (pytest.approx(8, abs=0.2 + 4 * 0.15), False)
+
+def test_ldpc_at_minus_1_db_loses_about_as_few_frames_as_with_perfect_synchronisation():
+    rng, link = np.random.default_rng(0), Link.simulate("ldpc", 2, 100)
+    coded = 2.0 * encode("ldpc", link.bits) - 1
+    raw = Pass(-1, 9600, 48_000, 0.2, 50, 100, gap=500).samples(rng, coded)
+    got = blindsnr.receive(1e-3 * raw, 48_000, 9600)
+    matches = [got.real[first : first + len(coded)] @ coded for first in range(490, 510)]
+    first = int(np.abs(matches).argmax())
+    found = np.sign(matches[first]) * got.real[490 + first :][: len(coded)]
+    ideal = link.lost(link.true_scale).sum()
+    link.received = found.astype(np.float32)
+    assert link.lost(1, blindsnr.llr_ff(window=7200, scaling="ldpc")).sum() <= ideal + 4 * np.sqrt(
+        2 * ideal + 1
+    )
+
+
+class Receiver(FlowgraphCase):
+    def received(self, block, samples, tags=(), most_items=10**7):
+        self.setUp()
+        self.graph.connect(source(samples, tags), block, sink := blocks.vector_sink_c())
+        self.graph.run(most_items)
+        return np.array(sink.data(), np.complex64), sink
+
+    def test_it_gives_what_the_array_function_does_to_the_last_symbol(self):
+        for modulation, real in (("bpsk", True), ("qpsk", False), ("oqpsk", False)):
+            link = Pass(9, 1200, 24_000, 2, 100, gap=300, modulation=modulation, real=real)
+            raw = link.samples(rng := np.random.default_rng(0), symbols(rng, 2000, modulation))
+            raw[999] = np.nan
+            block = blindsnr.receiver(24_000, 1200, modulation, real=real)
+            for most_items in (10**7, 100):
+                got, _ = self.received(block, raw, most_items=most_items)
+                np.testing.assert_array_equal(got, blindsnr.receive(raw, 24_000, 1200, modulation))
 
     def test_the_delay_is_as_stated_and_silence_stays_finite(self):
         sent = np.sign(bpsk(1500))
         audio = shaped(np.r_[np.zeros(700), sent], 40) * np.cos(np.arange(88_000) * np.pi / 16)
-        got = receive(audio, 48_000, 1200, carrier=1400)
+        block = blindsnr.bpsk_receiver(48_000, 1200, carrier=1400, real=True)
+        got = self.received(block, audio.astype(np.float32))[0][round(block.delay * 1200) :]
         assert np.isfinite(got).all()
-        assert np.abs(np.correlate(got.real, sent)).argmax() == pytest.approx(700, abs=3)
+        assert np.abs(np.correlate(got.real, sent)).argmax() == pytest.approx(700, abs=1)
+        assert block.max_delay() == 1080
+
+    def test_each_tag_leaves_once_on_its_symbol_and_the_carrier_is_tagged(self):
+        sent, sps = np.sign(bpsk(5000, 30)), 40 / 1.005
+        raw = shaped(sent, sps)
+        raw = raw * np.exp(2j * np.pi * 300 / 48_000 * np.arange(len(raw)))
+        marked = [0, 1, 538, 539, 540, 541, 2345, 4999]
+        tags = [tag(round(k * sps), "mark", k) for k in marked] + [tag(len(raw) - 1, "last")]
+        got, sink = self.received(blindsnr.bpsk_receiver(48_000, 1200), raw.astype("c8"), tags)
+        assert abs(np.sign(got.real) @ sent) == 5000
+        assert tagged(sink, "mark") == {k: k for k in marked}
+        assert tagged(sink, "last") == {4999: True}
+        assert sum(str(each.key) != "carrier" for each in sink.tags()) == len(tags)
+        assert [*tagged(sink, "carrier").values()] == pytest.approx([300] * 10, abs=1)
+
+    def test_set_carrier_moves_it_to_another_signal_while_it_runs(self):
+        rng, time = np.random.default_rng(0), np.arange(120_000) / 24_000
+        one, other = (symbols(rng, 6000) for _ in range(2))
+        audio = sum(
+            shaped(x, 20) * np.cos(2 * np.pi * at * time) for x, at in ((one, 2e3), (other, 8e3))
+        )
+        block, tap = blindsnr.bpsk_receiver(24_000, 1200, carrier=2000, real=True), Tap()
+        self.graph.connect(tap, block, sink := blocks.vector_sink_c())
+        self.graph.start()
+        tap.chunks.append(audio[:60_000])
+        wait_until(lambda: len(sink.data()) > 2000)
+        block.set_carrier(8000)
+        tap.chunks.append(audio[60_000:])
+        tap.open = False
+        self.graph.wait()
+        got = np.array(sink.data())
+        assert (heard(got, one[9:2000]).slipped, heard(got, other[3000:-9]).slipped) == (
+            False,
+            False,
+        )
 
     def test_a_known_message_from_end_to_end(self):
         """Differential coding would do too; here a sync word settles the start and the sign."""
@@ -89,88 +146,3 @@ class Receiver(FlowgraphCase):
             False,
             500,
         )
-
-
-@pytest.mark.parametrize(
-    ("name", "baud", "snr_db", "shortest"),
-    [
-        ("ao73", 1200, 9.9, 6500),
-        ("gr01", 1200, 8, 2800),
-        ("kr01", 1200, 18, 2000),
-        ("il01", 9600, 12.7, 1400),
-        ("by02", 9600, 9.6, 14_500),
-    ],
-)
-def test_each_recording_is_a_whole_burst_given_only_its_baud(name, baud, snr_db, shortest):
-    report = json.loads(
-        command("analyze", recording(f"{name}.wav"), "--baud", baud, "--json").stdout
-    )
-    (burst,) = report["bursts"]
-    assert report["snr_db"] >= snr_db - 0.5
-    assert burst["end"] - burst["start"] >= shortest
-    assert burst["end_s"] == pytest.approx(burst["end"] / baud, abs=1e-3)
-
-
-def test_a_pass_whose_doppler_is_uncorrected_beside_a_tone_and_on_standard_input():
-    """4 kHz of drift at 1200 baud, far beyond what the receiver pulls in by itself."""
-    sent = np.sign(bpsk(24_000)) * (np.arange(24_000) % 8000 < 5000)
-    z = Pass(6, samp_rate=24_000, offset=-4, drift=-190, gap=1200).samples(
-        np.random.default_rng(0), sent
-    )
-    data = gzip.compress((z + 3).astype("c8").tobytes(), 1)
-    done = command(
-        "analyze",
-        "-",
-        "--format",
-        "cf32",
-        "--baud",
-        1200,
-        "--samp-rate",
-        24e3,
-        "--json",
-        input=data,
-    )
-    bursts = json.loads(done.stdout)["bursts"]
-    seconds = [(burst["start_s"], burst["end_s"]) for burst in bursts]
-    np.testing.assert_allclose(
-        seconds, (1200 + np.add.outer([0, 8000, 16_000], [0, 5000])) / 1200, atol=0.15
-    )
-    assert [burst["snr_db"] for burst in bursts] == pytest.approx([6] * 3, abs=0.5)
-
-
-def test_noise_has_no_carrier_and_no_burst(tmp_path):
-    soundfile.write(tmp_path / "idle.wav", noise(400_000) / 4, 48_000)
-    report = json.loads(command("analyze", tmp_path / "idle.wav", "--baud", 1200, "--json").stdout)
-    assert ([warning["code"] for warning in report["warnings"]], report["bursts"]) == (
-        ["no_carrier"],
-        [],
-    )
-
-
-@pytest.mark.parametrize(
-    ("flags", "named"),
-    [
-        (["--baud", 1200], "pass --samp-rate"),
-        (["--carrier", 1500], "needs --baud"),
-        (["--baud", 0], "--baud must be"),
-        (["--baud", 1200, "--samp-rate", 1000], "samp_rate must be"),
-        (["--baud", 1200, "--samp-rate", 9600, "--carrier", 9000], "carrier must be"),
-        (["--baud", 1200, "--modulation", "qpsk"], "BPSK receiver"),
-        (
-            ["--baud", 1200, "--samp-rate", 4800, "--carrier", 1200, "--llr", "/dev/full"],
-            "No space",
-        ),
-    ],
-)
-def test_a_failure_is_one_line(tmp_path, flags, named):
-    noise(600_000).tofile(path := tmp_path / "raw.f32")
-    done = command("analyze", path, *flags, ok=False)
-    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
-    assert named in done.stderr
-
-
-def test_without_gnu_radio_it_says_so():
-    code = "import sys; sys.modules['gnuradio.gr'] = None"
-    code += "; from gnuradio.blindsnr.cli import main; main()"
-    done = run(sys.executable, "-c", code, "analyze", blindsnr.EXAMPLE_WAV, "--baud", 9600)
-    assert "--baud needs GNU Radio" in done.stderr

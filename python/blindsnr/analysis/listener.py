@@ -41,9 +41,9 @@ class Listener:
         self._bauds = 0.0  # the sum over the last of those
         self._votes = self._against = 0.0  # of all the windows, and of those that are not PSK
         self._neighbours = neighbours.Neighbours(plan)
-        #: The hop with the best window, that window, and its Es/N0.
+        #: The hop with the best window, its windows within 3 dB of that, and that Es/N0.
         self._best: Hop | None = None
-        self._window, self.gamma = np.empty(0, np.complex64), -1.0
+        self._windows, self.gamma = np.empty((0, 0), np.complex64), -1.0
 
     def symbols(self, chunks: Iterable[Symbols]) -> Iterator[Symbols]:
         hops = chain.from_iterable(map(self._receiver.feed, chunks))
@@ -74,9 +74,9 @@ class Listener:
         if votes.any() and (self._heard % _EVERY == 0 or not self._votes):
             self._neighbours.look(hop.view, hop.carrier)
         self._votes, self._against = self._votes + votes.sum(), self._against + votes @ is_other
-        if gamma.max() > self.gamma:
+        if gamma.max() > self.gamma and length >= self._windows.shape[1]:
             self._best = hop._replace(view=hop.view.copy())
-            self._window, self.gamma = windows[gamma.argmax()], gamma.max()
+            self._windows, self.gamma = windows[gamma >= gamma.max() / 2], gamma.max()
 
     @property
     def carrier(self) -> float | None:
@@ -107,5 +107,5 @@ class Listener:
             return [NOT_PSK]
         if self._best is None or not self.is_locked:
             return []
-        found = self._neighbours.finding(), pulse.finding(self._window, self._best, self.plan)
+        found = self._neighbours.finding(), pulse.finding(self._windows, self._best, self.plan)
         return [each for each in found if each]

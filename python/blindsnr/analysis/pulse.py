@@ -28,14 +28,16 @@ def cost_db(symbols: Symbols, modulation: str) -> float:
     return float(10 * np.log10(variances[0] / variances[1]))
 
 
-def finding(window: Symbols, hop: Hop, plan: Plan) -> Finding | None:
-    """From the best window of a capture, and the hop that holds it."""
-    if len(window) < _FEWEST or (cost := cost_db(window, plan.modulation)) < _COSTLY:
+def finding(windows: Symbols, hop: Hop, plan: Plan) -> Finding | None:
+    """From the best windows of a capture, and the hop that holds them."""
+    if (length := windows.shape[1]) < _FEWEST:
+        return None
+    if (cost := np.mean([cost_db(window, plan.modulation) for window in windows])) < _COSTLY:
         return None
 
     def best_db(rolloff: float) -> float:
         z = receive(hop.view, plan.samp_rate, plan.baud, plan.modulation, rolloff, carrier)
-        rows = z[: len(z) // len(window) * len(window)].reshape(-1, len(window))
+        rows = z[: len(z) // length * length].reshape(-1, length)
         return estimate(rows, modulation=plan.modulation.removeprefix("o")).snr_db.max()
 
     carrier = float(np.clip(hop.carrier or 0, *plan.carriers))

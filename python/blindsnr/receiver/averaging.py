@@ -30,7 +30,10 @@ def _kernels(length: int) -> tuple[Singles, Singles]:
 
 
 def angles(cells: Symbols) -> Floats:
-    """Unwrapped, at each of the cells. Each is the sum of some phasors."""
+    """Unwrapped, at each of the cells. Each is the sum of some phasors.
+
+    A cell has no say in its own angle, or noise would line itself up and pass for a signal.
+    """
     length = 2 * fft.next_fast_len(len(cells))
     responses, own = _kernels(length)
     cells = cells.astype(np.complex64) / np.float32(np.abs(cells).max() or 1)
@@ -39,7 +42,7 @@ def angles(cells: Symbols) -> Floats:
     foretold = (cells * others.conj()).real / (np.abs(others) + np.float32(1e-6))
     shortfall = foretold[foretold.sum(axis=1).argmax()] - foretold
     errors = np.sqrt(np.einsum("sk,sk->s", shortfall, shortfall))
-    chosen = means[np.flatnonzero(shortfall.sum(axis=1) <= _DOUBT * errors)[-1]]
+    chosen = others[np.flatnonzero(shortfall.sum(axis=1) <= _DOUBT * errors)[-1]]
     found = np.angle(chosen).astype(float)
     found[1:] -= 2 * np.pi * np.rint(np.diff(found) / (2 * np.pi)).cumsum()
     return found
