@@ -93,6 +93,6 @@ documentation: |-
     Roll-off: of the transmitter's root-raised-cosine filter.
     Carrier: Strongest Signal searches the whole band.
     Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.
-    Max Delay: the most symbols that one waits for. With 0 it is 0.9 s of them, up to 8192. More helps a weak signal.
+    Max Delay: the most symbols that one waits for. With 0 it is 0.9 s of them, up to 16384. More helps a weak signal.
 
 file_format: 1

@@ -36,6 +36,10 @@ _PLENTY, _LONGER, _SLOPES = 4 * SEEN, 2.6, 2
 _MOST_GAINED = 80.0
 #: In bauds: how far outside the range of its setting a carrier may be.
 _SLACK = 0.02
+#: With so many times the power on one side of a filter, a line in it may be that of the clock.
+_LOPSIDED = 1.5
+#: A carrier that is present in this share of a view leaves no room for a burst on another.
+_THROUGHOUT = 0.85
 
 
 class Ridge(NamedTuple):
@@ -49,12 +53,23 @@ class Ridge(NamedTuple):
         return self.evidence > SEEN
 
 
-def find(samples: Symbols, plan: Plan, centre: float) -> Ridge:
-    """For decimated samples whose carrier is expected near `centre`."""
-    symbols, drift = len(samples) / plan.sps, DRIFT / plan.baud**2
-    bank = _filtered(samples, plan, centre, max(PULL_IN, drift * symbols))
+def find(samples: Symbols, plan: Plan, centre: float, is_held: bool = False) -> Ridge:
+    """For decimated samples whose carrier is expected near `centre`.
+
+    If the view before `is_held` it there, the one filter at the centre is tried first.
+    """
+    symbols, spectrum = len(samples) / plan.sps, fft.fft(samples)
+    if is_held and (bank := _filtered(spectrum, plan, centre, 0)).is_centred:
+        ridge = _best_ridge(bank, symbols, plan)
+        if ridge.evidence > _PLENTY and ridge.presence.mean() > _THROUGHOUT:
+            return ridge
+    reach = max(PULL_IN, DRIFT / plan.baud**2 * symbols)
+    return _best_ridge(_filtered(spectrum, plan, centre, reach), symbols, plan)
+
+
+def _best_ridge(bank: _Bank, symbols: float, plan: Plan) -> Ridge:
     longest = min(_LONGEST, symbols / _FEWEST_FRAMES)
-    natural = math.sqrt(2 / (plan.power * drift))
+    natural = math.sqrt(2 / (plan.power * DRIFT)) * plan.baud
 
     def best(frame: float) -> Ridge:
         side = math.ceil(((frame / natural) ** 2 - 1) / _SLOPES)
@@ -75,6 +90,7 @@ class _Bank(NamedTuple):
     lines: Symbols  # each filter's output to the M-th power, which leaves its band a baud wide
     centres: Floats  # of the filters
     sps: float
+    is_centred: bool  # whether the band has about as much power below its middle as above
 
 
 @lru_cache(maxsize=8)
@@ -89,18 +105,20 @@ def _response(symbols: float, plan: Plan) -> Singles:
     return matched.root_raised_cosine(np.maximum(beyond, 0), min(plan.rolloff, 0.5))
 
 
-def _filtered(samples: Symbols, plan: Plan, centre: float, reach: float) -> _Bank:
-    symbols, side = len(samples) / plan.sps, math.ceil(reach * plan.power - 0.5)
+def _filtered(spectrum: Symbols, plan: Plan, centre: float, reach: float) -> _Bank:
+    symbols, side = len(spectrum) / plan.sps, math.ceil(reach * plan.power - 0.5)
     response = _response(symbols, plan)
     middles = np.rint((centre + np.arange(-side, side + 1) / plan.power) * symbols).astype(int)
     places = np.arange(middles[0] - len(response) // 2, middles[-1] + len(response) // 2)
-    band = bands.without_tones(fft.fft(samples).take(places, mode="wrap"))
+    band = bands.without_tones(spectrum.take(places, mode="wrap"))
     if plan.real:  # beyond these lies the mirror image
         band[(places < 0) | (places > symbols * plan.samp_rate / plan.baud / 2)] = 0
     band /= np.abs(band).max() / np.float32(symbols**0.5) or 1
-    rows = sliding_window_view(band, len(response))[middles - middles[0]]
-    lines = phase.without_data(fft.ifft(rows * response, overwrite_x=True), plan.power)
-    return _Bank(lines, middles / symbols, len(response) / symbols)
+    rows = sliding_window_view(band, len(response))[middles - middles[0]] * response
+    below, above = (np.vdot(half, half).real for half in rows[side].reshape(2, -1))
+    lines = phase.without_data(fft.ifft(rows, overwrite_x=True), plan.power)
+    is_centred = max(below, above) < _LOPSIDED * min(below, above)
+    return _Bank(lines, middles / symbols, len(response) / symbols, is_centred)
 
 
 @lru_cache(maxsize=64)

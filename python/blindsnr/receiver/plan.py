@@ -20,9 +20,9 @@ PULL_IN = 0.75
 DRIFT = 210
 #: The range of `max_delay`, in symbols. Its default is so many seconds, up to a length that is
 #: enough for any signal that a code can use.
-MIN_DELAY, MAX_DELAY, _USUAL_SECONDS, _USUAL_MOST = 256, 1 << 16, 0.9, 8192
+MIN_DELAY, MAX_DELAY, _USUAL_SECONDS, _USUAL_MOST = 256, 1 << 16, 0.9, 1 << 14
 #: The most symbols that a view holds on each side of those that it gives.
-_MARGIN = 2560
+_MARGIN = 1792
 #: The decimator leaves at least so many samples a symbol, to hold a carrier that is still unknown.
 _LEAST_SPS = 6
 #: Decimated views are a whole number of these samples long.

@@ -22,9 +22,9 @@ class Tuned(NamedTuple):
     ridge: frequency.Ridge
 
 
-def tuned(samples: Symbols, plan: Plan, hertz: float) -> Tuned:
+def tuned(samples: Symbols, plan: Plan, hertz: float, is_held: bool = False) -> Tuned:
     band = front.decimated(samples, plan.decimation, hertz / plan.samp_rate)
-    return Tuned(band, frequency.find(band, plan, hertz / plan.baud))
+    return Tuned(band, frequency.find(band, plan, hertz / plan.baud, is_held))
 
 
 class Search:
@@ -34,6 +34,7 @@ class Search:
         self._plan, self._setting = plan, setting
         self._last: float | None = None  # in Hz
         self._lost = 0.0  # seconds ago
+        self._is_held = False  # to the end of the last view
 
     def candidates(self, samples: Symbols) -> Iterator[Tuned]:
         """One or more, and the likeliest first."""
@@ -41,13 +42,14 @@ class Search:
         for hertz in self._places(samples):
             if all(abs(hertz - each) > PULL_IN * plan.baud / 2 for each in tried):
                 tried.append(hertz)
-                yield tuned(samples, plan, hertz)
+                yield tuned(samples, plan, hertz, self._is_held and hertz == self._last)
         if not tried:
             yield tuned(samples, plan, sum(plan.carriers) / 2)
 
     def note(self, ridge: frequency.Ridge) -> None:
         """That of the candidate that was taken."""
         plan = self._plan
+        self._is_held = ridge.is_seen and ridge.presence[-1] > 0.5
         if ridge.is_seen:
             latest = np.flatnonzero(ridge.presence >= ridge.presence.max() / 2)[-1]
             self._last = float(np.clip(ridge.frequencies[latest] * plan.baud, *plan.carriers))

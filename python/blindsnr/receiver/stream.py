@@ -173,7 +173,7 @@ class Receiver:
 
 def _is_silent(samples: Symbols, places: Floats, sps: float) -> Flags:
     """Whether every sample of each symbol is 0, as an erased one is."""
-    if np.count_nonzero(samples) > len(samples) - sps:
+    if np.count_nonzero(samples.view(np.float32) == 0) < sps:
         return np.zeros(len(places), bool)
     live = np.append(0, np.cumsum(samples != 0))
     first, end = (np.rint(places + side * max(sps / 2, 2)).astype(int) for side in (-1, 1))
