@@ -51,7 +51,7 @@ def heard(got: NDArray[Any], sent: NDArray[Any], modulation: str = "bpsk") -> He
     agreement = ways[way][first : first + len(sent)] * np.conj(sent * turn)
     size = agreement.real.mean()
     noise = np.mean(np.abs(agreement - size) ** 2) * (2 if modulation == "bpsk" else 1)
-    part = _PART * int(np.clip(np.ceil(2 * noise / size**2), 1, 6))
+    part = _PART * int(np.clip(np.ceil(2 * noise / size**2), 1, min(6, len(sent) // _PART)))
     parts = agreement.real[: len(sent) // part * part].reshape(-1, part).mean(axis=1) / size
     return Heard(10 * np.log10(size**2 / noise), bool(parts.min() < 0.4))
 

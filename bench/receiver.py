@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import satellite_peer as peer
@@ -65,7 +66,7 @@ def _frames() -> Iterator[list[object]]:
 
 def _speed() -> Iterator[list[object]]:
     rng = np.random.default_rng(0)
-    cases = [
+    cases: list[Any] = [
         (name, *soundfile.read(RECORDINGS / name, dtype="float32"), baud, carrier)
         for name, baud, carrier in (("by701.wav", 9600, 12_000), ("ao73.wav", 1200, 1500))
     ]

@@ -90,6 +90,7 @@ documentation: |-
     Input Type: Float is for audio from an SSB receiver.
     Sample Rate: of the input, in Hz.
     Baud: symbols a second, right to within 2%.
+    Modulation: BPSK, QPSK, or OQPSK as Meteor sends it.
     Roll-off: of the transmitter's root-raised-cosine filter.
     Carrier: Strongest Signal searches the whole band.
     Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.

@@ -90,6 +90,25 @@ print(chosen.step, chosen.clip, chosen.window, chosen.modulation, chosen.tags)
     assert settings == "2.0 None auto qpsk ('ber',)"
 
 
+def test_the_receiver_searches_or_follows_a_variable(tmp_path):
+    common = {"samp_rate": "48000", "carrier": "offset"}
+    placed = [
+        ("offset", "variable", {"value": "1500"}),
+        ("audio", "blocks_null_source", {"type": "float"}),
+        ("iq", "blocks_null_source", {}),
+        ("free", "blindsnr_receiver", common | {"modulation": "oqpsk", "max_delay": "500"}),
+        ("tuned", "blindsnr_receiver", common | {"in_type": "float", "tuning": "given"}),
+        ("sink", "blocks_null_sink", {"num_inputs": "2"}),
+    ]
+    wires = [["iq", "0", "free", "0"], ["audio", "0", "tuned", "0"]]
+    wires += [["free", "0", "sink", "0"], ["tuned", "0", "sink", "1"]]
+    compile_graph(tmp_path, "rx", placed, wires)
+    code = "import rx; top = rx.rx(); top.set_offset(1700)\n"
+    code += "for each in top.free, top.tuned: print(each.carrier(), each.max_delay())"
+    assert python(tmp_path, code).split() == ["None", "500", "1700.0", "1080"]
+    assert "modulation='oqpsk'" in (tmp_path / "rx.py").read_text()
+
+
 def test_a_constellation_by_name_by_object_or_by_its_points(tmp_path):
     placed = [
         ("feed", "blocks_null_source", {}),

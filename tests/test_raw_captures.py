@@ -115,6 +115,13 @@ def test_it_needs_no_gnu_radio():
     assert (snr_db, done.stderr) == (pytest.approx(10, abs=4 * 0.085), "")
 
 
+def test_bad_samples_are_counted(raw):
+    z = capture(15)
+    z[[9000, 50_000]] = np.nan
+    report = raw(z, 2400)
+    assert (report["codes"], report["snr_db"]) == (["erasures"], pytest.approx(15, abs=4 * 0.09))
+
+
 def test_integers_named_as_floats_get_advice(analyze, tmp_path):
     (5000 * capture(15, offset=0.1).view("f4") / 4).astype("i2").tofile(path := tmp_path / "a.cf32")
     report = analyze(path, "--baud", 2400, "--samp-rate", 48e3)

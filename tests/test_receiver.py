@@ -102,6 +102,21 @@ class Receiver(FlowgraphCase):
             False,
         )
 
+    def test_an_unlock_loses_no_symbol(self):
+        link = Pass(9, 1200, 24_000, 2, gap=300, real=True)
+        audio = link.samples(rng := np.random.default_rng(0), symbols(rng, 3000))
+        block, tap = blindsnr.receiver(24_000, 1200, real=True), Tap()
+        self.graph.connect(tap, block, sink := blocks.vector_sink_c())
+        self.graph.start()
+        tap.chunks.append(audio[:30_000])
+        wait_until(lambda: block._core._read == 30_000 and sink.data())
+        self.graph.lock()
+        self.graph.unlock()
+        tap.chunks.append(audio[30_000:])
+        tap.open = False
+        self.graph.wait()
+        np.testing.assert_array_equal(sink.data(), blindsnr.receive(audio, 24_000, 1200))
+
     def test_a_known_message_from_end_to_end(self):
         """Differential coding would do too; here a sync word settles the start and the sign."""
         message = np.frombuffer(b"Hello from orbit".ljust(128, b"."), np.uint8)

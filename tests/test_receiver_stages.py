@@ -174,6 +174,13 @@ def test_an_alternating_preamble_does_not_pass_for_the_carrier():
         assert not heard(receive(z, 12_000, 1200, carrier=0), sent).slipped
 
 
+@pytest.mark.parametrize("period", [8, 16, 50])
+def test_data_that_repeats_is_followed(period):
+    sent = np.r_[symbols(rng(), 500), np.resize(symbols(rng(), period), 4000), symbols(rng(), 500)]
+    z = Pass(4, offset=0.3, drift=5).samples(rng(), sent)
+    assert not heard(receive(z, 12_000, 1200, carrier=0), sent).slipped
+
+
 def test_a_carrier_that_is_given_is_kept_to_beside_a_stronger_signal():
     link = Pass(10, 1200, 48_000, 5, gap=2000)
     sent, z = sent_and_samples(link)

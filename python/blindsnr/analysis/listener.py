@@ -38,6 +38,7 @@ class Listener:
         self._settings = Settings(modulation=plan.modulation.removeprefix("o"), robust=False)
         self._counts, self._seconds = array("d"), array("d")  # at each hop's first symbol
         self.count = self._heard = self._clocked = 0  # symbols; hops with a carrier, and a clock
+        self.erased = 0  # samples
         self._bauds = 0.0  # the sum over the last of those
         self._votes = self._against = 0.0  # of all the windows, and of those that are not PSK
         self._neighbours = neighbours.Neighbours(plan)
@@ -46,11 +47,15 @@ class Listener:
         self._windows, self.gamma = np.empty((0, 0), np.complex64), -1.0
 
     def symbols(self, chunks: Iterable[Symbols]) -> Iterator[Symbols]:
-        hops = chain.from_iterable(map(self._receiver.feed, chunks))
+        hops = chain.from_iterable(map(self._feed, chunks))
         for hop in chain(hops, self._receiver.flush()):
             if len(hop.symbols):
                 self._note(hop)
                 yield hop.symbols
+
+    def _feed(self, chunk: Symbols) -> Iterator[Hop]:
+        self.erased += len(chunk) - np.count_nonzero(np.isfinite(chunk))
+        return self._receiver.feed(chunk)
 
     def _note(self, hop: Hop) -> None:
         self._counts.append(self.count)

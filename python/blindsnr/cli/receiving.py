@@ -104,8 +104,12 @@ class _RawCapture:
 
         def symbols() -> Iterator[Symbols]:
             yield from listener.symbols(chain([first], capture.chunks))
-            if not any(finding.code == "sample_type" for finding in capture.findings):
-                capture.findings.extend(listener.findings() or self._why_not(listener))
+            if any(finding.code == "sample_type" for finding in capture.findings):
+                return
+            capture.findings.extend(listener.findings() or self._why_not(listener))
+            if listener.erased:
+                notice = f"{listener.erased} NaN or infinite samples are treated as erased."
+                capture.findings.append(Finding("erasures", notice))
 
         count = capture.count and round(capture.count * baud / self._rate)
         return replace(capture, count=count, chunks=symbols()), listener

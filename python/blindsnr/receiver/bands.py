@@ -36,10 +36,12 @@ def peaks(sizes: Floats, real: bool) -> Indices:
 
 
 def without_tones(spectrum: Symbols) -> Symbols:
-    """A tone raised to a power is a line too. So bins far above those round them are cleared."""
-    sizes = np.abs(spectrum)
-    count = len(sizes) // _AROUND * _AROUND
-    groups = sizes[:count].reshape(-1, _AROUND)
-    usual = np.sqrt(groups).mean(axis=1, keepdims=True) ** 2
-    spectrum[:count].reshape(-1, _AROUND)[groups > _TONE * usual] = 0
+    """A tone raised to a power is a line too. So bins far above those round them are held down.
+
+    They are not cleared, since data that repeats is all tones.
+    """
+    groups = spectrum[: len(spectrum) // _AROUND * _AROUND].reshape(-1, _AROUND)
+    sizes = np.abs(groups)
+    most = _TONE * np.sqrt(sizes).mean(axis=1, keepdims=True) ** 2 + np.float32(1e-30)
+    groups *= most / np.maximum(sizes, most)
     return spectrum

@@ -64,7 +64,11 @@ def find(samples: Symbols, plan: Plan, centre: float, is_held: bool = False) -> 
         if ridge.evidence > _PLENTY and ridge.presence.mean() > _THROUGHOUT:
             return ridge
     reach = max(PULL_IN, DRIFT / plan.baud**2 * symbols)
-    return _best_ridge(_filtered(spectrum, plan, centre, reach), symbols, plan)
+    ridge = _best_ridge(_filtered(spectrum, plan, centre, reach), symbols, plan)
+    if ridge.is_seen:
+        return ridge
+    level = np.ones(len(ridge.times))  # to follow a ridge of noise would make it seem a signal
+    return ridge._replace(frequencies=centre * level, presence=level)
 
 
 def _best_ridge(bank: _Bank, symbols: float, plan: Plan) -> Ridge:
@@ -123,7 +127,7 @@ def _filtered(spectrum: Symbols, plan: Plan, centre: float, reach: float) -> _Ba
 
 @lru_cache(maxsize=64)
 def _window(length: int, kept: int, slope: int) -> Symbols:
-    """Hann's, with a chirp taken out, and the frequency 0 in the middle of the bins that are kept."""
+    """Hann's, with a chirp taken out, and the frequency 0 in the middle of the bins kept."""
     time = np.arange(length) / length - 0.5
     cycles = (kept // 2) * time - slope * time**2
     return (np.hanning(length + 1)[:-1] * np.exp(2j * np.pi * cycles)).astype(np.complex64)
