@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ _FEWEST_FRAMES = 6
 _EVEN = 4.0
 #: In nats: what the ridge pays to move by a bin. To jump, it pays what noise all but never gains.
 _MOVE, SEEN = 0.7, 25.0
+#: In nats: a little more than a frame of noise gains, and what it costs a burst to begin or end.
+_BY_CHANCE, _EDGE = 1.0, 5.0
 #: With less evidence than this, frames so many times as long are tried. Each try is for one
 #: drift, and those are so many bins a step apart, since the ridge itself can move by one.
 _PLENTY, _LONGER, _SLOPES = 4 * SEEN, 2.6, 2
@@ -163,12 +166,12 @@ def _ridge(bank: _Bank, frame: float, slope: int, plan: Plan) -> Ridge:
         rolled = sliding_window_view(np.hstack([gains, gains]), len(bins), axis=1)
         gains = rolled[np.arange(len(times)), rises]
     path, evidence = _best_path(gains)
+    presence = _presence(gains[np.arange(len(path)), path])
     path = np.clip((path + rises) % len(bins), 1, len(bins) - 2)
     around = strength[np.arange(len(path))[:, None], path[:, None] + [-1, 0, 1]].astype(float)
     before, here, after = np.log(around + 1e-9).T
     between = np.clip((after - before) / np.maximum(2 * (2 * here - before - after), 1e-9), -1, 1)
     peak, width = around.max(axis=1), bins[1] - bins[0]
-    presence = special.expit(np.convolve(peak, [0.25, 0.5, 0.25], "same") - _EVEN)
     weights = np.clip(peak - _EVEN, 0, _MOST_GAINED) * presence + 1e-6
     frequencies = _smoothed((bins[path] - bins[0]) / width + between, weights) * width + bins[0]
     return Ridge(times, np.clip(frequencies, bins[0], bins[-1]), presence, evidence)
@@ -191,6 +194,20 @@ def _best_path(gains: Singles) -> tuple[Indices, float]:
         options = ((same, at), (lower - _MOVE, at - 1), (higher - _MOVE, at + 1))
         path.append(max(*options, (most[frame] - SEEN, best[frame]))[1])
     return np.array(path[::-1]) - 1, most[-1]
+
+
+def _presence(gains: Singles) -> Floats:
+    """The chance that each frame is in a burst, by the forward-backward algorithm in max-log form.
+
+    Between bursts the ridge runs from one peak of the noise to the next. Those must not bend it.
+    """
+    own = (gains - _BY_CHANCE).tolist()
+
+    def carried(odds: float, more: float) -> float:
+        return min(max(odds + more, -_EDGE), _EDGE)
+
+    before, after = (list(accumulate(each, carried, initial=0.0))[:-1] for each in (own, own[::-1]))
+    return special.expit(np.sum([before, own, after[::-1]], axis=0))
 
 
 def _smoothed(bins: Floats, weights: Floats) -> Floats:
