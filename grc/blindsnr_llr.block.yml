@@ -212,7 +212,7 @@ templates:
         % if in_type == 'complex':
             modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation },
         % endif
-            method=${method},
+            method=${ repr('auto') if str(method).strip() == 'auto' else method },
             window=${window},
             max_delay=${max_delay},
             robust=${robust},

@@ -117,7 +117,7 @@ templates:
     make: |-
         blindsnr.llr_pdu(
             modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation },
-            method=${method},
+            method=${ repr('auto') if str(method).strip() == 'auto' else method },
             robust=${robust},
             iterations=${iterations},
             invert=${invert},

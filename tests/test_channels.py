@@ -59,7 +59,7 @@ def test_each_fault_is_repaired(name, snr_db):
         Channel(clip=1.2, offset=-0.3, zeros=(50, 300), counts=10),
         Channel(offset=0.2, counts=3),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 @pytest.mark.parametrize("snr_db", [4, 25])
 def test_faults_together_and_on_integers(channel, snr_db):

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 import yaml
-from companion import compile_graph
+from companion import compile_graph, grcc
 from gnuradio.blindsnr.blocks.settings import CONDITIONAL_FIELDS, FIELDS
 from gnuradio.blindsnr.cli.install.companion import find_companion
 
@@ -203,6 +203,14 @@ def test_a_bad_field_fails_validation_with_a_sentence(tmp_path, parameters, sent
     done = compile_graph(tmp_path, "bad", *chain(**parameters), ok=False)
     assert (done.returncode, done.stdout.count("Assertion")) == (1, 1)
     assert sentence in done.stdout
+
+
+def test_one_flowgraph_s_bare_auto_does_not_spoil_the_next_one_s_method(tmp_path):
+    examples = (
+        ROOT / "examples" / f"{name}.grc" for name in ("receiver_file", "ldpc_unknown_gain")
+    )
+    grcc(tmp_path, *examples)
+    assert "method='auto'" in (tmp_path / "ldpc_unknown_gain.py").read_text()
 
 
 def test_grc_takes_just_the_tags_that_the_block_does():
