@@ -23,6 +23,11 @@ def figures(text):
     return [float(each) for each in re.findall(NUMBER, text)]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
 def samples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
@@ -35,8 +40,10 @@ def test_docstrings(module):
 
 @every_page
 def test_page(page, tmp_path):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists()
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
 
     if code := "\n".join(samples(page, "python")):
         output = printed(run(sys.executable, "-c", code, cwd=tmp_path))

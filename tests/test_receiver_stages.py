@@ -147,7 +147,7 @@ def test_bursts_at_the_corners_of_its_range(modulation, snr_db, baud, samp_rate)
         Pass(8, 1200, 44_100, 1.25, gap=400, rolloff=0.6, real=True),
         Pass(8, 4800, 14_400, 0.2, gap=400, rolloff=1),
         Pass(8, 1200, 48_000, ppm=19_000),
-        Pass(8, 100, 8000, 10, gap=200, real=True),
+        Pass(8, 31.25, 8000, 32, gap=200, real=True),
         Pass(10, 400, 12_000, 0, 210, length=6000, gap=200),
         Pass(10, 1200, 48_000, 10, -210, length=60_000, gap=200, real=True),
     ],

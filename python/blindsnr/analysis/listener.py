@@ -38,8 +38,8 @@ class Listener:
         self._settings = Settings(modulation=plan.modulation.removeprefix("o"), robust=False)
         self._counts, self._seconds = array("d"), array("d")  # at each hop's first symbol
         self.count = self._heard = self._clocked = 0  # symbols; hops with a carrier, and a clock
-        self.erased = 0  # samples
         self._bauds = 0.0  # the sum over the last of those
+        self.erased = 0  # samples
         self._votes = self._against = 0.0  # of all the windows, and of those that are not PSK
         self._neighbours = neighbours.Neighbours(plan)
         #: The hop with the best window, its windows within 3 dB of that, and that Es/N0.
@@ -58,6 +58,7 @@ class Listener:
         return self._receiver.feed(chunk)
 
     def _note(self, hop: Hop) -> None:
+        """The best windows are kept for `pulse`, and every one votes on whether this is PSK."""
         self._counts.append(self.count)
         self._seconds.append(hop.times[0] / self.plan.samp_rate)
         self.count += len(hop.symbols)

@@ -2,8 +2,8 @@
 
 Loops need hundreds of symbols to pull in, and wander off between bursts. So each stage is
 feed-forward: it measures on both sides of a sample, which waits for the result. In their order:
-`front`, `search` (with `bands` and `frequency`), `matched`, `timing`, `phase` and `level`.
-`stream` runs them on one view of the input after another.
+`front`, `search` (with `bands`, `spectrogram` and `frequency`), `matched`, `timing`, `phase` and
+`level`. `stream` runs them on one view of the input after another.
 """
 
 from __future__ import annotations

@@ -1,14 +1,13 @@
-"""The carrier's frequency: the ridge, by Viterbi's algorithm, in the spectrogram of the M-th power.
+"""The carrier's frequency: the ridge through the `spectrogram`, by Viterbi's algorithm.
 
-Noise is raised to that power too, so the signal first goes through a bank of matched filters, each
-of which serves the frequencies near its own. Frequencies are in bauds, and times in symbols.
+Frequencies are in bauds, and times in symbols.
 """
 
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from itertools import accumulate
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +18,13 @@ from ..channel import tracks
 from ..channel.model import Indices, Singles
 from ..samples import Symbols
 from ..theory import Floats
-from . import bands, matched, phase
-from .plan import DRIFT, PULL_IN, Plan
+from . import spectrogram
+from .plan import PULL_IN, Plan
 
 #: In symbols. Between these, a frame is so long that the fastest drift moves a bin in each step.
 _SHORTEST, _LONGEST = 24, 1024
+#: In bauds: the furthest from the centre that the decimator leaves a signal whole.
+_FURTHEST = 1.25
 #: To a view, end to end.
 _FEWEST_FRAMES = 6
 #: A bin of this many times the noise is as likely to be the line as not.
@@ -37,12 +38,9 @@ _BY_CHANCE, _EDGE = 1.0, 5.0
 _PLENTY, _LONGER, _SLOPES = 4 * SEEN, 2.6, 2
 #: The most that a frame counts for. Beyond it, its error is that of interpolating between bins.
 _MOST_GAINED = 80.0
-#: In bauds: how far outside the range of its setting a carrier may be.
-_SLACK = 0.02
-#: With so many times the power on one side of a filter, a line in it may be that of the clock.
-_LOPSIDED = 1.5
 #: A carrier that is present in this share of a view leaves no room for a burst on another.
 _THROUGHOUT = 0.85
+_EVIDENCE = attrgetter("evidence")
 
 
 class Ridge(NamedTuple):
@@ -62,104 +60,36 @@ def find(samples: Symbols, plan: Plan, centre: float, is_held: bool = False) -> 
     If the view before `is_held` it there, the one filter at the centre is tried first.
     """
     symbols, spectrum = len(samples) / plan.sps, fft.fft(samples)
-    if is_held and (bank := _filtered(spectrum, plan, centre, 0)).is_centred:
+    if is_held and (bank := spectrogram.filtered(spectrum, plan, centre, 0)).is_centred:
         ridge = _best_ridge(bank, symbols, plan)
         if ridge.evidence > _PLENTY and ridge.presence.mean() > _THROUGHOUT:
             return ridge
-    reach = max(PULL_IN, DRIFT / plan.baud**2 * symbols)
-    ridge = _best_ridge(_filtered(spectrum, plan, centre, reach), symbols, plan)
+    reach = min(max(PULL_IN, plan.drift * symbols), _FURTHEST)
+    ridge = _best_ridge(spectrogram.filtered(spectrum, plan, centre, reach), symbols, plan)
     if ridge.is_seen:
         return ridge
     level = np.ones(len(ridge.times))  # to follow a ridge of noise would make it seem a signal
     return ridge._replace(frequencies=centre * level, presence=level)
 
 
-def _best_ridge(bank: _Bank, symbols: float, plan: Plan) -> Ridge:
+def _best_ridge(bank: spectrogram.Bank, symbols: float, plan: Plan) -> Ridge:
     longest = min(_LONGEST, symbols / _FEWEST_FRAMES)
-    natural = math.sqrt(2 / (plan.power * DRIFT)) * plan.baud
+    natural = math.sqrt(2 / (plan.power * plan.drift))
 
     def best(frame: float) -> Ridge:
         side = math.ceil(((frame / natural) ** 2 - 1) / _SLOPES)
         ridges = (_ridge(bank, frame, _SLOPES * k, plan) for k in range(-side, side + 1))
-        return max(ridges, key=_evidence)
+        return max(ridges, key=_EVIDENCE)
 
     ridge = best(frame := min(max(natural, _SHORTEST), longest))
     if ridge.evidence < _PLENTY and 2 * frame <= longest:
-        return max(ridge, best(min(_LONGER * frame, longest)), key=_evidence)
+        return max(ridge, best(min(_LONGER * frame, longest)), key=_EVIDENCE)
     return ridge
 
 
-def _evidence(ridge: Ridge) -> float:
-    return ridge.evidence
-
-
-class _Bank(NamedTuple):
-    lines: Symbols  # each filter's output to the M-th power, which leaves its band a baud wide
-    centres: Floats  # of the filters
-    sps: float
-    is_centred: bool  # whether the band has about as much power below its middle as above
-
-
-@lru_cache(maxsize=8)
-def _response(symbols: float, plan: Plan) -> Singles:
-    """Over the bins that make about two samples a symbol.
-
-    It is widened by the offsets that it serves. Alternating symbols are two tones at the band's
-    edges, and unless both get through, the line of one would pass for the carrier's.
-    """
-    half = fft.next_fast_len(math.ceil(symbols))
-    beyond = np.abs(np.arange(-half, half)) / symbols - 0.5 / plan.power
-    return matched.root_raised_cosine(np.maximum(beyond, 0), min(plan.rolloff, 0.5))
-
-
-def _filtered(spectrum: Symbols, plan: Plan, centre: float, reach: float) -> _Bank:
-    symbols, side = len(spectrum) / plan.sps, math.ceil(reach * plan.power - 0.5)
-    response = _response(symbols, plan)
-    middles = np.rint((centre + np.arange(-side, side + 1) / plan.power) * symbols).astype(int)
-    places = np.arange(middles[0] - len(response) // 2, middles[-1] + len(response) // 2)
-    band = bands.without_tones(spectrum.take(places, mode="wrap"))
-    if plan.real:  # beyond these lies the mirror image
-        band[(places < 0) | (places > symbols * plan.samp_rate / plan.baud / 2)] = 0
-    band /= np.abs(band).max() / np.float32(symbols**0.5) or 1
-    rows = sliding_window_view(band, len(response))[middles - middles[0]] * response
-    below, above = (np.vdot(half, half).real for half in rows[side].reshape(2, -1))
-    lines = phase.without_data(fft.ifft(rows, overwrite_x=True), plan.power)
-    is_centred = max(below, above) < _LOPSIDED * min(below, above)
-    return _Bank(lines, middles / symbols, len(response) / symbols, is_centred)
-
-
-@lru_cache(maxsize=64)
-def _window(length: int, kept: int, slope: int) -> Symbols:
-    """Hann's, with a chirp taken out, and the frequency 0 in the middle of the bins kept."""
-    time = np.arange(length) / length - 0.5
-    cycles = (kept // 2) * time - slope * time**2
-    return (np.hanning(length + 1)[:-1] * np.exp(2j * np.pi * cycles)).astype(np.complex64)
-
-
-def _spectrogram(
-    bank: _Bank, frame: float, slope: int, plan: Plan
-) -> tuple[Singles, Floats, Floats]:
-    """Frames × bins, against each frame's noise; each bin's frequency; each frame's time."""
-    step = fft.next_fast_len(round(0.95 * frame * bank.sps / 2), real=True)
-    kept = round(2 * step / bank.sps)
-    frames = sliding_window_view(bank.lines, 2 * step, axis=1)[:, ::step]
-    spectra = fft.fft(frames * _window(2 * step, kept, slope), overwrite_x=True)[..., :kept]
-    power = (spectra.real**2 + spectra.imag**2).swapaxes(0, 1)
-    # A signal's skirts have lines of their own, so all are set against the filter with most in it.
-    noise = power.mean(axis=2).max(axis=1)
-    noise += 1e-6 * noise.max() + np.float32(1e-35)
-    strength = power.reshape(len(power), -1) / noise[:, None]
-    offsets = (np.arange(kept) - kept // 2) * bank.sps / (2 * step) / plan.power
-    bins = (bank.centres[:, None] + offsets).ravel()
-    if plan.real:  # there is no room for a signal beyond these
-        low, high = np.divide(plan.carriers, plan.baud)
-        strength[:, (bins < low - _SLACK) | (bins > high + _SLACK)] = 0
-    return strength, bins, np.arange(1, len(power) + 1) * step / bank.sps
-
-
-def _ridge(bank: _Bank, frame: float, slope: int, plan: Plan) -> Ridge:
+def _ridge(bank: spectrogram.Bank, frame: float, slope: int, plan: Plan) -> Ridge:
     """For frames of so many symbols, and a line that rises by about `slope` bins in each step."""
-    strength, bins, times = _spectrogram(bank, frame, slope, plan)
+    strength, bins, times = spectrogram.of(bank, frame, slope, plan)
     gains = np.log1p(np.exp(np.minimum(strength - _EVEN, _MOST_GAINED)))
     rises = slope * np.arange(len(times)) % len(bins)
     if slope:

@@ -18,6 +18,8 @@ POWERS = {"bpsk": 2, "qpsk": 4, "oqpsk": 4}
 PULL_IN = 0.75
 #: The fastest drift that is followed, in Hz/s: 437 MHz from overhead, 400 km up.
 DRIFT = 210
+#: Under this baud rate, it is no more for each symbol than there.
+_SLOWEST = 400
 #: The range of `max_delay`, in symbols. Its default is so many seconds, up to a length that is
 #: enough for any signal that a code can use.
 MIN_DELAY, MAX_DELAY, _USUAL_SECONDS, _USUAL_MOST = 256, 1 << 16, 0.9, 1 << 14
@@ -59,6 +61,11 @@ class Plan:
     @cached_property
     def power(self) -> int:
         return POWERS[self.modulation]
+
+    @cached_property
+    def drift(self) -> float:
+        """The fastest that is followed, in bauds a symbol."""
+        return DRIFT / max(self.baud, _SLOWEST) ** 2
 
     @cached_property
     def delay(self) -> int:

@@ -75,11 +75,8 @@ class Receiver:
     def _move_on(self) -> None:
         hop, step = self.plan.hop, self.plan.hop * self.plan.decimation
         self._view[:-step] = self._view[step:]
-        self._start, self._next, self._filled = (
-            self._start + hop,
-            self._next - hop,
-            self._filled - step,
-        )
+        self._filled -= step
+        self._start, self._next = self._start + hop, self._next - hop
 
     def _hop(self, end: float) -> Hop:
         """The symbols from the next one up to the place `end`."""
