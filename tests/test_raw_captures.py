@@ -134,6 +134,13 @@ def test_recorded_fsk_is_not_psk(analyze, name, baud):
     assert (report["codes"], report["snr_db"]) == (["not_psk"], None)
 
 
+@pytest.mark.parametrize("name", ["ops_sat", "tw_1b"])
+@pytest.mark.parametrize("baud", [1200, 2400])
+def test_fsk_at_a_wrong_rate_is_not_named_as_psk_at_another(analyze, name, baud):
+    report = analyze(recording(f"{name}.wav"), "--baud", baud)
+    assert (report["codes"] in (["not_psk"], ["no_carrier"]), report["snr_db"]) == (True, None)
+
+
 @pytest.mark.parametrize("kind", ["audio", "square", "afsk", "msk", "wide"])
 @pytest.mark.parametrize("snr_db", [12, 30])
 def test_simulated_fsk_gets_no_headline(raw, kind, snr_db):

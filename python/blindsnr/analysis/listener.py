@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -22,6 +23,8 @@ _WINDOW, _SURE = 256, 10
 _OF_SIGNAL, _OF_NOISE = 0.15, 0.6
 #: Plain pulses, as an FM radio gives for FSK, lock within so many bauds of half the baud rate.
 _BASEBAND = 0.02
+#: Neighbouring symbols of data are less correlated than this.
+_ALIKE = 0.3
 #: The band is looked over for a second signal in one of so many hops that hold the first.
 _EVERY = 4
 
@@ -101,6 +104,16 @@ class Listener:
     def is_locked(self) -> bool:
         """Whether there is a carrier, with a clock in a fair share of it."""
         return 4 * self._clocked > self._heard and not self.is_not_psk
+
+    @property
+    def is_convincing(self) -> bool:
+        """Whether its best symbols are those of its modulation, as a guess at the rate needs."""
+        if not self.is_locked:
+            return False
+        found = fit(self._windows, replace(self._settings, robust=True))[0]
+        z = self._windows
+        is_data = np.abs((z[:, 1:] * z[:, :-1].conj()).mean(axis=1)) < _ALIKE  # and not a tone
+        return bool((found.present & found.trusted & is_data).mean() > 1 / 3)
 
     def seconds(self, symbols: Floats) -> Floats:
         """The time of each of these places among the symbols."""

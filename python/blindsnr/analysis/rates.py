@@ -129,4 +129,4 @@ def _heard(line: _Line, samp_rate: float, modulation: str, rolloff: float) -> Li
     listener = Listener(plan, float(np.clip(line.carrier, *plan.carriers)))
     for _ in listener.symbols([line.block]):
         pass
-    return listener if listener.is_locked else None
+    return listener if listener.is_convincing else None

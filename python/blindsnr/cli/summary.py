@@ -104,7 +104,7 @@ class Summary:
             carrier = (
                 "no carrier found"
                 if tuning.carrier is None
-                else f"carrier near {tuning.carrier:.0f} Hz"
+                else f"carrier near {round(tuning.carrier)} Hz"
             )
             print(
                 f"{name}: {self.symbols} symbols at {tuning.baud:.5g} baud, "
