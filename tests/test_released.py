@@ -11,6 +11,7 @@ import yaml
 from companion import grcc
 from gnuradio import blindsnr
 from gnuradio.blindsnr import simulate
+from gnuradio.blindsnr.estimators.base import Windows
 from gnuradio.blindsnr.kernels import Column
 from radio import assert_receives_in_place_of_a_radio
 
@@ -89,6 +90,13 @@ def test_every_member_of_an_estimate_can_be_read(spoil):
         offset = record["impairments"]["dc_offset"]
         assert (found.flags & offset).tolist() == [spoil and offset] * 2
         assert found.column(Column.GAMMA).tolist() == found.rails.gamma.tolist()
+
+
+def test_a_joined_estimate_writes_the_llrs_of_its_repaired_windows():
+    y = simulate.bpsk(np.random.default_rng(0), (2, 1024), 8).received + np.float32(0.4)
+    joined = blindsnr.Estimate.joined([blindsnr.estimate(row[None]) for row in y])
+    joined.write_llr(Windows(y, y, None), 1.0, np.inf, out := np.zeros(y.size, np.float32))
+    np.testing.assert_allclose(out, blindsnr.llr(y).ravel(), rtol=1e-5, atol=1e-4)
 
 
 def test_every_block_id_parameter_and_port_is_there(record):

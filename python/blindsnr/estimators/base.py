@@ -372,7 +372,8 @@ class Estimate:
             self._write_plain_llr(self._on_branch(windows), divisors, limit, out)
         if adopted:
             symbols, scales = windows.symbols, np.full(count, 1 / divisors)
-            place = windows.start, self._length or symbols.shape[1]
+            length = 0 if np.ndim(self._length) else self._length  # `joined` has one for each
+            place = windows.start, length or symbols.shape[1]
             channel.write_llr(symbols, verdicts, self._constellation, *place, scales, limit, out)
 
     def _on_branch(self, windows: Windows) -> Windows:
