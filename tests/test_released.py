@@ -87,8 +87,9 @@ def test_every_member_of_an_estimate_can_be_read(spoil):
         z = simulate.points(np.random.default_rng(0), (2, 1024), 20, points).received + spoil
         found = blindsnr.estimate(z, modulation=modulation)
         assert [name for name in members if not hasattr(found, name)] == []
-        offset = record["impairments"]["dc_offset"]
-        assert (found.flags & offset).tolist() == [spoil and offset] * 2
+        bits = record["impairments"]
+        allowed = bits["misfit"] if spoil and modulation == "dbpsk" else 0
+        assert (found.flags & ~allowed).tolist() == [spoil and bits["dc_offset"]] * 2
         assert found.column(Column.GAMMA).tolist() == found.rails.gamma.tolist()
 
 
