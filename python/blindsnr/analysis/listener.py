@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import Finding
 from ..estimators import fit
-from ..receiver import Hop, Plan, Receiver
+from ..receiver import Hop, Plan, Receiver, received_as
 from ..samples import Symbols
 from ..settings import Settings
 from ..theory import Floats
@@ -38,7 +38,7 @@ NOT_PSK = Finding(
 class Listener:
     def __init__(self, plan: Plan, carrier: float | None) -> None:
         self.plan, self._receiver = plan, Receiver(plan, carrier)
-        self._settings = Settings(modulation=plan.modulation.removeprefix("o"), robust=False)
+        self._settings = Settings(modulation=received_as(plan.modulation), robust=False)
         self._counts, self._seconds = array("d"), array("d")  # at each hop's first symbol
         self.count = self._heard = self._clocked = 0  # symbols; hops with a carrier, and a clock
         self._bauds = 0.0  # the sum over the last of those

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import Finding
 from ..estimators import estimate
-from ..receiver import Hop, Plan, receive
+from ..receiver import Hop, Plan, receive, received_as
 from ..samples import Symbols
 
 #: In dB: the cost that is worth a word, and what another roll-off must win back to be named.
@@ -38,9 +38,9 @@ def finding(windows: Symbols, hop: Hop, plan: Plan) -> Finding | None:
     def best_db(rolloff: float) -> float:
         z = receive(hop.view, plan.samp_rate, plan.baud, plan.modulation, rolloff, carrier)
         rows = z[: len(z) // length * length].reshape(-1, length)
-        return estimate(rows, modulation=plan.modulation.removeprefix("o")).snr_db.max()
+        return estimate(rows, modulation=received_as(plan.modulation)).snr_db.max()
 
-    carrier = float(np.clip(hop.carrier or 0, *plan.carriers))
+    carrier = plan.nearest_carrier(hop.carrier or 0)
     widest = plan.samp_rate / plan.baud / (1 + plan.real) - 1
     tried = {each: best_db(each) for each in {plan.rolloff, *_ROLLOFFS} if each <= widest}
     rolloff = max(tried, key=tried.__getitem__, default=plan.rolloff)

@@ -126,7 +126,7 @@ def _heard(line: _Line, samp_rate: float, modulation: str, rolloff: float) -> Li
         plan = Plan(samp_rate, line.baud, modulation, rolloff, line.block.dtype.kind != "c")
     except ValueError:  # the capture cannot hold such a rate
         return None
-    listener = Listener(plan, float(np.clip(line.carrier, *plan.carriers)))
+    listener = Listener(plan, plan.nearest_carrier(line.carrier))
     for _ in listener.symbols([line.block]):
         pass
     return listener if listener.is_convincing else None

@@ -10,6 +10,7 @@ from pathlib import Path
 from .. import constellations, recordings
 from ..analysis import Survey
 from ..errors import UserError
+from ..receiver import received_as
 from ..settings import METHODS, Settings
 from ..windowing import Batch
 from . import receiving
@@ -76,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Find the bursts in a recording, and the SNR of each."""
     window = int(arguments.window) if arguments.window.isdecimal() else arguments.window
-    points = arguments.modulation.replace("oqpsk", "qpsk")
+    points = received_as(arguments.modulation)
     settings = Settings(arguments.method, window, modulation=points, robust=not arguments.no_robust)
     needs_complex = settings.name != "bpsk" and arguments.baud is None
     options = recordings.Options(

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..samples import as_symbols
-from .plan import POWERS, Plan
+from .plan import POWERS, Plan, received_as
 from .stream import Hop, Receiver
 
-__all__ = ["POWERS", "Hop", "Plan", "Receiver", "receive"]
+__all__ = ["POWERS", "Hop", "Plan", "Receiver", "receive", "received_as"]
 
 
 def receive(

@@ -31,6 +31,11 @@ _LEAST_SPS = 6
 GRAIN = 16
 
 
+def received_as(modulation: str) -> str:
+    """The modulation of the symbols that come out."""
+    return "qpsk" if modulation == "oqpsk" else modulation
+
+
 @dataclass(frozen=True)
 class Plan:
     """The stream is received a `hop` at a time, each from a view with a `margin` on both sides."""
@@ -99,6 +104,10 @@ class Plan:
         """The range of a carrier's setting, in Hz."""
         half, margin = self.samp_rate / 2, self.baud / 2
         return (margin, half - margin) if self.real else (-half, half)
+
+    def nearest_carrier(self, hertz: float) -> float:
+        low, high = self.carriers
+        return float(min(max(hertz, low), high))
 
     def checked_carrier(self, carrier: Any) -> float | None:
         """None is for a search of the whole band."""

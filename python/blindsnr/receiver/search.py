@@ -52,7 +52,7 @@ class Search:
         self._is_held = ridge.is_seen and ridge.presence[-1] > 0.5
         if ridge.is_seen:
             latest = np.flatnonzero(ridge.presence >= ridge.presence.max() / 2)[-1]
-            self._last = float(np.clip(ridge.frequencies[latest] * plan.baud, *plan.carriers))
+            self._last = plan.nearest_carrier(ridge.frequencies[latest] * plan.baud)
         self._lost = 0 if ridge.is_seen else self._lost + plan.hop / plan.sps / plan.baud
 
     def _places(self, samples: Symbols) -> Iterator[float]:
