@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import deque
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..receiver import Hop, Plan, Receiver
@@ -37,7 +37,8 @@ class _ReceiverCore(HoldingBlock):
     def _take(self, samples: NDArray[Any], out: NDArray[Any]) -> int:
         first = self._read - self._read_origin
         tags = self._tags_in(0, first, first + len(samples))
-        self._tags += sorted(((tag.offset + self._read_origin, tag) for tag in tags), key=_place)
+        placed = ((tag.offset + self._read_origin, tag) for tag in tags)
+        self._tags += sorted(placed, key=itemgetter(0))
         self._is_flushed = self._is_last(True)
         hops = chain(self.receiver.feed(samples), self.receiver.flush() if self._is_flushed else ())
         for hop in hops:
@@ -66,10 +67,6 @@ class _ReceiverCore(HoldingBlock):
         self.add_tag(0, tag)
 
 
-def _place(placed: tuple[int, Any]) -> int:
-    return placed[0]
-
-
 class receiver(Shell):
     """Gives one complex symbol a baud, near unit size, as `blindsnr.receive` does for an array.
 
@@ -93,8 +90,7 @@ class receiver(Shell):
         max_delay: int | None = None,
     ) -> None:
         plan = Plan(samp_rate, baud, modulation, rolloff, real, max_delay)
-        self._log = gr.logger(name := type(self).__name__)
-        super().__init__(_ReceiverCore(name, plan, carrier))
+        super().__init__(_ReceiverCore(type(self).__name__, plan, carrier))
 
     def max_delay(self) -> int:
         """In symbols."""
@@ -111,7 +107,7 @@ class receiver(Shell):
 
     def try_set(self, name: str, value: Any) -> bool:
         """As `set_NAME(value)`, but a bad value is logged, and the old one kept."""
-        return set_or_log(self, name, value, self._log, getattr(self, name))
+        return set_or_log(self, name, value, self._core.log, getattr(self, name))
 
 
 class bpsk_receiver(receiver):
