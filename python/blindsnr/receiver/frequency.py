@@ -54,6 +54,17 @@ class Ridge(NamedTuple):
         return self.evidence > SEEN
 
 
+class _Path(NamedTuple):
+    """The best way through one spectrogram."""
+
+    strength: Singles
+    bins: Floats
+    times: Floats
+    places: Indices  # its bin in each frame
+    gains: Singles  # and what it gains there
+    evidence: float
+
+
 def find(samples: Symbols, plan: Plan, centre: float, is_held: bool = False) -> Ridge:
     """For decimated samples whose carrier is expected near `centre`.
 
@@ -76,18 +87,18 @@ def _best_ridge(bank: spectrogram.Bank, symbols: float, plan: Plan) -> Ridge:
     longest = min(_LONGEST, symbols / _FEWEST_FRAMES)
     natural = math.sqrt(2 / (plan.power * plan.drift))
 
-    def best(frame: float) -> Ridge:
+    def best(frame: float) -> _Path:
         side = math.ceil(((frame / natural) ** 2 - 1) / _SLOPES)
-        ridges = (_ridge(bank, frame, _SLOPES * k, plan) for k in range(-side, side + 1))
-        return max(ridges, key=_EVIDENCE)
+        paths = (_path(bank, frame, _SLOPES * k, plan) for k in range(-side, side + 1))
+        return max(paths, key=_EVIDENCE)
 
-    ridge = best(frame := min(max(natural, _SHORTEST), longest))
-    if ridge.evidence < _PLENTY and 2 * frame <= longest:
-        return max(ridge, best(min(_LONGER * frame, longest)), key=_EVIDENCE)
-    return ridge
+    path = best(frame := min(max(natural, _SHORTEST), longest))
+    if path.evidence < _PLENTY and 2 * frame <= longest:
+        path = max(path, best(min(_LONGER * frame, longest)), key=_EVIDENCE)
+    return _ridge(path)
 
 
-def _ridge(bank: spectrogram.Bank, frame: float, slope: int, plan: Plan) -> Ridge:
+def _path(bank: spectrogram.Bank, frame: float, slope: int, plan: Plan) -> _Path:
     """For frames of so many symbols, and a line that rises by about `slope` bins in each step."""
     strength, bins, times = spectrogram.of(bank, frame, slope, plan)
     gains = np.log1p(np.exp(np.minimum(strength - _EVEN, _MOST_GAINED)))
@@ -96,8 +107,14 @@ def _ridge(bank: spectrogram.Bank, frame: float, slope: int, plan: Plan) -> Ridg
         rolled = sliding_window_view(np.hstack([gains, gains]), len(bins), axis=1)
         gains = rolled[np.arange(len(times)), rises]
     path, evidence = _best_path(gains)
-    presence = _presence(gains[np.arange(len(path)), path])
-    path = np.clip((path + rises) % len(bins), 1, len(bins) - 2)
+    places = np.clip((path + rises) % len(bins), 1, len(bins) - 2)
+    return _Path(strength, bins, times, places, gains[np.arange(len(path)), path], evidence)
+
+
+def _ridge(best: _Path) -> Ridge:
+    """The path, placed between its bins and smoothed."""
+    strength, bins, times, path, gains, evidence = best
+    presence = _presence(gains)
     around = strength[np.arange(len(path))[:, None], path[:, None] + [-1, 0, 1]].astype(float)
     before, here, after = np.log(around + 1e-9).T
     between = np.clip((after - before) / np.maximum(2 * (2 * here - before - after), 1e-9), -1, 1)
