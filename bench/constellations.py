@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 from gnuradio import blindsnr
 from gnuradio.blindsnr import simulate, theory
-from scipy import special
+from gnuradio.blindsnr.constellations import STEPS
+from gnuradio.blindsnr.estimators import differential, pairs
+from gnuradio.blindsnr.settings import Settings
 from tables import table
 
 WINDOW = 1024
 RANGES: dict[str, tuple[Any, tuple[int, ...]]] = {
     "8PSK": ("8psk", (4, 10, 20, 30)),
     "16QAM": ("16qam", (4, 10, 20, 30)),
-    "16APSK": (simulate.APSK16, (8, 14, 20)),
+    "16APSK": ("16apsk", (8, 14, 20)),
+    "32APSK": ("32apsk", (14, 22)),
     "64QAM": ("64qam", (12, 16, 22, 30)),
+    "256QAM": ("256qam", (22, 30)),
 }
 
 
@@ -38,11 +42,27 @@ def loss(modulation: Any, snr_db: float, count: int) -> float:
     )
 
 
-def dbpsk_loss(snr_db: float, count: int) -> float:
-    sent, z = simulate.dbpsk(np.random.default_rng(1), count, snr_db)
-    changed, kept = (2 * theory.from_db(snr_db) * np.abs(z[1:] + sign * z[:-1]) for sign in (-1, 1))
-    true = changed - kept + np.log(special.i0e(changed) / special.i0e(kept))
-    return _lost(sent[1:], blindsnr.llr(30 * z, modulation="dbpsk")[1:], true)
+def dpsk_loss(modulation: str, snr_db: float, count: int) -> float:
+    """Against the same detector, told the gain, the noise and the carrier's turn."""
+    sent, z = simulate.dpsk(np.random.default_rng(1), count, snr_db, modulation, turn := 0.01)
+    steps, told = STEPS[modulation], 2 * theory.from_db(snr_db) * z.astype(complex)
+    true = differential.llrs(told[1:], told[:-1] * np.exp(1j * turn), steps).ravel()
+    ours = blindsnr.llr(30 * z, modulation=modulation)
+    return _lost(sent[steps.bits :], ours[steps.bits :], true)
+
+
+def differential_loss(modulation: Any, snr_db: float, count: int) -> float:
+    """With `differential`, against the same sum over two symbols, told the gain and the noise."""
+    constellation, rng = Settings(modulation=modulation).constellation, np.random.default_rng(1)
+    assert constellation
+    points = constellation.array
+    labels = rng.integers(0, len(points), count)
+    noise = rng.normal(0, (2 * theory.from_db(snr_db)) ** -0.5, 2 * count).view(complex)
+    z = points[labels.cumsum() % len(points)] + noise
+    logs = -(np.abs(z - points[:, None]) ** 2) * theory.from_db(snr_db)
+    true = pairs.llrs(logs, tuple(range(len(points)))).ravel()
+    ours = blindsnr.llr(30 * z, modulation=modulation, differential=True)[constellation.bits :]
+    return _lost(2.0 * constellation.labels[labels[1:]].ravel() - 1, ours, true)
 
 
 def _accuracy() -> Iterator[list[object]]:
@@ -73,9 +93,17 @@ def main() -> None:
     table(f"Window {WINDOW}", header, _accuracy())
     snrs_db = (0, 3, 6, 10, 15, 20)
     table(
-        "DBPSK",
+        "Information lost with no carrier lock",
         ("Es/N0, dB", *snrs_db),
-        [["Information lost", *(f"{abs(dbpsk_loss(db, 1 << 21)):.2%}" for db in snrs_db)]],
+        ([name, *(f"{abs(dpsk_loss(name, db, 1 << 21)):.2%}" for db in snrs_db)] for name in STEPS),
+    )
+    table(
+        "Information lost with differential=True",
+        ("Es/N0, dB", *snrs_db),
+        (
+            [name, *(f"{abs(differential_loss(name, db, 1 << 19)):.2%}" for db in snrs_db)]
+            for name in ("bpsk", "qpsk", "8psk", "16qam")
+        ),
     )
     table(
         "MER",

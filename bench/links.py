@@ -17,19 +17,7 @@ from scipy import signal, special
 
 Array = NDArray[Any]
 
-
-def _ring(count: int, radius: float, first: float) -> Array:
-    return radius * np.exp(1j * (2 * np.pi * np.arange(count) / count + first))
-
-
-def _square(side: int) -> Array:
-    steps = np.arange(side)
-    levels = 2 * np.argsort(steps ^ steps >> 1) - (side - 1)
-    return (levels[:, None] + 1j * levels).ravel()
-
-
 _CROSS = np.add.outer(np.arange(-5, 6, 2), 1j * np.arange(-5, 6, 2)).ravel()
-_APSK32 = np.r_[_ring(4, 1, np.pi / 4), _ring(12, 2.84, np.pi / 12), _ring(16, 5.27, 0)]
 
 #: Each constellation, and its working Es/N0 in dB: where an LLR holds about ¾ of a bit.
 WORKING: dict[str, tuple[Constellation, int]] = {
@@ -38,11 +26,11 @@ WORKING: dict[str, tuple[Constellation, int]] = {
     "QPSK": (NAMED["qpsk"], 4),
     "8PSK": (NAMED["8psk"], 9),
     "16QAM": (NAMED["16qam"], 11),
-    "16APSK": (Constellation.of(simulate.APSK16), 11),
-    "32APSK": (Constellation.of(_APSK32), 15),
+    "16APSK": (NAMED["16apsk"], 11),
+    "32APSK": (NAMED["32apsk"], 15),
     "32QAM": (Constellation.of(_CROSS[np.abs(_CROSS) < 7]), 15),
     "64QAM": (NAMED["64qam"], 17),
-    "256QAM": (Constellation.of(_square(16)), 23),
+    "256QAM": (NAMED["256qam"], 23),
 }
 
 

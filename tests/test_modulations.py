@@ -1,14 +1,14 @@
 """Constellations beyond QPSK, DBPSK, and the modulation error ratio."""
 
-from itertools import pairwise, product
+from itertools import pairwise, permutations, product
 
 import numpy as np
 import pytest
-from constellations import dbpsk_loss, errors, loss
+from constellations import dpsk_loss, errors, loss
 from flowgraph import FlowgraphCase, tag, tagged
 from gnuradio import blindsnr, blocks, digital
 from gnuradio.blindsnr import estimate, kernels, llr, ncrlb, simulate, theory
-from gnuradio.blindsnr.constellations import NAMED
+from gnuradio.blindsnr.constellations import NAMED, STEPS
 from gnuradio.blindsnr.kernels import numpy_backend
 from gnuradio.blindsnr.settings import Settings
 from gnuradio.blindsnr.windowing import Windower
@@ -24,8 +24,8 @@ K = np.arange(8192)
 
 def sent(modulation, shape, snr_db, seed=0):
     rng = np.random.default_rng(seed)
-    if isinstance(modulation, str) and modulation == "dbpsk":
-        return simulate.dbpsk(rng, shape, snr_db)
+    if isinstance(modulation, str) and modulation in STEPS:
+        return simulate.dpsk(rng, shape, snr_db, modulation)
     return simulate.points(rng, shape, snr_db, modulation)
 
 
@@ -44,7 +44,8 @@ def test_at_the_bound_unbiased_and_losing_little(modulation, snr_db):
 
 @at_length
 @pytest.mark.parametrize(
-    ("modulation", "snr_db"), [("8psk", 6), ("16qam", 12), ("64qam", 20), ("dbpsk", 3)]
+    ("modulation", "snr_db"),
+    [("8psk", 6), ("16qam", 12), ("64qam", 20), ("dbpsk", 3), ("dqpsk", 6), ("pi/4-dqpsk", 4)],
 )
 def test_the_fields_mean_what_they_should(modulation, snr_db):
     bits, z = sent(modulation, 1 << 20, snr_db)
@@ -118,7 +119,7 @@ def test_llrs_are_exact_for_any_points_at_any_scale(points, snr_db):
 @pytest.mark.parametrize(
     ("modulation", "named"),
     [
-        ("32apsk", "one of bpsk, qpsk, 8psk"),
+        ("128apsk", "one of bpsk, qpsk, 8psk"),
         ([1, -1, 1j], "2, 4, 8.* not 3"),
         ([1], "not 1"),
         (np.arange(512), "not 512"),
@@ -164,6 +165,7 @@ REPAIRABLE = {
         y := z.view("f4"), *np.quantile(y, [0.05, 0.95]).astype("f4")
     ).view("c8"),
 }
+TOO_SPARSE = [("dbpsk", "dqpsk"), ("dqpsk", "8psk")]
 HOPELESS = {
     "spinning": lambda z: z * np.exp(0.7j * K),
     "edge": lambda z: np.where(K % 1024 < 500, z, noise(2 * len(K), snr_db=3).view("c8")),
@@ -188,7 +190,7 @@ def test_each_fault_is_repaired_for_any_constellation(modulation, name):
 
 @pytest.mark.parametrize(
     ("modulation", "name"),
-    [*product(["8psk", "16qam", "dbpsk"], HOPELESS), *product(["dbpsk"], REPAIRABLE)],
+    [*product(["8psk", "16qam", "dbpsk", "dqpsk"], HOPELESS), *product(STEPS, REPAIRABLE)],
 )
 def test_what_is_not_repaired_is_not_trusted(modulation, name):
     z = (HOPELESS | REPAIRABLE)[name](sent(modulation, len(K), 25).received)
@@ -196,8 +198,27 @@ def test_what_is_not_repaired_is_not_trusted(modulation, name):
 
 
 @pytest.mark.parametrize("snr_db", [0, 3, 10])
-def test_dbpsk_loses_little(snr_db):
-    assert dbpsk_loss(snr_db, 1 << 18) <= 0.02
+@pytest.mark.parametrize("modulation", STEPS)
+def test_dpsk_loses_little(modulation, snr_db):
+    assert dpsk_loss(modulation, snr_db, 1 << 18) <= 0.02
+
+
+@pytest.mark.parametrize("modulation", STEPS)
+def test_dpsk_takes_out_the_carrier_s_turn_and_trusts_clean_windows(modulation):
+    for snr_db in (0, 4, 8, 30):
+        bits, z = simulate.dpsk(np.random.default_rng(0), 1 << 18, snr_db, modulation, turn=-0.25)
+        found = estimate(z.reshape(-1, 1024), modulation=modulation)
+        assert found.trusted.mean() > 0.99
+        counted = np.mean(bits * llr(z, modulation=modulation) < 0)
+        assert counted == pytest.approx(found.ber.mean(), rel=0.2 if snr_db < 8 else 0.3, abs=1e-5)
+    assert found.locked.all()
+    assert_allclose(found.phase, -0.25, atol=1e-3)
+
+
+@pytest.mark.parametrize(("given", "true"), [*permutations(["dqpsk", "pi/4-dqpsk"]), *TOO_SPARSE])
+def test_the_wrong_dpsk_is_not_trusted(given, true):
+    z = sent(true, 1 << 14, 15).received
+    assert not estimate(z.reshape(-1, 1024), modulation=given).trusted.any()
 
 
 def test_mer_is_against_hard_decisions():
@@ -230,7 +251,7 @@ def test_auto_window_finds_a_burst(modulation):
 
 @settings(max_examples=30)
 @given(
-    st.sampled_from(["8psk", "16qam", "dbpsk"]),
+    st.sampled_from(["8psk", "16qam", "dbpsk", "dqpsk"]),
     st.sampled_from(
         [{"window": 50}, {"window": 64, "lookahead": False}, {"window": "auto", "max_delay": 128}]
     ),

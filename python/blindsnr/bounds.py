@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks, constellations, point_bounds, theory
+from . import checks, constellations, modulations, point_bounds, theory
 from .theory import Values
 
 
@@ -27,16 +27,16 @@ def ncrlb(
     >>> print(f"{ncrlb('gamma', 10.0, 1024, modulation='16qam'):.4f}")
     0.0037
     """
-    chosen = constellations.checked(modulation)
+    chosen = modulations.checked(modulation)
     bpsk = theory.ncrlb(parameter, gamma, n, data_aided)  # which checks the other arguments
     gamma, count = np.asarray(gamma, float), np.asarray(n, float)
     if chosen == "bpsk":
         return bpsk
     if chosen == "qpsk":
         return theory.ncrlb(parameter, gamma / 2, 2 * count, data_aided)
-    if chosen == "dbpsk":
+    if chosen in constellations.STEPS:
         checks.reject(
-            "modulation", modulation, "a coherent one for a bound, since dbpsk has none here"
+            "modulation", modulation, f"a coherent one for a bound, since {chosen} has none here"
         )
     if (gamma < 0.1).any():
         checks.reject("gamma", float(gamma.min()), f"0.1 or more for the bound of {chosen}")

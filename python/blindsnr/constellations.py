@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
 from .samples import BITS_PER_SYMBOL
-
-MOST_POINTS = 256
 
 
 @dataclass(frozen=True)
@@ -109,8 +106,42 @@ def _gray_square(side: int) -> NDArray[np.complex128]:
     return (levels[:, None] + 1j * levels).ravel()
 
 
+#: For each code rate, the radii of the outer rings over that of the innermost (EN 302 307-1).
+DVB_S2_RATIOS: dict[str, dict[str, tuple[float, ...]]] = {
+    "16apsk": {
+        "2/3": (3.15,),
+        "3/4": (2.85,),
+        "4/5": (2.75,),
+        "5/6": (2.70,),
+        "8/9": (2.60,),
+        "9/10": (2.57,),
+    },
+    "32apsk": {
+        "3/4": (2.84, 5.27),
+        "4/5": (2.72, 4.87),
+        "5/6": (2.64, 4.64),
+        "8/9": (2.54, 4.33),
+        "9/10": (2.53, 4.30),
+    },
+}
+#: For each label in DVB-S2's order: its ring, from 0 for the innermost, and its angle in 7.5°.
+_APSK16 = "1111 1111 1111 0000", "6 -6 18 -18  2 -2 22 -22  10 -10 14 -14  6 -6 18 -18"
+_APSK32 = (
+    "1111 1111 2222 2222 1010 1010 2222 2222",
+    "6 10 -6 -10  18 14 -18 -14  3 9 -6 -12  18 12 -21 -15 "
+    "2 6 -2 -6  22 18 -22 -18  0 6 -3 -9  21 15 24 -18",
+)
+
+
+def apsk(ratios: tuple[float, ...], name: str) -> Constellation:
+    """DVB-S2's 16APSK for one ratio, and its 32APSK for two."""
+    rings, angles = _APSK16 if len(ratios) == 1 else _APSK32
+    radii = np.take([1, *ratios], [*map(int, rings.replace(" ", ""))])
+    return Constellation.of(radii * np.exp(1j * np.pi / 24 * np.array(angles.split(), int)), name)
+
+
 #: bpsk and qpsk are those of `digital.constellation_bpsk` and so on, as are 8psk and 16qam.
-#: 64qam is `digital.qam_constellation(64, differential=False, mod_code="gray")`.
+#: 64qam and 256qam are `digital.qam_constellation(M, differential=False, mod_code="gray")`.
 NAMED = {
     name: Constellation.of(points, name)
     for name, points in {
@@ -120,56 +151,17 @@ NAMED = {
         "16qam": np.array([1, -1, 3, -3, -3, 3, -1, 1, -3, 3, -1, 1, 1, -1, 3, -3])
         + 1j * np.array([-1, -1, -3, -3, -1, -1, -3, -3, 3, 3, 1, 1, 3, 3, 1, 1]),
         "64qam": _gray_square(8),
+        "256qam": _gray_square(16),
+    }.items()
+} | {name: apsk(by_rate["3/4"], name) for name, by_rate in DVB_S2_RATIOS.items()}
+
+#: The modulations that need no carrier lock: for each label, the turn from the symbol before.
+#: dqpsk is `digital.constellation_dqpsk` through a differential Constellation Modulator.
+STEPS = {
+    name: Constellation.of(np.exp(1j * np.radians(degrees)), name)
+    for name, degrees in {
+        "dbpsk": [0, 180],
+        "dqpsk": [0, 90, -90, 180],
+        "pi/4-dqpsk": [45, 135, -45, -135],
     }.items()
 }
-NAMES = (*NAMED, "dbpsk")
-
-
-def checked(modulation: Any) -> str | Constellation:
-    """A name, for that name or for just its points; otherwise the Constellation."""
-    if isinstance(modulation, str):
-        if modulation.lower() not in NAMES:
-            valid = f"one of {', '.join(NAMES)}, a digital.constellation, or a sequence of points"
-            checks.reject("modulation", modulation, valid)
-        return modulation.lower()
-    if not isinstance(modulation, Constellation):
-        points = _labelled(modulation) if hasattr(modulation, "pre_diff_code") else modulation
-        modulation = Constellation.of(_usable(points))
-        if modulation.spacing < 1e-4:
-            first, second = np.argwhere(modulation.distances == modulation.spacing)[0]
-            raise ValueError(f"modulation repeats a point: {first} and {second} are the same")
-    for name, known in NAMED.items():
-        if known.bits == modulation.bits and np.allclose(known.array, modulation.array, atol=1e-5):
-            return name
-    return modulation
-
-
-def _labelled(stock: Any) -> list[complex]:
-    """The points of a `digital.constellation`, as the stock soft decoder labels them."""
-    if stock.dimensionality() != 1:
-        raise ValueError(
-            f"modulation must have one dimension, and this has {stock.dimensionality()}"
-        )
-    points, labels = stock.points(), stock.pre_diff_code()
-    if not stock.apply_pre_diff_code():
-        return points
-    if sorted(labels) != [*range(len(points))]:
-        raise ValueError(f"modulation's symbol map must hold each label once, not {labels}")
-    return [points[k] for k in np.argsort(labels)]
-
-
-def _usable(points: Any) -> NDArray[Any]:
-    array = np.asarray(points)
-    if array.ndim != 1 or array.dtype.kind not in "iufc":
-        checks.reject(
-            "modulation", points, "a name, a digital.constellation, or a sequence of numbers"
-        )
-    if not 2 <= len(array) <= MOST_POINTS or len(array) & (len(array) - 1):
-        raise ValueError(
-            f"modulation must have 2, 4, 8, ... or {MOST_POINTS} points, not {len(array)}"
-        )
-    if not np.isfinite(array).all():
-        raise ValueError(f"modulation's point {np.isfinite(array).argmin()} is not finite")
-    if not array.any():
-        raise ValueError("modulation repeats a point: all are 0")
-    return array

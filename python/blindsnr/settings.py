@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from . import checks, constellations, scaling
+from . import checks, constellations, modulations, scaling
 from .constellations import Constellation
 from .kernels import Method
 from .samples import BITS_PER_SYMBOL
@@ -36,7 +36,7 @@ class Settings:
     lookahead: bool = True
     #: With window="auto": the longest window, and so the most symbols held back.
     max_delay: int = 4096
-    #: bpsk; for complex input also qpsk, 8psk, 16qam, 64qam, dbpsk, a constellation, or points.
+    #: bpsk; for complex input also any of `modulations.NAMES`, a constellation, or points.
     modulation: Any = "bpsk"
     #: llr for true LLRs, or what a decoder of gr-fec needs: ldpc or viterbi.
     scaling: str = "llr"
@@ -46,15 +46,23 @@ class Settings:
     false_alarm: float = 1e-3
     #: Check each window against the Gaussian model; with `auto`, repair those that fail.
     robust: bool = field(default=True, kw_only=True)
+    #: Which stock block's reading of a constellation's symbol map to take: decoder, modulator or
+    #: encoder. None takes the decoder's, or with `differential` the modulator's.
+    labels: str | None = field(default=None, kw_only=True)
+    #: Give the LLRs of the bits that went into a differential Constellation Modulator.
+    differential: bool = field(default=False, kw_only=True)
+    # These two keep what a constellation object's symbol map said, once its points replace it.
+    _increments: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
+    _doubt: str = field(default="", kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        self._read_the_modulation()
         self._keep(
             method=checks.choice("method", self.method, METHODS),
             invert=checks.flag("invert", self.invert),
             robust=checks.flag("robust", self.robust),
             lookahead=checks.flag("lookahead", self.lookahead),
             max_delay=checks.whole("max_delay", self.max_delay, MIN_DELAY, MAX_WINDOW),
-            modulation=constellations.checked(self.modulation),
             scaling=checks.choice("scaling", self.scaling, SCALINGS),
             false_alarm=checks.probability("false_alarm", self.false_alarm),
         )
@@ -73,6 +81,21 @@ class Settings:
             self._keep(iterations=steps)
         if self.clip is not None:
             self._keep(clip=checks.positive("clip", self.clip, most=1e38))
+
+    def _read_the_modulation(self) -> None:
+        given, labels = self.modulation, self.labels
+        if labels is not None:
+            labels = checks.choice("labels", labels, modulations.LABELS)
+        self._keep(labels=labels, differential=checks.flag("differential", self.differential))
+        if self.differential:  # the points keep their own order, and the map gives the increments
+            self._keep(modulation=modulations.checked(given, "encoder"))
+            increments = self._increments or modulations.indices(given, labels or "modulator")
+            if self.constellation:
+                self._keep(_increments=increments or tuple(range(1 << self.bits)))
+        else:
+            self._keep(modulation=modulations.checked(given, labels or "decoder"), _increments=())
+            if labels is None:
+                self._keep(_doubt=self._doubt or modulations.doubt_about_labels(given))
 
     def _keep(self, **checked: object) -> None:
         self.__dict__.update(checked)
@@ -100,7 +123,7 @@ class Settings:
     @cached_property
     def bits(self) -> int:
         """LLRs to a symbol."""
-        return self.constellation.bits if self.constellation else 1
+        return (self.constellation or constellations.STEPS[self.name]).bits
 
     @cached_property
     def name(self) -> str:
@@ -109,9 +132,14 @@ class Settings:
 
     @cached_property
     def constellation(self) -> Constellation | None:
-        """None for dbpsk."""
+        """None for those that need no carrier lock, which have `constellations.STEPS`."""
         is_named = isinstance(self.modulation, str)
         return constellations.NAMED.get(self.modulation) if is_named else self.modulation
+
+    @cached_property
+    def _looks_back(self) -> bool:
+        """Whether a symbol's LLRs need the symbol before it."""
+        return self.differential or self.constellation is None
 
     @cached_property
     def has_rails(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from .constellations import NAMED, STEPS
 from .settings import Settings
 from .theory import Floats, from_db
 
@@ -65,18 +66,25 @@ def true_llr(received: NDArray[Any], snr_db: float, modulation: Any) -> Floats:
     return np.subtract(ones, zeros).T.reshape(*received.shape[:-1], -1)
 
 
+def dpsk(
+    rng: np.random.Generator, count: int, snr_db: float, modulation: str, turn: float = 0.01
+) -> Transmission:
+    """One of the STEPS, on a carrier that turns so many radians a symbol. `sent` is as `points`."""
+    steps = STEPS[modulation]
+    labels = rng.integers(0, len(steps.points), count)
+    phases = rng.uniform(0, 7) + np.cumsum(np.angle(steps.array[labels]) + turn)
+    noise = _noise(rng, count, snr_db) + 1j * _noise(rng, count, snr_db)
+    sent = 2 * steps.labels[labels].astype(np.int8).ravel() - 1
+    return Transmission(sent, (np.exp(1j * phases) + noise).astype(np.complex64))
+
+
 def dbpsk(rng: np.random.Generator, count: int, snr_db: float, turn: float = 0.01) -> Transmission:
     """On a carrier that turns so many radians a symbol. `sent` is +1 for a change of phase."""
-    signs, received = complex_bpsk(rng, count, snr_db)
-    carrier = np.exp(1j * (rng.uniform(0, 7) + turn * np.arange(count)))
-    return Transmission(-signs * np.roll(signs, 1), (received * carrier).astype(np.complex64))
+    return dpsk(rng, count, snr_db, "dbpsk", turn)
 
 
 #: DVB-S2's rings of 12 and 4 points, at its ratio for rate ¾.
-APSK16 = np.r_[
-    2.85 * np.exp(1j * np.pi / 12 * np.array([3, -3, 9, -9, 1, -1, 11, -11, 5, -5, 7, -7])),
-    np.exp(1j * np.pi / 4 * np.array([1, -1, 3, -3])),
-]
+APSK16 = NAMED["16apsk"].array
 
 
 def information(sent: NDArray[Any], llr: NDArray[Any]) -> Floats:

@@ -94,6 +94,9 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         code_rate: float | None = None,
         symbol_rate: float | None = None,
         robust: bool = True,
+        *,
+        labels: str | None = None,
+        differential: bool = False,
     ) -> None:
         settings = BlockSettings(
             method,
@@ -106,6 +109,8 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
             code_rate=code_rate,
             symbol_rate=symbol_rate,
             robust=robust,
+            labels=labels,
+            differential=differential,
             complex_input=True,
         )
         gr.basic_block.__init__(self, "llr_pdu", None, None)

@@ -48,6 +48,7 @@ class _Tally:
 
 class _ProbeCore(StreamCore):
     ports = ("estimate", *_MPSK_PORTS, "gauge")
+    gives_llrs = False
 
     def __init__(self, name: str, settings: BlockSettings) -> None:
         super().__init__(name, settings, np.float32)
@@ -118,6 +119,8 @@ class probe_f(StreamBlock):
         code_rate: float | None = None,
         symbol_rate: float | None = None,
         robust: bool = True,
+        labels: str | None = None,
+        differential: bool = False,
     ) -> None:
         settings = BlockSettings(
             method,
@@ -131,6 +134,8 @@ class probe_f(StreamBlock):
             code_rate=code_rate,
             symbol_rate=symbol_rate,
             robust=robust,
+            labels=labels,
+            differential=differential,
             complex_input=self._complex_input,
         )
         has_output = checks.flag("stream", stream)

@@ -23,9 +23,11 @@ INT8_LIMIT = 127
 class State:
     """Each attribute is replaced whole, so a reader in another thread needs no lock."""
 
-    def __init__(self, settings: BlockSettings, log: Any) -> None:
+    def __init__(self, settings: BlockSettings, log: Any, needs_labels: bool = True) -> None:
         self.settings, self.log = settings, log
         self.erased = 0
+        if settings._doubt and needs_labels:
+            log.warn(settings._doubt)
         self._faults = FaultLog()
         self.saturation = (0, 0)  # outputs at the limit, and all outputs that had a limit
         nothing = np.empty((1, 0), np.complex64 if settings.complex_input else np.float32)

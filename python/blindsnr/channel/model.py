@@ -225,19 +225,34 @@ def _censor(component: Component, errors: Singles, piled: NDArray[np.int8]) -> N
         component.energy[at] += 1 + beyond / mills
 
 
-def llr(model: Model, samples: Samples, constellation: Constellation) -> Singles:
-    """Windows × symbols × bits; 0 for an erasure.
+def _logs(
+    model: Model, samples: Samples, constellation: Constellation
+) -> Iterator[tuple[slice, slice, Singles]]:
+    """In `pieces`: Gaussians × points × windows × symbols.
 
     The points' chances count, but not for BPSK and QPSK, whose LLR is that of the channel alone.
     """
-    found = np.empty((*samples.usable.shape, constellation.bits), np.float32)
     log_chances = column(model.log_chances(constellation).T) * (not constellation.has_rails)
     for rows, times, gain in pieces(model, samples, constellation):
         points = turned_points(constellation, gain)
         both = components(model[rows], samples.take(rows, times), gain, points)
-        logs = np.array([each.log_density for each in both]) + log_chances[:, rows]
+        yield rows, times, np.array([each.log_density for each in both]) + log_chances[:, rows]
+
+
+def log_likelihoods(model: Model, samples: Samples, constellation: Constellation) -> Singles:
+    """Points × windows × symbols; all 0 for an erasure."""
+    found = np.empty((len(constellation.points), *samples.usable.shape), np.float32)
+    for rows, times, logs in _logs(model, samples, constellation):
+        found[:, rows, times] = np.logaddexp.reduce(logs)
+    return found * samples.usable
+
+
+def llr(model: Model, samples: Samples, constellation: Constellation) -> Singles:
+    """Windows × symbols × bits; 0 for an erasure."""
+    found = np.empty((*samples.usable.shape, constellation.bits), np.float32)
+    for rows, times, logs in _logs(model, samples, constellation):
         for bit in range(constellation.bits):
-            halves = logs.reshape(len(both) << bit, 2, -1, *logs.shape[2:])
+            halves = logs.reshape(len(logs) << bit, 2, -1, *logs.shape[2:])
             best = halves.max(axis=(0, 2), keepdims=True)
             zero, one = best[0, :, 0] + np.log(chance_of(halves - best).sum(axis=(0, 2)))
             found[rows, times, bit] = one - zero

@@ -95,7 +95,25 @@ def llr(
     symbols: Symbols, verdict: Verdict, constellation: Constellation, start: int, fitted: int
 ) -> Singles:
     """The LLRs of each row of symbols, which begin at `start` in or after the `fitted` ones."""
-    verdict, count = _believed(verdict, constellation), len(symbols)
+    symbols, verdict, lead = _placed(symbols, _believed(verdict, constellation), start, fitted)
+    return _llr(symbols, verdict, constellation)[:, lead * constellation.bits :]
+
+
+def log_likelihoods(
+    symbols: Symbols, verdict: Verdict, constellation: Constellation, start: int, fitted: int
+) -> Singles:
+    """As `llr`, but of each point: points × windows × symbols."""
+    symbols, verdict, lead = _placed(symbols, _believed(verdict, constellation), start, fitted)
+    with np.errstate(all="ignore"):
+        found = density.log_likelihoods(verdict, observe(symbols, verdict.seen), constellation)
+    return found[..., lead : symbols.shape[1]]
+
+
+def _placed(
+    symbols: Symbols, verdict: Verdict, start: int, fitted: int
+) -> tuple[Symbols, Verdict, int]:
+    """The symbols behind a lead of erasures, the model with its tracks along them, and the lead."""
+    count = len(symbols)
     if start >= fitted:
         start -= fitted
         verdict = _forecast(verdict, fitted, tracks.knots(start + symbols.shape[1]))
@@ -106,7 +124,7 @@ def llr(
     knots = tracks.knots(symbols.shape[1])
     if skipped or knots != verdict.wander.shape[2]:
         verdict = verdict.along(np.tile(skipped + np.arange(knots), (count, 1)))
-    return _llr(symbols, verdict, constellation)[:, lead * constellation.bits :]
+    return symbols, verdict, lead
 
 
 def _llr(symbols: Symbols, verdict: Verdict, constellation: Constellation) -> Singles:

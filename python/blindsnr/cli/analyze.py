@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from .. import constellations, recordings
+from .. import modulations, recordings
 from ..analysis import Survey
 from ..errors import UserError
 from ..receiver import received_as
@@ -22,6 +22,13 @@ from .window_csv import WindowCsv
 
 #: With one of these from the file or the receiver, the samples say nothing of a channel.
 _NOT_SYMBOLS = (*MISREADINGS, "no_carrier", "modulation")
+_MODULATIONS = (*modulations.NAMES, "oqpsk")
+
+
+def _modulation(name: str) -> str:
+    if (name := name.lower()).partition(":")[0] not in _MODULATIONS:
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(_MODULATIONS)}")
+    return name
 
 
 def _format(name: str) -> str:
@@ -60,10 +67,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--window", metavar="N", default="auto", help="symbols to an estimate (default: auto)")
     add(
         "--modulation",
-        type=str.lower,
-        choices=(*constellations.NAMES, "oqpsk"),
+        metavar="NAME",
+        type=_modulation,
         default="bpsk",
-        help="default: bpsk",
+        help=f"{', '.join(_MODULATIONS)}. An APSK takes DVB-S2's code rate or its ring ratios, "
+        "as in 16apsk:2/3 or 32apsk:2.84,5.27 (default: bpsk)",
     )
     add("--no-robust", action="store_true", help="take the noise as Gaussian, and check nothing")
 

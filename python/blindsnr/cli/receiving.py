@@ -21,6 +21,8 @@ from ..recordings import Capture, Options
 from ..samples import Symbols
 from .progress import progress
 
+#: What the receiver sees in a differential modulation.
+_COHERENT = {"dbpsk": "bpsk", "dqpsk": "qpsk"}
 _ADVICE = "It may be FSK, or too weak. Check --samp-rate and --modulation."
 _NO_CLOCK = Finding(
     "not_psk", "there is a carrier, but no symbol clock at any rate, so this is not PSK. " + _ADVICE
@@ -65,7 +67,7 @@ class _RawCapture:
 
     def __init__(self, arguments: argparse.Namespace, options: Options, stack: ExitStack) -> None:
         self._arguments, self._options, self._stack = arguments, options, stack
-        self._modulation = "bpsk" if arguments.modulation == "dbpsk" else arguments.modulation
+        self._modulation = _COHERENT.get(arguments.modulation, arguments.modulation)
         if self._modulation not in POWERS:
             raise UserError(f"--baud receives BPSK, QPSK and OQPSK, and not {self._modulation}")
         if arguments.baud != "auto":

@@ -51,7 +51,7 @@ def pooled(fits: RailFit, settings: Settings) -> Estimate:
     """Of the SNR and what follows from it, for stretches whose gain is not one number."""
     if settings.has_rails:
         return Estimate.pooled(fits, settings)
-    kind = differential.DifferentialEstimate if settings.name == "dbpsk" else points.PointsEstimate
+    kind = points.PointsEstimate if settings.constellation else differential.DifferentialEstimate
     return kind.pooled(fits, settings)
 
 
@@ -70,6 +70,8 @@ def estimate(
     modulation: Any = "bpsk",
     false_alarm: float = 1e-3,
     robust: bool = True,
+    labels: str | None = None,
+    differential: bool = False,
 ) -> Estimate:
     """Estimate the channel y = μx + σw from one sample a symbol, over the last axis of `y`.
 
@@ -82,7 +84,13 @@ def estimate(
     (1.0, 4, True)
     """
     settings = checked(
-        method, iterations=iterations, modulation=modulation, false_alarm=false_alarm, robust=robust
+        method,
+        iterations=iterations,
+        modulation=modulation,
+        false_alarm=false_alarm,
+        robust=robust,
+        labels=labels,
+        differential=differential,
     )
     symbols = as_symbols(y, settings.modulation)
     *batch, length = symbols.shape

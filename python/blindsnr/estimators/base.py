@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +17,13 @@ from ..kernels import Rows, formulas
 from ..samples import Symbols, rails, turned
 from ..settings import Settings
 from ..theory import Floats, Values
+from . import pairs
 from .table import RailTable
 
 #: The knots that every track is given, when windows of different lengths are joined.
 _JOINED_KNOTS = 33
+#: Symbols times points that are decoded differentially at once, so that they stay in the cache.
+_PIECE = 1 << 16
 
 
 def plain(values: Any) -> Values:
@@ -40,7 +44,7 @@ class Windows(NamedTuple):
 
     symbols: Symbols
     rows: Rows
-    previous: Any  # for DBPSK: the symbol before each window, or NaN
+    previous: Any  # if differential: the symbol before each window, or NaN
     start: int = 0  # where they begin, counted from the start of the symbols that were fitted
 
 
@@ -213,12 +217,19 @@ class Estimate:
     @property
     def ber(self) -> Values:
         """The predicted error rate of hard decisions."""
-        return self._repaired(self._plain_ber(), lambda *_: self._ber_and_mi[0])
+        coherent = self._repaired(self._plain_ber(), lambda *_: self._ber_and_mi[0])
+        return self._decoded(coherent, pairs.ber)
 
     @property
     def mi(self) -> Values:
         """The information in each LLR, from 0 to 1 bit."""
-        return self._repaired(self._plain_mi(), lambda *_: self._ber_and_mi[1])
+        coherent = self._repaired(self._plain_mi(), lambda *_: self._ber_and_mi[1])
+        return self._decoded(coherent, pairs.mi)
+
+    def _decoded(self, coherent: Values, penalised: Any) -> Values:
+        if not (increments := self._settings._increments):
+            return coherent
+        return plain(penalised(np.asarray(coherent), self._constellation, increments))
 
     def _plain_ber(self) -> Floats:
         return theory.ber(self._fit.gamma)
@@ -364,6 +375,9 @@ class Estimate:
     def write_llr(self, windows: Windows, divisors: Values, limit: float, out: Rows) -> None:
         """Fill flat `out` with the LLRs over `divisors`, within ±limit. Each estimate has a row."""
         verdicts = self._verdicts
+        if self._settings._increments:
+            self._write_decoded_llr(windows, divisors, limit, out)
+            return
         if verdicts is None:
             self._write_plain_llr(windows, divisors, limit, out)
             return
@@ -372,9 +386,51 @@ class Estimate:
             self._write_plain_llr(self._on_branch(windows), divisors, limit, out)
         if adopted:
             symbols, scales = windows.symbols, np.full(count, 1 / divisors)
-            length = 0 if np.ndim(self._length) else self._length  # `joined` has one for each
-            place = windows.start, length or symbols.shape[1]
+            place = windows.start, self._fitted(windows)
             channel.write_llr(symbols, verdicts, self._constellation, *place, scales, limit, out)
+
+    def _fitted(self, windows: Windows) -> int:
+        """The symbols in each window that was fitted. `joined` has a length for each."""
+        return (0 if np.ndim(self._length) else self._length) or windows.symbols.shape[1]
+
+    def _write_decoded_llr(
+        self, windows: Windows, divisors: Values, limit: float, out: Rows
+    ) -> None:
+        """The symbol before a window is seen through that window's model, so on its branch."""
+        symbols, fitted = windows.symbols, self._fitted(windows)
+        (count, length), most = symbols.shape, _PIECE >> self._settings.bits
+        previous = np.column_stack([windows.previous, symbols[:, most - 1 :: most]])
+        scales, step = np.full(count, 1 / divisors), max(most // length, 1)
+        for row, first in product(range(0, count, step), range(0, length, most)):
+            rows, times = slice(row, row + step), slice(first, first + most)
+            some, start = self[rows], windows.start + first
+            earlier = start - (start not in (0, fitted))
+            logs = [
+                some._log_likelihoods(previous[rows, first // most, None], earlier, fitted),
+                some._log_likelihoods(symbols[rows, times], start, fitted),
+            ]
+            llr = pairs.llrs(np.concatenate(logs, axis=2), self._settings._increments)
+            llr = np.clip(llr * scales[rows, None, None], -limit, limit)
+            out.reshape(count, length, -1)[rows, times] = llr
+
+    def _log_likelihoods(self, symbols: Symbols, start: int, fitted: int) -> Floats:
+        """Points × windows × symbols, each but for a constant; all 0 for an erasure."""
+        verdicts, constellation = self._verdict, self._constellation
+        slope, curve = self._plain_parabola()
+        z = np.where(is_finite := np.isfinite(symbols), symbols, 0) * slope[:, None]
+        z = z * np.exp(-1j * verdicts.branch)[:, None] if verdicts.branch.any() else z
+        x = constellation.array[:, None, None]
+        logs = x.real * z.real + x.imag * z.imag - np.abs(x) ** 2 * curve[:, None] * is_finite
+        if (adopted := verdicts.adopted != 0).any():
+            logs[:, adopted] = outputs.log_likelihoods(
+                symbols[adopted], verdicts[adopted], constellation, start, fitted
+            )
+        return logs
+
+    def _plain_parabola(self) -> tuple[Floats, Floats]:
+        """a and b, where a point's log-likelihood is a·Re(z·x*) − b·|x|²."""
+        scale = self._fit.llr_scale
+        return scale * np.sqrt(self._settings.bits) / 2, np.zeros_like(scale)
 
     def _on_branch(self, windows: Windows) -> Windows:
         """Turned to the stream's branch, where the plain fit stands."""

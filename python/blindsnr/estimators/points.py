@@ -59,15 +59,20 @@ class PointsEstimate(WholeEstimate):
         """That of the least sure bit of a symbol with no noise on it."""
         return self.sharpness * self._constellation.spacing**2
 
-    def _write_plain_llr(self, windows: Windows, divisors: Any, limit: float, out: Rows) -> None:
+    def _plain_gain(self) -> Floats:
         # What the power leaves once the noise is out follows the points that happened to be sent.
         # The fitted gain does not, but it is only as good as the model.
-        gain, zero = (
-            np.sqrt(self.sharpness / (self._fit.llr_scale + 1e-300)),
-            np.zeros(len(self._fit)),
-        )
+        gain = np.sqrt(self.sharpness / (self._fit.llr_scale + 1e-300))
         if self._settings.robust:
             gain = np.where(self.trusted & (self._fit.gain > 0), self._fit.gain, gain)
+        return gain
+
+    def _plain_parabola(self) -> tuple[Floats, Floats]:
+        gain = self._plain_gain()
+        return 2 * gain * self._fit.llr_scale, gain**2 * self._fit.llr_scale
+
+    def _write_plain_llr(self, windows: Windows, divisors: Any, limit: float, out: Rows) -> None:
+        gain, zero = self._plain_gain(), np.zeros(len(self._fit))
         per_gain = 1 / np.where(gain > 0, gain, np.inf)
         maps = np.column_stack([per_gain, zero, gain**2 * self._fit.llr_scale, zero + 1 / divisors])
         kernels.active.demap(

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..estimators import erasure_notice
 from ..kernels import Rows
+from ..modulations import log_once
 from ..samples import Symbols, as_symbols
 from ..settings import Settings, checked
 from .windower import Windower
@@ -40,6 +41,8 @@ def llr(
     chosen = checked(method, window, iterations, **settings)
     if not chosen.repairs:  # nobody would see what a check found
         chosen = chosen.unchecked
+    if chosen._doubt:
+        log_once(chosen._doubt)
     symbols = as_symbols(y, chosen.modulation)
     out = np.empty(symbols.size * chosen.bits, _FLOAT32)
     if symbols.ndim == 1:

@@ -33,7 +33,7 @@ class Batch:
     settings: Settings
     continued: bool = False  # more of a window that an earlier Batch began
     symbols: Symbols | None = None  # as they came, if `rows` is not all of them
-    previous: Any = None  # for DBPSK: the symbol before each window, or NaN after a cut
+    previous: Any = None  # if differential: the symbol before each window, or NaN after a cut
     wary: Sequence[tuple[int, int]] = ()  # the symbols that follow impulses closely
     start: int = 0  # of each window, counted from that of the symbols that its estimate is from
 

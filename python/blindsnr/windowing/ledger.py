@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +15,13 @@ from ..settings import Settings
 from .batch import Batch
 from .wariness import Wariness
 
-_NO_SYMBOL = complex("nan")
+_NO_SYMBOL = np.nan
 
 
 class Ledger:
     def __init__(self) -> None:
         self._offset = 0
-        self._last = _NO_SYMBOL  # the symbol before the next Batch, for DBPSK
+        self._last: Any = _NO_SYMBOL  # the symbol before the next Batch, for differential coding
         self._wariness, self._branch = Wariness(), Branch()
         self._held: list[Symbols] = []
         self.held = 0  # symbols of the window being filled
@@ -90,7 +91,7 @@ class Ledger:
         self._offset += symbols.size
         if settings.repairs:
             batch.wary = self._wariness.spans(estimate, batch.offset, symbols.shape[1])
-        if settings.constellation is None:
-            batch.previous = np.r_[self._last, symbols[:-1, -1]]
+        if settings._looks_back:
+            batch.previous = np.r_[self._last, symbols[:-1, -1]].astype(symbols.dtype)
             self._last = symbols[-1, -1]
         return batch

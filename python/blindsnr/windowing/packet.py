@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from ..samples import Symbols
@@ -31,5 +32,5 @@ class Packets(Fixed):
             settings = replace(settings, method="auto")
         batch = self.ledger.alone(packets, settings)
         if batch.previous is not None:
-            batch.previous[:] = complex("nan")
+            batch.previous[:] = math.nan
         return [batch]

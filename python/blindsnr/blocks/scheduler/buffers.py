@@ -49,18 +49,16 @@ def room_maker(item_size: int, window: int) -> Any:
 
 
 class StallWatch:
-    """Tells a deadlock by its one sign: a buffer's worth of symbols held, and no more coming."""
+    """Tells a deadlock by its one sign: symbols held, and no more coming."""
 
     SECONDS = 3.0
-    #: The smallest buffer of floats, a page, is full at this.
-    FEWEST = 1023
 
     def __init__(self) -> None:
         self._read, self._since, self._told = 0, 0.0, False
 
     def has_just_stalled(self, read: int, waiting: int) -> bool:
         """True once at most. The scheduler wakes an idle block several times a second."""
-        if self._told or waiting < self.FEWEST:
+        if self._told or not waiting:
             return False
         if read != self._read:
             self._read, self._since = read, time.monotonic()

@@ -22,11 +22,12 @@ class StreamCore(HoldingBlock):
     """A subclass says what a Batch becomes."""
 
     ports: tuple[str, ...] = ("estimate",)
+    gives_llrs = True
 
     def __init__(self, name: str, settings: BlockSettings, out_type: type) -> None:
         in_type = np.complex64 if settings.complex_input else np.float32
         super().__init__(name, in_type, out_type, settings.bits)
-        self.state = State(settings, self.log)
+        self.state = State(settings, self.log, self.gives_llrs)
         if kernels.native_fault:  # pip hides what the build said
             self.log.info(f"running on NumPy, since {kernels.native_fault}: see `blindsnr doctor`")
 
@@ -74,12 +75,14 @@ class StreamCore(HoldingBlock):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         needed, waiting = super().forecast(noutput_items, ninputs), self._windower.waiting
-        if needed[0] and self._stall.has_just_stalled(self._read, waiting):
+        if needed[0] and self.gives_llrs and self._stall.has_just_stalled(self._read, waiting):
             self.log.warn(
                 f"{waiting} symbols wait for the rest of their window, and no more are coming. "
-                "If this block's output rejoins a branch from before it, the flowgraph is "
-                "deadlocked: shorten the window, or set Min Output Buffer to twice the window on "
-                "the block where the branches part. If the source has only paused, all is well."
+                "If the source has only paused, all is well. If it waits for these LLRs, the "
+                "flowgraph is deadlocked. Behind a Header/Payload Demux, set the window to the "
+                f"header's length ({waiting} symbols), and give the payload a Length Tag Key. "
+                "Where this block's output rejoins a branch from before it, shorten the window, or "
+                "set Min Output Buffer to twice the window on the block where the branches part."
             )
         return needed
 

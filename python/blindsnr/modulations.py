@@ -1,0 +1,119 @@
+"""What a user may give as a modulation: a name, GNU Radio's constellation object, or points."""
+
+from __future__ import annotations
+
+import logging
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import checks
+from .constellations import DVB_S2_RATIOS, NAMED, STEPS, Constellation, apsk
+
+NAMES = (*NAMED, *STEPS)
+MOST_POINTS = 256
+#: The stock blocks that read a symbol map each in its own way.
+LABELS = {
+    "decoder": "Constellation Soft Decoder",
+    "modulator": "Constellation Modulator",
+    "encoder": "Constellation Encoder",
+}
+
+
+def checked(modulation: Any, labels: str = "decoder") -> str | Constellation:
+    """A name, for that name or for just its points; otherwise the Constellation."""
+    if isinstance(modulation, str):
+        if modulation.lower() in NAMES:
+            return modulation.lower()
+        modulation = _with_ring_ratios(modulation)
+    elif not isinstance(modulation, Constellation):
+        if _is_stock(modulation):
+            modulation = np.take(modulation.points(), indices(modulation, labels))
+        modulation = Constellation.of(_usable(modulation))
+    if modulation.spacing < 1e-4:
+        first, second = np.argwhere(modulation.distances == modulation.spacing)[0]
+        raise ValueError(f"modulation repeats a point: {first} and {second} are the same")
+    for name, known in NAMED.items():
+        if known.bits == modulation.bits and np.allclose(known.array, modulation.array, atol=1e-5):
+            return name
+    return modulation
+
+
+def _with_ring_ratios(text: str) -> Constellation:
+    """Such as 16apsk:2/3, by DVB-S2's code rate, or 32apsk:2.8,5.3, by the ratios themselves."""
+    name, _, given = text.lower().replace(" ", "").partition(":")
+    if name not in DVB_S2_RATIOS:
+        valid = f"one of {', '.join(NAMES)}, a digital.constellation, or a sequence of points"
+        checks.reject("modulation", text, valid)
+    by_rate = DVB_S2_RATIOS[name]
+    try:
+        ratios = by_rate.get(given) or tuple(map(float, given.split(",")))
+    except ValueError:
+        ratios = ()
+    usual = by_rate["3/4"]
+    if len(ratios) != len(usual) or not (np.diff([1, *ratios, np.inf]) > 0).all():
+        example = ",".join(map(str, usual))
+        valid = f"a code rate ({', '.join(by_rate)}), or rising ratios above 1 such as {example}"
+        checks.reject(f"what follows {name}:", given, valid)
+    return apsk(ratios, f"{name}:{given}")
+
+
+def _is_stock(modulation: Any) -> bool:
+    return hasattr(modulation, "pre_diff_code")
+
+
+def indices(modulation: Any, labels: str) -> tuple[int, ...]:
+    """For each label, its place among an object's points; empty for any other modulation.
+
+    The soft decoder reads the symbol map from point to label, Constellation Modulator from label
+    to point, and Constellation Encoder not at all.
+    """
+    if not _is_stock(modulation):
+        return ()
+    if modulation.dimensionality() != 1:
+        raise ValueError(
+            f"modulation must have one dimension, and this has {modulation.dimensionality()}"
+        )
+    in_order, mapped = [*range(len(modulation.points()))], modulation.pre_diff_code()
+    if labels == "encoder" or not modulation.apply_pre_diff_code():
+        return tuple(in_order)
+    if sorted(mapped) != in_order:
+        raise ValueError(f"modulation's symbol map must hold each label once, not {mapped}")
+    return tuple(mapped if labels == "modulator" else np.argsort(mapped).tolist())
+
+
+def doubt_about_labels(modulation: Any) -> str:
+    """What to tell a user who chose no `labels`, if the choice matters."""
+    usual = indices(modulation, "decoder")
+    others = [name for name in LABELS if indices(modulation, name) != usual]
+    remedies = ", and ".join(f"behind {LABELS[name]} to {name}" for name in others)
+    return remedies and (
+        f"the symbol map {modulation.pre_diff_code()} is read as the soft decoder reads it, "
+        f"which gives wrong bits behind some transmitters. Set labels: {remedies}. "
+        "Setting it to decoder keeps this reading, and silences this."
+    )
+
+
+@cache
+def log_once(doubt: str) -> None:
+    """For the array functions, which have no block's log."""
+    logging.getLogger("blindsnr").warning(doubt)
+
+
+def _usable(points: Any) -> NDArray[Any]:
+    array = np.asarray(points)
+    if array.ndim != 1 or array.dtype.kind not in "iufc":
+        checks.reject(
+            "modulation", points, "a name, a digital.constellation, or a sequence of numbers"
+        )
+    if not 2 <= len(array) <= MOST_POINTS or len(array) & (len(array) - 1):
+        raise ValueError(
+            f"modulation must have 2, 4, 8, ... or {MOST_POINTS} points, not {len(array)}"
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"modulation's point {np.isfinite(array).argmin()} is not finite")
+    if not array.any():
+        raise ValueError("modulation repeats a point: all are 0")
+    return array
