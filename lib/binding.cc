@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <string>
 
 namespace py = pybind11;
@@ -218,13 +219,19 @@ Windows windows_of(const channel::Channel& kernel, const Array<const float>& in,
 }
 
 void examine_rows(const channel::Channel& kernel, const py::buffer& rows, std::size_t rails,
-                  const py::buffer& verdicts) {
+                  const py::buffer& verdicts, const py::object& known, bool is_plain) {
     const Array<const float> in("rows", rows, 2);
     const Array<double> found("verdicts", verdicts, 2);
     const Windows windows = windows_of(kernel, in, rails, found);
+    std::optional<Array<const float>> labels;
+    if (!known.is_none()) {
+        labels.emplace("known", known.cast<py::buffer>(), 2);
+        require(labels->size(0) == in.size(0) && labels->size(1) * rails == in.size(1),
+                "known must have an item for each symbol");
+    }
 
     const py::gil_scoped_release unlocked;
-    kernel.examine(windows, rails, found.data());
+    kernel.examine(windows, rails, found.data(), labels ? labels->data() : nullptr, is_plain);
 }
 
 void llr_rows(const channel::Channel& kernel, const py::buffer& rows, std::size_t rails,
@@ -300,7 +307,8 @@ PYBIND11_MODULE(_native, module) {
         .def(py::init(&make_channel), "points"_a, "spacing"_a, "sector"_a, "harmonic"_a,
              "is_bpsk"_a, "has_rails"_a, "has_rings"_a, "has_false_locks"_a, "costs"_a, "logs"_a,
              "gains"_a, "sigma"_a, "sequence"_a)
-        .def("examine", examine_rows)
+        .def("examine", examine_rows, "rows"_a, "rails"_a, "verdicts"_a, "known"_a = py::none(),
+             "is_plain"_a = false)
         .def("repair", repair_rows)
         .def("llr", llr_rows)
         .def("adopted_llr", adopted_llr_rows);

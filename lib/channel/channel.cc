@@ -47,11 +47,24 @@ struct Window {
         samples.rails = rails;
     }
 
-    void examine(const float* symbols) {
+    void know(const float* labels) {
+        samples.known.assign(samples.stored(), -1);
+        for (std::size_t k = 0; k < length; ++k) {
+            const std::size_t at = place(k / cell, k % cell);
+            const bool is_label =
+                labels[k] >= 0 && labels[k] < static_cast<float>(plan.points.size());
+            if (!is_label || samples.usable[at] == 0) continue;
+            samples.known[at] = std::floor(labels[k]);
+            found.seen.known += 1, found.seen.last_known = static_cast<double>(k);
+        }
+    }
+
+    void examine(const float* symbols, const float* known = nullptr, bool is_plain = false) {
         found = {};
         const Inspection seen = found.seen = passes().inspect(symbols, length, samples);
+        if (known) know(known);
         const bool is_fit = seen.is_hard == 0 && seen.count >= fewest;
-        if (is_fit) found.model = model = judge(found, samples, plan);
+        if (is_fit) found.model = model = judge(found, samples, plan, is_plain);
         if (is_fit && is_finite(found, model)) return;
         found = {}, model = Model(knots);
         found.flags = seen.is_hard != 0 ? Impairment::clipping : Impairment::misfit;
@@ -95,10 +108,12 @@ std::size_t Channel::bits() const {
     return static_cast<std::size_t>(std::log2(plan_.points.size()));
 }
 
-void Channel::examine(Windows windows, std::size_t rails, double* verdicts) const {
+void Channel::examine(Windows windows, std::size_t rails, double* verdicts, const float* known,
+                      bool is_plain) const {
     Window window(windows, rails, plan_);
     for (std::size_t k = 0; k < windows.count; ++k) {
-        window.examine(windows.samples + k * windows.length);
+        window.examine(windows.samples + k * windows.length,
+                       known ? known + k * window.length : nullptr, is_plain);
         window.write(verdicts + k * window.columns);
     }
 }

@@ -30,11 +30,11 @@ HWY_INLINE void censor(Term& term, V& pull, V error, V side, V per_sigma, V sigm
 }
 
 // Each form is compiled apart, so that a pass has no branch and does no work on a part that is 0.
-template <std::size_t rail_count, bool bpsk, std::size_t gaussians, bool piles>
+template <std::size_t rail_count, bool bpsk, std::size_t gaussians, bool piles, bool known>
 struct Density {
     static constexpr std::size_t rails = rail_count, kinds = gaussians,
                                  room = bpsk ? 2 : most_points;
-    static constexpr bool is_bpsk = bpsk, has_piles = piles;
+    static constexpr bool is_bpsk = bpsk, has_piles = piles, has_known = known;
     // A clip acts on the rails as they came. With none, the symbols are turned to the gain's axis.
     static constexpr bool turns_points = piles && rails == 2, is_flat = bpsk && !turns_points;
 
@@ -68,7 +68,7 @@ struct Density {
     // A vector of symbols, about the offset.
     struct Symbols {
         Phasor z, sides, axis;
-        V size, along, across, log_weight[2];
+        V size, along, across, log_weight[2], label;
     };
 
     HWY_INLINE Symbols symbols(std::size_t at, const Gain& gain) const {
@@ -79,7 +79,8 @@ struct Density {
                       gain.size,
                       i,
                       zero,
-                      {all(log_weight[0]), all(log_weight[1])}};
+                      {all(log_weight[0]), all(log_weight[1])},
+                      has_known ? load(samples.known, at) : all(-1)};
         if constexpr (rails == 2) {
             const V q = load(samples.rail[1], at) - all(offset[1]);
             found.along = gain.along(i, q), found.across = gain.across(i, q);
@@ -110,7 +111,13 @@ struct Density {
         }
         const V sharpness = all(precision[kind]);
         const V energy = (rails == 2 ? norm(exact.i, exact.q) : exact.i * exact.i) * sharpness;
-        Term found{seen.log_weight[kind] + all(log_chances[m]) - energy * all(0.5), all(1), energy,
+        V log_chance = all(log_chances[m]);
+        if constexpr (has_known) {
+            const V certain =
+                hn::IfThenZeroElse(seen.label == all(static_cast<double>(m)), all(-1e30));
+            log_chance = hn::IfThenElse(seen.label < all(0), log_chance, certain);
+        }
+        Term found{seen.log_weight[kind] + log_chance - energy * all(0.5), all(1), energy,
                    Phasor{exact.i * sharpness, exact.q * sharpness}};
         if constexpr (has_piles) {
             const V per = all(per_sigma[kind]), width = all(sigma[kind]);
@@ -134,21 +141,21 @@ struct Density {
 };
 
 // Pass::run, as compiled for this model's form of the density.
-template <template <class> class Pass, std::size_t rails, bool is_bpsk>
+template <template <class> class Pass, std::size_t rails, bool is_bpsk, bool known>
 auto compiled_for(const Model& model, const Samples& samples) {
     if (samples.piled_on_any > 0) {
-        return model.has_impulses() ? Pass<Density<rails, is_bpsk, 2, true>>::run
-                                    : Pass<Density<rails, is_bpsk, 1, true>>::run;
+        return model.has_impulses() ? Pass<Density<rails, is_bpsk, 2, true, known>>::run
+                                    : Pass<Density<rails, is_bpsk, 1, true, known>>::run;
     }
-    return model.has_impulses() ? Pass<Density<rails, is_bpsk, 2, false>>::run
-                                : Pass<Density<rails, is_bpsk, 1, false>>::run;
+    return model.has_impulses() ? Pass<Density<rails, is_bpsk, 2, false, known>>::run
+                                : Pass<Density<rails, is_bpsk, 1, false, known>>::run;
 }
 
-template <template <class> class Pass>
+template <template <class> class Pass, bool known = false>
 auto compiled_for(const Model& model, const Samples& samples, const Plan& plan) {
-    return samples.rails == 1 ? compiled_for<Pass, 1, true>(model, samples)
-           : plan.is_bpsk     ? compiled_for<Pass, 2, true>(model, samples)
-                              : compiled_for<Pass, 2, false>(model, samples);
+    return samples.rails == 1 ? compiled_for<Pass, 1, true, known>(model, samples)
+           : plan.is_bpsk     ? compiled_for<Pass, 2, true, known>(model, samples)
+                              : compiled_for<Pass, 2, false, known>(model, samples);
 }
 
 // The LLRs of a vector of cells.

@@ -14,14 +14,15 @@ constexpr double enough = 0.2, slack = 2, patience = 0.02, surely = 50, clear = 
 constexpr double blurred_chances = 3.5, blurred_phase = 2.3, mimicry = 0.025;
 constexpr double impulse_cost = 6, off_axis_cost = 7;
 
-double penalty_of(const Model& model, const Plan& plan, std::size_t rails) {
+double penalty_of(const Model& model, const Plan& plan, const Samples& samples) {
+    const std::size_t rails = samples.rails;
     double sum = model.track_cost + impulse_cost * model.has_impulses();
     for (std::size_t a = 0; a < Part::count; ++a) {
         if (a == Part::log_odds && !model.has_impulses()) continue;
         sum += prior_weight[a] * square(model[a] - prior_mean[a]) / 2;
         if (model[a] != 0) sum += plan.costs[rails - 1][a];
     }
-    if (rails == 1) return sum;
+    if (rails == 1 || !samples.known.empty()) return sum;
     const Track& wander = model.wander[1];
     const double astray = std::transform_reduce(
         wander.begin(), wander.end(), 0.0, std::plus(),
@@ -86,7 +87,7 @@ struct Climber {
         if (stride < 1) shorten(best.model, tried, stride);
         expect(tried, samples, plan, seen);
         const double found = seen.sums.log_likelihood;
-        const double reached = found - penalty_of(tried, plan, samples.rails);
+        const double reached = found - penalty_of(tried, plan, samples);
         const bool is_better = reached > best.value || found > likelihood + slack;
         if (is_better && stride < 1) goal = tried;
         stride = std::min(stride * (is_better ? 1.5 : 0.4), 1.0);
@@ -135,9 +136,17 @@ Fit climb(const std::vector<Model>& starts, const Samples& samples, const Plan& 
 
 }  // namespace
 
-Fit fit(const Samples& samples, const Plan& plan) {
+Fit fit(const Samples& samples, const Plan& plan, bool is_plain) {
     Workspace space;
-    Fit best = climb(passes().starts(samples, plan), samples, plan, Stage::freeing, space);
+    std::vector<Model> starts = passes().starts(samples, plan);
+    if (is_plain) {
+        Model& plain = starts[0];
+        for (Track& track : plain.wander) track.assign(track.size(), 0);
+        plain[Part::phase] = plain.track_cost = 0, plain[Part::log_odds] = no_impulses;
+        return climb({plain}, samples, plan, Stage::settled, space);
+    }
+    if (!samples.known.empty() && samples.rails == 2) guide(starts, samples, plan);
+    Fit best = climb(starts, samples, plan, Stage::freeing, space);
     const auto prefer = [&](const Model& simpler, double bonus) {
         Fit other = climb({simpler}, samples, plan, Stage::settled, space);
         if (other.value + bonus * samples.count > best.value) best = std::move(other);

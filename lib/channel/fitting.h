@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// The fit of one window: fitting.py, posterior.py, scoring.py and penalties.py.
+// The fit of one window: fitting.py, posterior.py, scoring.py, penalties.py and pilots.py.
 
 #pragma once
 
@@ -13,7 +13,10 @@ struct Fit {
     double value = -infinity, variance = 0, phase_error = 0, impulse_gain = 0;
 };
 
-Fit fit(const Samples& samples, const Plan& plan);
+Fit fit(const Samples& samples, const Plan& plan, bool is_plain);
+
+// Puts each start on the known symbols' turn, and adds one that follows their phase.
+void guide(std::vector<Model>& starts, const Samples& samples, const Plan& plan);
 
 struct Expectation {
     Sums sums;

@@ -174,7 +174,7 @@ double least_step(const Samples& samples, const Tiled& rail) {
 Inspection inspect(const float* symbols, std::size_t length, Samples& samples) {
     lay_out(symbols, length, samples);
     Inspection seen{
-        unit_of(samples), {-infinity, -infinity}, {infinity, infinity}, 1, 0, 0, 0, 0, 0, 0};
+        unit_of(samples), {-infinity, -infinity}, {infinity, infinity}, 1, 0, 0, 0, 0, 0, 0, 0, 0};
     while (length > 1 && samples.usable[place((length - 1) / cell, (length - 1) % cell)] == 0)
         --length;
     seen.length = static_cast<double>(length);

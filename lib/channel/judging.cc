@@ -80,9 +80,9 @@ bool is_better(const Model& model, unsigned repairs, unsigned doubts, const Plan
 
 }  // namespace
 
-Model judge(Verdict& found, const Samples& samples, const Plan& plan) {
+Model judge(Verdict& found, const Samples& samples, const Plan& plan, bool is_plain) {
     const Inspection& seen = found.seen;
-    Fit fitted = fit(samples, plan);
+    Fit fitted = fit(samples, plan, is_plain);
     Model& model = fitted.model;
     const double values = static_cast<double>(samples.rails) * seen.count;
     found.variance = fitted.variance, found.phase_error = fitted.phase_error;

@@ -24,7 +24,7 @@ struct Impairment {
 };
 
 // Fills `found`, whose `seen` is that of the samples, and gives its model.
-Model judge(Verdict& found, const Samples& samples, const Plan& plan);
+Model judge(Verdict& found, const Samples& samples, const Plan& plan, bool is_plain);
 
 // Goes over to another branch: the same density, with the points under other labels.
 void turn(Model& model, double angle, const Plan& plan);

@@ -12,7 +12,7 @@
 namespace gr::blindsnr::channel {
 
 inline constexpr double pi = 3.14159265358979324, infinity = HUGE_VAL;
-inline constexpr double no_impulses = -200, outlying = 2.5;
+inline constexpr double no_impulses = -200, outlying = 2.5, track_cost = 3;
 
 inline double square(double x) {
     return x * x;
@@ -24,6 +24,11 @@ inline double expit(double x) {
 
 inline bool is_clipped(const Inspection& seen) {
     return std::min({seen.high[0], seen.high[1], -seen.low[0], -seen.low[1]}) < infinity;
+}
+
+// The blind samples that would tell as faint a signal from noise as these do.
+inline double faint_worth(const Inspection& seen, double rails) {
+    return rails * seen.count + square(square(rails * seen.known / 4));
 }
 
 using Matrix = std::array<Parameters, Part::count>;
@@ -114,6 +119,7 @@ struct Samples {
     Tiled rail[2];   // a clipped sample lies at its level
     Tiled usable;    // 1 or 0
     Tiled piled[2];  // −1, 0 or 1; filled only if there are any
+    Tiled known;     // the label of the point that was sent, or −1; empty if none is given
     double count = 0, piled_on[2] = {}, piled_on_any = 0, piled_on_all = 0;
     Track counts;  // of the usable symbols, shared between the knots
 

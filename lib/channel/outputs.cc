@@ -25,7 +25,7 @@ double rails_of(const Plan& plan) {
 double believed_gamma(const Verdict& found, double gamma, const Plan& plan) {
     const double rails = rails_of(plan);
     if (has(found, Impairment::unlocked)) return spinning_gamma;
-    return rails * estimators::automatic_llr_gamma(gamma / rails, rails * found.seen.count);
+    return rails * estimators::automatic_llr_gamma(gamma / rails, faint_worth(found.seen, rails));
 }
 
 // Of complex symbols, with this phase taken out.

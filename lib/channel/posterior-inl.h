@@ -190,16 +190,20 @@ struct ExpectPass {
         }
         columns.scores[Part::log_noise][p] = scores[2] * weight * all(0.5);
         columns.scores[Part::log_odds][p] = has_impulses ? impulse - usable * all(share) : zero;
+        // A known symbol says nothing of the points' chances.
+        const V data = Density::has_known ? hn::IfThenElseZero(seen.label < zero, usable) : usable;
+        const V data_weight = Density::has_known ? data * weight : weight;
         if constexpr (is_bpsk) {
             const V chance = favoured[0] ? of_point[1] : of_point[0];
-            columns.scores[Part::favours][p] = chance * weight - usable * all(priors[0]);
+            columns.scores[Part::favours][p] = chance * data_weight - data * all(priors[0]);
         } else {
-            columns.scores[Part::shaping][p] = usable * all(usual_energy) - energy * weight;
+            columns.scores[Part::shaping][p] = data * all(usual_energy) - energy * data_weight;
             for (std::size_t j = 0; j < favoured_count; ++j) {
                 columns.scores[Part::favours + j][p] =
-                    of_point[favoured[j]] * weight - usable * all(priors[j]);
+                    of_point[favoured[j]] * data_weight - data * all(priors[j]);
             }
-            for (std::size_t m = 0; m < density.count(); ++m) counts[m] += of_point[m] * weight;
+            for (std::size_t m = 0; m < density.count(); ++m)
+                counts[m] += of_point[m] * data_weight;
         }
         totals.noise_squares += squares[2], totals.noise_wanted += wanteds[2];
         if (has_impulses)
@@ -240,5 +244,7 @@ struct ExpectPass {
 };
 
 void add_up(const Model& model, const Samples& samples, const Plan& plan, Sums& sums) {
-    compiled_for<ExpectPass>(model, samples, plan)(model, samples, plan, sums);
+    const auto pass = samples.known.empty() ? compiled_for<ExpectPass>(model, samples, plan)
+                                            : compiled_for<ExpectPass, true>(model, samples, plan);
+    pass(model, samples, plan, sums);
 }

@@ -59,7 +59,8 @@ bool follow(Verdict& found, Model& model, const Track& counts, const Plan& plan)
         model, [&](std::size_t k) { return counts[k] > 0 ? model.size(k) : infinity; });
     const auto deepest =
         static_cast<std::size_t>(std::min_element(sizes.begin(), sizes.end()) - sizes.begin());
-    if (sizes[deepest] < std::min(deep * model[Part::size], blind * model.sigma() / plan.spacing)) {
+    if (sizes[deepest] < std::min(deep * model[Part::size], blind * model.sigma() / plan.spacing) &&
+        found.seen.last_known <= static_cast<double>(cell * deepest)) {
         double means[2];
         for (const bool is_late : {false, true}) {
             const Track side = at_each_knot(model, [&](std::size_t k) {

@@ -3,7 +3,7 @@
 // The Whittaker smoother: tracks.py. The reaches are solved side by side, by LDLᵀ.
 
 constexpr std::size_t reaches = 8;
-constexpr double track_cost = 3, per_memory2 = 1.0 / (128 * 128);
+constexpr double per_memory2 = 1.0 / (128 * 128);
 
 // The entry of the penalty's matrix that lies `band` to the left of the diagonal, in this row.
 HWY_INLINE double penalty_at(std::size_t row, std::size_t band, std::size_t count) {

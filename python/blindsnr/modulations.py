@@ -102,6 +102,16 @@ def log_once(doubt: str) -> None:
     logging.getLogger("blindsnr").warning(doubt)
 
 
+def known_labels(known: Any, bits: int) -> NDArray[np.intp]:
+    """An array of whole numbers: labels, and −1 for a symbol that is not known."""
+    array, valid = np.asarray(known), f"labels from 0 to {(1 << bits) - 1}, with -1 where unknown"
+    if not array.ndim or array.dtype.kind not in "biuf":
+        checks.reject("known", known, "a sequence of " + valid)
+    if len(bad := array[~np.isin(array, np.arange(-1, 1 << bits))]):
+        checks.reject("known", bad[0].item(), valid)
+    return array.astype(np.intp)
+
+
 def _usable(points: Any) -> NDArray[Any]:
     array = np.asarray(points)
     if array.ndim != 1 or array.dtype.kind not in "iufc":

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import checks, constellations, modulations, scaling
 from .constellations import Constellation
 from .kernels import Method
@@ -51,6 +54,8 @@ class Settings:
     labels: str | None = field(default=None, kw_only=True)
     #: Give the LLRs of the bits that went into a differential Constellation Modulator.
     differential: bool = field(default=False, kw_only=True)
+    #: The labels of a preamble or of pilots, from each window's start; −1 where unknown.
+    known: Any = field(default=None, kw_only=True)
     # These two keep what a constellation object's symbol map said, once its points replace it.
     _increments: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
     _doubt: str = field(default="", kw_only=True, repr=False, compare=False)
@@ -81,6 +86,8 @@ class Settings:
             self._keep(iterations=steps)
         if self.clip is not None:
             self._keep(clip=checks.positive("clip", self.clip, most=1e38))
+        if self.known is not None:
+            self._read_the_known()
 
     def _read_the_modulation(self) -> None:
         given, labels = self.modulation, self.labels
@@ -96,6 +103,40 @@ class Settings:
             self._keep(modulation=modulations.checked(given, labels or "decoder"), _increments=())
             if labels is None:
                 self._keep(_doubt=self._doubt or modulations.doubt_about_labels(given))
+
+    def _read_the_known(self) -> None:
+        known = modulations.known_labels(self.known, self.bits)
+        if known.ndim != 1:
+            raise ValueError(f"known must be one sequence of labels, not of shape {known.shape}")
+        self._keep(known=tuple(known.tolist()) if (known >= 0).any() else None)
+        if self.known is None:
+            return
+        if self._looks_back:
+            raise ValueError("known cannot go with differential coding, where bits fix no point")
+        if self.method != "auto":
+            checks.reject("method", self.method, "auto with known, since the paper's are blind")
+        if not self._has_packets and (self.window == "auto" or len(known) > self.span):
+            valid = f"a number of {len(known)} or more, since known counts from each window's start"
+            checks.reject("window", self.window, valid)
+
+    @property
+    def _has_packets(self) -> bool:
+        return False
+
+    @cached_property
+    def _between_packets(self) -> Settings:
+        """Where there are packets, the known symbols are theirs alone."""
+        return replace(self, known=None) if self._has_packets and self.known else self
+
+    def _known_in(self, length: int) -> NDArray[np.intp]:
+        """A label or −1 for each symbol of a window."""
+        return np.pad(
+            self._known[:length], (0, max(length - len(self.known), 0)), constant_values=-1
+        )
+
+    @cached_property
+    def _known(self) -> NDArray[np.intp]:
+        return np.array(self.known)
 
     def _keep(self, **checked: object) -> None:
         self.__dict__.update(checked)

@@ -35,7 +35,8 @@ struct Scalars {
 };
 
 struct Inspection {
-    double unit, low[2], high[2], step, zeros, count, piled, length, peak, is_hard;
+    double unit, low[2], high[2], step, zeros, count, piled, length, peak, is_hard, known,
+        last_known;
 };
 
 // A row of a table of verdicts is one of these, and then the knots of the size and of the phase.
@@ -44,6 +45,7 @@ struct Verdict {
     Inspection seen;
     double flags, distrusted, is_rough, gamma, noise, variance, mean_phase, rate, straying;
     double phase_error, evidence, adopted, plain_gamma, decision_error, branch, is_carried;
+    double correlation;
 };
 
 constexpr std::size_t verdict_columns(std::size_t length) {
@@ -78,8 +80,10 @@ class Channel {
 public:
     explicit Channel(Plan plan);
 
-    // `rails` floats make a symbol. Fills a row of `verdicts` for each window.
-    void examine(Windows windows, std::size_t rails, double* verdicts) const;
+    // `rails` floats make a symbol. Fills a row of `verdicts` for each window. `known` may hold a
+    // label for each symbol; any other number means unknown. With `is_plain`, no part is freed.
+    void examine(Windows windows, std::size_t rails, double* verdicts, const float* known = nullptr,
+                 bool is_plain = false) const;
 
     // The same for the `suspect` windows of BPSK or QPSK. Where the wider fit is the better one,
     // it is `adopted`, and takes the place of the plain one in `fits`.

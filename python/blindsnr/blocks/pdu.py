@@ -15,6 +15,7 @@ from gnuradio import gr
 from ..estimators import Estimate
 from ..kernels import Rows
 from ..samples import Symbols, as_symbols
+from ..settings import MAX_WINDOW
 from ..windowing import Windower
 from .report import Pmt, Report
 from .scheduler.lifetime import KeptAlive
@@ -97,10 +98,12 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         *,
         labels: str | None = None,
         differential: bool = False,
+        known: Any = None,
     ) -> None:
         settings = BlockSettings(
             method,
-            iterations=iterations,
+            MAX_WINDOW,
+            iterations,
             invert=invert,
             modulation=modulation,
             scaling=scaling,
@@ -111,6 +114,7 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
             robust=robust,
             labels=labels,
             differential=differential,
+            known=known,
             complex_input=True,
         )
         gr.basic_block.__init__(self, "llr_pdu", None, None)

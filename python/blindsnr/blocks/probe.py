@@ -121,6 +121,7 @@ class probe_f(StreamBlock):
         robust: bool = True,
         labels: str | None = None,
         differential: bool = False,
+        known: Any = None,
     ) -> None:
         settings = BlockSettings(
             method,
@@ -136,6 +137,7 @@ class probe_f(StreamBlock):
             robust=robust,
             labels=labels,
             differential=differential,
+            known=known,
             complex_input=self._complex_input,
         )
         has_output = checks.flag("stream", stream)

@@ -75,6 +75,10 @@ class BlockSettings(Settings):
                 raise ValueError(f"the tag {name!r} needs {CONDITIONAL_FIELDS[name]}")
         return tuple(dict.fromkeys(checks.choice("a tag", name, self.fields) for name in names))
 
+    @property
+    def _has_packets(self) -> bool:
+        return bool(self.length_tag_key)
+
     @cached_property
     def for_real_input(self) -> BlockSettings:
         return replace(self, complex_input=False)

@@ -23,10 +23,10 @@ INT8_LIMIT = 127
 class State:
     """Each attribute is replaced whole, so a reader in another thread needs no lock."""
 
-    def __init__(self, settings: BlockSettings, log: Any, needs_labels: bool = True) -> None:
+    def __init__(self, settings: BlockSettings, log: Any, gives_llrs: bool = True) -> None:
         self.settings, self.log = settings, log
         self.erased = 0
-        if settings._doubt and needs_labels:
+        if settings._doubt and (gives_llrs or settings.known):
             log.warn(settings._doubt)
         self._faults = FaultLog()
         self.saturation = (0, 0)  # outputs at the limit, and all outputs that had a limit

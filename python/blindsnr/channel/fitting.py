@@ -12,7 +12,7 @@ import numpy as np
 
 from ..constellations import Constellation
 from ..theory import Floats
-from . import penalties
+from . import penalties, pilots
 from .model import NO_IMPULSES, Flags, Indices, Model, Samples
 from .posterior import Expectation, expect
 from .scoring import Stage, maximise
@@ -44,8 +44,17 @@ class Fit(NamedTuple):
     impulse_gain: Floats  # the nats that would be lost without impulses, at the same σ
 
 
-def fit(samples: Samples, constellation: Constellation) -> Fit:
+def fit(samples: Samples, constellation: Constellation, is_plain: bool = False) -> Fit:
+    """With `is_plain`, only the size and the noise are fitted."""
     models, windows = starts(samples, constellation)
+    if is_plain:
+        some, firsts = np.unique(windows, return_index=True)
+        plain = models[firsts]
+        plain.phase = plain.wander[:] = plain.track_cost = 0
+        plain.log_odds = NO_IMPULSES
+        return _climb(plain, samples, some, constellation, Stage.SETTLED)
+    if samples.known is not None and samples.count_of_rails == 2:
+        models, windows = pilots.guided(models, windows, samples, constellation)
     peaks = _climb(models, samples, windows, constellation, Stage.FREEING)
     won = _leaders(peaks.value, windows)
     best = Fit(peaks.model[won], *(part[won] for part in peaks[1:]))
@@ -98,7 +107,7 @@ def _climb(
         now = Stage.FIRST if step == 0 and stage == Stage.FREEING else stage
         tried, rows = _between(best[active], goal[active], stride[active]), windows[active]
         seen = expect(tried, samples.take(rows), constellation)
-        reached = seen.log_likelihood - penalties.of(tried, constellation, samples.count_of_rails)
+        reached = seen.log_likelihood - penalties.of(tried, constellation, samples)
 
         # A step that frees a part pays for it at once, and may gain that back only in the next.
         is_better = (reached > value[active]) | (seen.log_likelihood > likelihood[active] + _SLACK)

@@ -16,6 +16,7 @@ class Impairment(IntFlag):
     PHASE_NOISE = auto()
     UNSTEADY = auto()
     MISFIT = auto()
+    MISMATCH = auto()
 
 
 #: Those of a gain that moves.
@@ -43,6 +44,9 @@ ADVICE = {
     "tag at each burst's start.",
     "misfit": "the samples do not look like the modulation in noise, so the figures may be far "
     "off. Check the modulation, the sample type, and that there is one sample a symbol.",
+    "mismatch": "the known symbols do not match the samples, or are too few to be seen in this "
+    "noise, so the estimate is blind and the turn may be wrong. Check their labels, and that each "
+    "window or packet starts where they do.",
 }
 
 

@@ -8,7 +8,7 @@ from ..samples import Symbols
 from ..tables import Field, Table
 from ..theory import Floats
 from . import tracks
-from .model import Flags, Samples, Singles, column
+from .model import Flags, Indices, Samples, Singles, column
 
 #: GNU Radio's Rail block rounds, so the samples of one pile differ by up to this share.
 _SAME = 1e-4
@@ -29,10 +29,19 @@ class Inspection(Table):
     length = Field()  # up to the last symbol that is finite
     peak = Field()  # on any rail, in that unit
     is_hard = Field()  # two values, and so no noise to measure
+    known = Field()  # the symbols whose points are given
+    last_known = Field()  # the place of the last of those
 
     @property
     def is_clipped(self) -> Flags:
         return (self.high < np.inf).any(axis=1) | (self.low > -np.inf).any(axis=1)
+
+    def faint_worth(self, rails: int) -> Floats:
+        """The blind samples that would tell as faint a signal from noise as these do.
+
+        Noise alone scatters γ by n^(−1/4) when blind, and by 1/n when the symbols are known.
+        """
+        return rails * self.count + (rails * self.known / 4) ** 4
 
 
 def _rails(symbols: Symbols) -> tuple[Singles, Flags]:
@@ -46,7 +55,7 @@ def _rails(symbols: Symbols) -> tuple[Singles, Flags]:
     return rails, finite
 
 
-def inspect(symbols: Symbols) -> tuple[Inspection, Samples]:
+def inspect(symbols: Symbols, known: Indices | None = None) -> tuple[Inspection, Samples]:
     rails, usable = _rails(symbols)
     found = Inspection.blank(len(rails))
     found.length = usable.shape[1] - usable[:, ::-1].argmax(axis=1)
@@ -74,7 +83,11 @@ def inspect(symbols: Symbols) -> tuple[Inspection, Samples]:
     found.peak = np.abs(rails).max(axis=(1, 2))
     samples = censored(rails, usable, found)
     found.piled = samples.piled.all(axis=1).sum(axis=1)
-    return found, samples
+    if known is not None:
+        known = np.where(usable, np.pad(known, [(0, 0), (0, usable.shape[1] - len(known.T))]), -1)
+        found.known = (known >= 0).sum(axis=1)
+        found.last_known = ((known >= 0) * np.arange(known.shape[1])).max(axis=1)
+    return found, samples._replace(known=known)
 
 
 def observe(symbols: Symbols, found: Inspection) -> Samples:

@@ -14,7 +14,7 @@ from ..theory import Floats
 from . import fitting, native, spin, tracks, trust
 from .impairments import Impairment
 from .inspection import Inspection, inspect
-from .model import Flags, Samples
+from .model import Flags, Indices, Samples
 from .verdict import Verdict, unexamined
 
 #: A shorter window is taken as it comes.
@@ -35,28 +35,38 @@ _MILD = 6.0
 Findings = dict[Impairment, Flags]
 
 
-def examine(symbols: Symbols, constellation: Constellation) -> Verdict:
+def examine(
+    symbols: Symbols,
+    constellation: Constellation,
+    known: Indices | None = None,
+    is_plain: bool = False,
+) -> Verdict:
+    """`known` has a label or −1 for each symbol. With `is_plain`, no part of the model is freed."""
     found, step = unexamined(*symbols.shape), max(_AT_ONCE // symbols.shape[1], 1)
     if kernel := native.kernel(constellation):
-        kernel.examine(*native.rows(symbols), found.values)
+        labels = None if known is None else np.ascontiguousarray(known, np.float32)
+        kernel.examine(*native.rows(symbols), found.values, labels, is_plain)
         return found
     with np.errstate(all="ignore"):
         for first in range(0, len(symbols), step):
-            some, (seen, samples) = found[first : first + step], inspect(symbols[first:][:step])
+            some = found[rows := slice(first, first + step)]
+            seen, samples = inspect(symbols[rows], None if known is None else known[rows])
             is_fit = (seen.is_hard == 0) & (seen.count >= FEWEST // 2)
             some.flags = np.where(seen.is_hard, Impairment.CLIPPING, Impairment.MISFIT)
             some.distrusted = True
             if is_fit.any():
-                judged = _judge(seen[is_fit], samples.take(is_fit), constellation)
+                judged = _judge(seen[is_fit], samples.take(is_fit), constellation, is_plain)
                 figures = judged.gamma + judged.variance + judged.evidence + judged.straying
                 is_finite = np.isfinite(figures + judged.model.values.sum(axis=1))
                 some[np.flatnonzero(is_fit)[is_finite]] = judged[is_finite]
     return found
 
 
-def _judge(seen: Inspection, samples: Samples, constellation: Constellation) -> Verdict:
+def _judge(
+    seen: Inspection, samples: Samples, constellation: Constellation, is_plain: bool
+) -> Verdict:
     rails, counts = samples.count_of_rails, tracks.at_knots(samples.usable.astype(np.float32))
-    fit, found = fitting.fit(samples, constellation), unexamined(*samples.usable.shape)
+    fit, found = fitting.fit(samples, constellation, is_plain), unexamined(*samples.usable.shape)
     found.model, found.inspection = fit.model, seen.values
     found.variance, found.phase_error = fit.variance, fit.phase_error
     found.evidence = fit.value - seen.count * rails * np.log(seen.unit)

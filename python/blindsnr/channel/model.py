@@ -2,8 +2,9 @@
 
     z[k] = clip(g[k]·x[k] + c + w[k]), or erased
 
-g has a size and a phase, and either may move. The points x have chances of their own. The noise w
-is one of two Gaussians, the background or an impulse. Real input is the same with one rail.
+g has a size and a phase, and either may move. The points x have chances of their own, and a known
+symbol's has chance 1. The noise w is one of two Gaussians, the background or an impulse.
+Real input is the same with one rail.
 
 `components` is the density. The fit's posteriors and the LLRs both come from it.
 """
@@ -113,15 +114,16 @@ class Samples(NamedTuple):
     rails: Singles  # windows × rails × symbols; a clipped one lies at its level
     usable: Flags  # windows × symbols
     piled: NDArray[np.int8]  # as `rails`: −1 or +1 where it is only known to lie beyond its level
+    known: Indices | None = None  # as `usable`: the label of the point that was sent, or −1
 
     @property
     def count_of_rails(self) -> int:
         return self.rails.shape[1]
 
     def take(self, rows: Any, times: slice = slice(None)) -> Samples:
-        return Samples(
-            self.rails[rows, :, times], self.usable[rows, times], self.piled[rows, :, times]
-        )
+        rails, piled = self.rails[rows, :, times], self.piled[rows, :, times]
+        known = None if self.known is None else self.known[rows, times]
+        return Samples(rails, self.usable[rows, times], piled, known)
 
 
 class Gain(NamedTuple):

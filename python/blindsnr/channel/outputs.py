@@ -29,7 +29,7 @@ _STRETCH, _AT_ONCE = 2, 32
 def believed_gamma(verdict: Verdict, gamma: Floats, constellation: Constellation) -> Floats:
     """The Es/N0 that the LLRs are for. As `auto` has it, a faint window is better overrated."""
     rails = min(constellation.bits, 2)
-    least = rails * formulas.auto_llr_gamma(gamma / rails, rails * verdict.seen.count)
+    least = rails * formulas.auto_llr_gamma(gamma / rails, verdict.seen.faint_worth(rails))
     return np.where(verdict.has(Impairment.UNLOCKED), _SPINNING_GAMMA, least)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..constellations import Constellation
 from ..theory import Floats
-from .model import PARAMETERS, Model
+from .model import PARAMETERS, Model, Samples
 
 IMPULSES = 6.0
 #: A loop holds the phase near an axis, so a peak a sixth of a sector away must be this much better.
@@ -46,9 +46,10 @@ def costs(constellation: Constellation, rails: int) -> Floats:
     return found.values
 
 
-def of(model: Model, constellation: Constellation, rails: int) -> Floats:
+def of(model: Model, constellation: Constellation, samples: Samples) -> Floats:
     priors = Model(PRIOR_WEIGHT * (model.parameters - PRIOR_MEAN) ** 2 / 2)
     priors.log_odds = (priors.log_odds + IMPULSES) * model.has_impulses
-    freed = np.where(model.parameters != 0, costs(constellation, rails), 0)
+    freed = np.where(model.parameters != 0, costs(constellation, samples.count_of_rails), 0)
     astray = np.minimum((6 * model.phases / constellation.sector) ** 2, 1).mean(axis=1)
+    astray *= samples.known is None  # known symbols rule out the false peaks
     return (freed + priors.values).sum(axis=1) + model.track_cost + _OFF_AXIS * astray

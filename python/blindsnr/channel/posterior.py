@@ -38,7 +38,7 @@ class Expectation(NamedTuple):
     overstated: Floats  # the factor by which that is too high, on its diagonal
     track_scores: Floats  # as `Model.wander`; for real samples, of the size alone
     track_information: Floats
-    counts: Floats  # of each point
+    counts: Floats  # of each point, among the symbols that are not known
     has_across: Floats  # 1 if the noise across the gain is fitted apart
     background: Floats  # the symbols that are not impulses
     impulses: Floats
@@ -134,7 +134,11 @@ def _expect_piece(
     squares, wanted = known
     points = density.turned_points(constellation, gain)
     both = density.components(model, samples, gain, points)
-    logs = np.array([each.log_density for each in both]) + column(log_chances.T)
+    log_priors, is_data = column(log_chances.T), np.ones_like(samples.usable)
+    if samples.known is not None:
+        is_data, labels = samples.known < 0, np.arange(len(log_priors))[:, None, None]
+        log_priors = np.where(is_data, log_priors, (labels != samples.known) * np.float32(-1e30))
+    logs = np.array([each.log_density for each in both]) + log_priors
     best = logs.max(axis=(0, 1))
     posterior = density.chance_of(logs - best) * (logs > best - 30)  # or squares are denormal
     total = posterior.sum(axis=(0, 1))
@@ -175,8 +179,9 @@ def _expect_piece(
     prior, favoured = np.exp(log_chances), model.favoured.astype(int)
     rows, usual = np.arange(len(model))[:, None], (prior * constellation.energies).sum(axis=1)
     scores[:, Model.log_odds] = impulse - column(special.expit(model.log_odds))
-    scores[:, Model.shaping] = column(usual) - (of_point * energies).sum(axis=0)
+    scores[:, Model.shaping] = (column(usual) - (of_point * energies).sum(axis=0)) * is_data
     scores[:, Model.favours] = of_point[favoured, rows] - column(prior[rows, favoured])
+    scores[:, Model.favours] *= is_data[:, None]
     terms = _Terms(
         best + np.log(total),
         impulse,
@@ -184,4 +189,4 @@ def _expect_piece(
         -np.log(calm + 1e-26) - column(np.logaddexp(0, model.log_odds)),
         calm * across_energy,
     )
-    return terms, (of_point * samples.usable).sum(axis=2, dtype=float).T
+    return terms, (of_point * (samples.usable & is_data)).sum(axis=2, dtype=float).T

@@ -46,6 +46,7 @@ def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation
     is_deep = (least < _DEEP * found.size) & (least * constellation.spacing < _BLIND * found.sigma)
     jump = np.abs(late - early) / sector
     has_jumped = is_deep & (jump > 0.25) & (jump < 1.5)
+    has_jumped &= found.seen.last_known <= tracks.CELL * sizes.argmin(axis=1)  # or they tell
     mended = found.copy()
     mended.wander[:, 1] -= sector * np.rint(
         np.where(is_late, late[:, None], early[:, None]) / sector

@@ -37,8 +37,9 @@ class Verdict(Model):
     # These are for the estimators to fill.
     plain_gamma = Field()
     decision_error = Field()  # of the plain fit
-    branch = Field()  # the turn that keeps the points' labels those of the window before
+    branch = Field()  # the turn that gives the known symbols' labels, or the window before's
     is_carried = Field()  # the carrier turns freely, as the windows before show
+    correlation = Field()  # of the known symbols with the samples, in standard errors
 
     @property
     def seen(self) -> Inspection:
@@ -75,7 +76,7 @@ class Verdict(Model):
     def turn(self, turns: Floats, constellation: Constellation) -> None:
         """Go over to another branch: the same density, with the points under other labels."""
         places = constellation.array[self.favoured.astype(int)] * np.exp(-1j * turns)[:, None]
-        self.favoured = np.abs(places[..., None] - constellation.array).argmin(axis=2)
+        self.favoured = constellation.nearest(places)
         self.phase += turns
         self.mean_phase += turns
 

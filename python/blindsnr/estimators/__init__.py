@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import modulations
+from ..channel.model import Indices
 from ..kernels import Rows
 from ..samples import Symbols, as_symbols
-from ..settings import Settings, checked
-from . import differential, points, repair
+from ..settings import MAX_WINDOW, Settings, checked
+from . import aided, differential, points, repair
 from .base import Estimate, RailFit, Windows
 
 __all__ = [
@@ -32,8 +35,11 @@ __all__ = [
 Fitted = tuple[Estimate, Rows, int]
 
 
-def fit(symbols: Symbols, settings: Settings) -> Fitted:
-    """Estimate each row of 2-D `symbols`."""
+def fit(symbols: Symbols, settings: Settings, known: Indices | None = None) -> Fitted:
+    """Estimate each row of 2-D `symbols`. `known` takes the place of the settings' own."""
+    if settings.known is not None and symbols.size:
+        known = settings._known_in(symbols.shape[1]) if known is None else known
+        return aided.fit(symbols, settings, np.broadcast_to(known, symbols.shape))[:3]
     if settings.constellation is None:
         found = differential.fit(symbols, settings)
         return found, symbols.view(np.float32), int(found.erased.sum())
@@ -62,6 +68,20 @@ def erasure_notice(count: int) -> str:
     )
 
 
+def _known_rows(known: ArrayLike, shape: tuple[int, ...], settings: Settings) -> Indices:
+    """A label or −1 for each symbol, in 2-D."""
+    given = modulations.known_labels(known, settings.bits)
+    if given.shape[-1] > shape[-1] or given.shape[:-1] not in ((), shape[:-1]):
+        raise ValueError(
+            f"known has the shape {given.shape}, which does not fit samples of {shape}"
+        )
+    if settings._doubt:
+        modulations.log_once(settings._doubt)
+    rows = np.full(shape, -1)
+    rows[..., : given.shape[-1]] = given
+    return rows.reshape(-1, shape[-1])
+
+
 def estimate(
     y: ArrayLike,
     method: str = "auto",
@@ -72,10 +92,12 @@ def estimate(
     robust: bool = True,
     labels: str | None = None,
     differential: bool = False,
+    known: ArrayLike | None = None,
 ) -> Estimate:
     """Estimate the channel y = μx + σw from one sample a symbol, over the last axis of `y`.
 
     The SNR is γ = Es/N0 = μ²/(2σ²), which is 3 dB below μ²/σ². See `Settings` for the arguments.
+    `known` serves every row of a batch, or has a row for each.
 
     >>> rng = np.random.default_rng(1)
     >>> y = rng.choice([-1, 1], 100_000) + np.sqrt(0.5) * rng.standard_normal(100_000)
@@ -85,7 +107,8 @@ def estimate(
     """
     settings = checked(
         method,
-        iterations=iterations,
+        MAX_WINDOW,
+        iterations,
         modulation=modulation,
         false_alarm=false_alarm,
         robust=robust,
@@ -96,7 +119,10 @@ def estimate(
     *batch, length = symbols.shape
     if length == 0:
         raise ValueError(f"there are no samples to estimate from: the shape is {symbols.shape}")
-    found, _, erased = fit(symbols.reshape(-1, length), settings)
+    rows = None if known is None else _known_rows(known, symbols.shape, settings)
+    if rows is not None:
+        settings = replace(settings, known=rows.max(axis=0, initial=-1)[:MAX_WINDOW])
+    found, _, erased = fit(symbols.reshape(-1, length), settings, rows)
     if erased:
         warnings.warn(erasure_notice(erased), RuntimeWarning, stacklevel=2)
     if len(batch) == 1:

@@ -8,8 +8,9 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from .. import channel, checks, confidence, kernels, theory
+from .. import bounds, channel, checks, confidence, kernels, theory
 from ..carrier import Alignment
 from ..channel import Impairment, Verdict, impairments, outputs
 from ..constellations import Constellation
@@ -138,7 +139,7 @@ class Estimate:
         table, bits = RailTable.blank(len(found)), self._settings.bits
         table.count, seen = bits * found.seen.count, found.gamma / bits
         table.power, table.ratio = found.noise * (1 + 2 * seen), theory.h(seen)
-        table.gamma = formulas.less_bias(seen, table.count)
+        table.gamma = formulas.less_bias(seen, table.count, found.seen.faint_worth(bits))
         table.llr_scale = formulas.llr_scale(
             outputs.believed_gamma(found, table.gamma * bits, self._constellation) / bits
         )
@@ -270,8 +271,16 @@ class Estimate:
     @property
     def present(self) -> Values:
         """False if this could be noise alone."""
+        rate = self._settings.false_alarm
+        if self._settings.known is None:
+            return plain(self._is_present(rate))
+        # Half of the rate is for the known symbols, which chance can match on any of their turns.
+        chance = special.ndtr(-self._verdict.correlation) * len(self._constellation.turns)
+        return plain(self._is_present(rate / 2) | (chance < rate / 2))
+
+    def _is_present(self, false_alarm: float) -> Any:
         count, ratio, _ = self.rails
-        return plain(confidence.present(ratio, count, self._settings.false_alarm))
+        return confidence.present(ratio, count, false_alarm)
 
     @property
     def alignment(self) -> Alignment | None:
@@ -291,7 +300,10 @@ class Estimate:
                 np.hypot(verdicts.straying, verdicts.whole_turn / 4)
                 < self._constellation.sector / 12
             )
-            is_near = np.abs(self.phase) < self._constellation.sector / 6
+            is_near = (
+                np.abs(self._constellation.nearest_turn(self.phase))
+                < self._constellation.sector / 6
+            )
             is_free = verdicts.has(Impairment.UNLOCKED) | verdicts.is_turning
             is_locked = (is_locked | is_seen) & (is_near | (verdicts.gamma == 0)) & ~is_free
         return plain(is_locked)
@@ -302,14 +314,18 @@ class Estimate:
 
     @property
     def phase(self) -> Values:
-        """The mean phase error in radians, towards the nearest axis. None for real samples."""
+        """The mean phase error in radians, towards the nearest axis. None for real samples.
+
+        With known symbols it is the whole phase, from −π to π.
+        """
         if self._input_rails == 1:
             return None
         if self._verdicts is None:
             return plain(np.array(self._plain_phase()))
-        return plain(
-            np.where(self._verdicts.adopted, self._verdicts.mean_phase, self._plain_phase())
-        )
+        phase = np.where(self._verdicts.adopted, self._verdicts.mean_phase, self._plain_phase())
+        if self._settings.known is not None:
+            phase = np.angle(np.exp(1j * (phase + self._verdicts.branch)))
+        return plain(phase)
 
     def _plain_phase(self) -> Floats:
         assert self._alignment
@@ -382,6 +398,8 @@ class Estimate:
             self._write_plain_llr(windows, divisors, limit, out)
             return
         adopted, count = np.count_nonzero(verdicts.adopted), len(verdicts)
+        if self._input_rails == 1 and self._settings.known is not None:
+            divisors = divisors * np.cos(verdicts.branch)  # one rail's only turn is its sign
         if adopted < count:
             self._write_plain_llr(self._on_branch(windows), divisors, limit, out)
         if adopted:
@@ -435,7 +453,7 @@ class Estimate:
     def _on_branch(self, windows: Windows) -> Windows:
         """Turned to the stream's branch, where the plain fit stands."""
         verdicts = self._verdict
-        if not np.count_nonzero(verdicts.branch):
+        if self._input_rails == 1 or not np.count_nonzero(verdicts.branch):
             return windows
         if not np.count_nonzero(turns := verdicts.branch * (verdicts.adopted == 0)):
             return windows
@@ -448,10 +466,19 @@ class Estimate:
 
     def snr_interval(self, level: float = 0.95) -> tuple[Values, Values]:
         """(low, high) in dB, holding the true Es/N0 in `level` of windows, and `snr_db` always."""
+        ends = self._interval(checks.probability("level", level))
+        if self._settings.known is not None:
+            found, modulation = self._verdict, self._settings.modulation
+            sizes = found.seen.count, found.seen.known, found.variance
+            aided = bounds.interval(np.asarray(self.gamma), *sizes, level, modulation)
+            ends = np.where(found.seen.known > 0, aided, ends)
+        return plain(theory.to_db(ends[0])), plain(theory.to_db(ends[1]))
+
+    def _interval(self, level: float) -> Any:
+        """The low and the high γ, with every symbol unknown."""
         (count, ratio, gamma), bits = self.rails, self._settings.rails
         low, high = confidence.gamma_interval(ratio, count, level)
-        low, high = np.minimum(low, gamma), np.maximum(high, gamma)
-        return plain(theory.to_db(bits * low)), plain(theory.to_db(bits * high))
+        return bits * np.minimum(low, gamma), bits * np.maximum(high, gamma)
 
     def ebn0_db(self, code_rate: float = 1.0) -> Values:
         """Eb/N0 in dB for each information bit."""

@@ -85,8 +85,9 @@ class PointsEstimate(WholeEstimate):
         table = table_of(count, 2 * found.noise * (1 + found.gamma), gamma)
         believed = outputs.believed_gamma(found, gamma, self._constellation)
         table.llr_scale = (1 + believed) / (2 * table.power)
-        # Near noise, a standard score in ln γ is twice that of the likelihood.
-        table.evidence = np.maximum(plain.evidence, 0.5 / np.sqrt(found.variance))
+        # Near noise, a blind standard score in ln γ is twice that of the likelihood.
+        is_blind = found.seen.known == 0
+        table.evidence = np.maximum(plain.evidence, 0.5 / np.sqrt(found.variance) * is_blind)
         self._fit[some] = table
 
 

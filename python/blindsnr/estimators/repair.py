@@ -77,25 +77,28 @@ def fit_each(windows: Sequence[Symbols], settings: Settings) -> list[Plain]:
 
 def _repair(estimate: Estimate, symbols: Symbols, some: NDArray[np.intp], found: Verdict) -> None:
     """Give the estimate its suspects' verdicts, and their fits where those differ from its own."""
-    settings = estimate._settings
-    found.plain_gamma = estimate._fit.gamma[some]
+    settings, plain = estimate._settings, estimate._fit.gamma[some]
     wider = found.gamma / settings.rails
     most = _APART * np.exp(np.minimum(2 * np.sqrt(found.variance), 5))
-    is_apart = (
-        np.maximum(wider, found.plain_gamma) > most * np.minimum(wider, found.plain_gamma) + 0.1
-    )
+    is_apart = np.maximum(wider, plain) > most * np.minimum(wider, plain) + 0.1
     if settings.repairs:
         found.adopted = ((found.adopted != 0) | is_apart & found.is_sound) & (found.gamma > 0)
-        found.decision_error = estimate._plain_decision_error()[some]
-        if (is_turned := found.has(Impairment.PHASE)).any():  # MER is with a steady phase removed
-            straight = turned(symbols[some[is_turned]], found.mean_phase[is_turned])
-            refitted = _fit_plain(straight, settings.unchecked).estimate
-            found.decision_error[is_turned] = refitted._plain_decision_error()
-        if (is_adopted := found.adopted != 0).any():
-            estimate._adopt(some[is_adopted], found[is_adopted])
     else:  # the paper's figures stand as they are, so whatever is found spoils them
         found.flags = found.flags.astype(int) & ~(MOVING * ~is_apart)
         found.distrusted, found.adopted = found.flags != 0, False
+    adopt(estimate, symbols, some, found)
+
+
+def adopt(estimate: Estimate, symbols: Symbols, some: NDArray[np.intp], found: Verdict) -> None:
+    """Give the estimate these verdicts, and the fits of those that are marked as adopted."""
+    found.plain_gamma = estimate._fit.gamma[some]
+    if (is_adopted := found.adopted != 0).any():
+        found.decision_error = estimate._plain_decision_error()[some]
+        if (is_turned := found.has(Impairment.PHASE)).any():  # MER is with a steady phase removed
+            straight = turned(symbols[some[is_turned]], found.mean_phase[is_turned])
+            refitted = _fit_plain(straight, estimate._settings.unchecked).estimate
+            found.decision_error[is_turned] = refitted._plain_decision_error()
+        estimate._adopt(some[is_adopted], found[is_adopted])
     if estimate._verdicts is None:
         estimate._verdicts = Verdict(np.zeros((len(symbols), found.values.shape[1])))
     estimate._verdicts[some] = found

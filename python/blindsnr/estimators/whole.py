@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import checks, confidence, theory
+from .. import confidence, theory
 from ..channel import Impairment
 from ..constellations import Constellation
 from ..samples import Symbols
-from ..theory import Floats, Values
-from .base import Estimate, plain
+from ..theory import Floats
+from .base import Estimate
 from .table import WholeTable
 
 #: n times the variance of ln γ, for a constellation and each γ.
@@ -74,11 +74,9 @@ class WholeEstimate(Estimate):
         """The Es/N0 that the LLRs are for."""
         return np.maximum(2 * self._fit.power * self._fit.llr_scale - 1, 0)
 
-    @property
-    def present(self) -> Values:
-        """False if this could be noise alone."""
-        threshold = -special.ndtri(self._settings.false_alarm)
-        return plain((self._fit.evidence > threshold) & (self.n >= confidence.FEWEST_SAMPLES))
+    def _is_present(self, false_alarm: float) -> Any:
+        threshold = -special.ndtri(false_alarm)
+        return (self._fit.evidence > threshold) & (self.n >= confidence.FEWEST_SAMPLES)
 
     def _plain_locked(self) -> Any:
         return self._fit.locked > 0
@@ -95,15 +93,12 @@ class WholeEstimate(Estimate):
             self.gamma, *_ruler(type(self).scatter, self._settings.constellation)
         ) / np.sqrt(2)
 
-    def snr_interval(self, level: float = 0.95) -> tuple[Values, Values]:
+    def _interval(self, level: float) -> Any:
         gamma, u = _ruler(type(self).scatter, self._settings.constellation)
-        reach = -special.ndtri((1 - checks.probability("level", level)) / 2)
+        reach = -special.ndtri((1 - level) / 2)
         reach = np.where(
             self.n >= confidence.FEWEST_SAMPLES,
             reach / np.sqrt(np.maximum(self._worth / 2 - 2, 1)),
             np.inf,
         )
-        low, high = (
-            np.interp(np.sqrt(2) * self.position + end, u, gamma) for end in (-reach, reach)
-        )
-        return plain(theory.to_db(low)), plain(theory.to_db(high))
+        return [np.interp(np.sqrt(2) * self.position + end, u, gamma) for end in (-reach, reach)]

@@ -76,11 +76,12 @@ def auto(tanh_pass: TanhPass, ratio: Floats, n: Floats) -> Floats:
     return less_bias(gamma, n)
 
 
-def less_bias(gamma: Floats, n: Floats) -> Floats:
-    """What `auto` reports for an ML estimate from n samples."""
+def less_bias(gamma: Floats, n: Floats, faint_worth: Floats | None = None) -> Floats:
+    """What `auto` reports for an ML estimate from n samples. Known ones are worth more near 0."""
+    least = 0.35 / np.sqrt(np.sqrt(n if faint_worth is None else faint_worth))
     gamma = gamma * (n - 3) / n  # the bias of 1/σ², exact at high SNR
     gamma -= 2.5 / (n * (1 + 2 * gamma))  # what is left near 0 dB, fitted by simulation
-    return np.where(n > 3, np.maximum(gamma, 0.35 / np.sqrt(np.sqrt(n))), 0)
+    return np.where(n > 3, np.maximum(gamma, least), 0)
 
 
 def auto_llr_gamma(gamma: Floats, n: Floats) -> Floats:

@@ -27,5 +27,6 @@ class Fixed:
         """A last partial window, under the estimate over the last whole window's worth."""
         recent = np.concatenate([*self.ledger.past, symbols])[-self.span :]
         start = len(recent) - len(symbols)
-        estimate = self.ledger.estimate(recent[None], self.settings, start)
+        known = self.settings.known and np.roll(self.settings._known_in(len(recent)), start)
+        estimate = self.ledger.estimate(recent[None], self.settings, start, known)
         return [self.ledger.borrowed(symbols[None], estimate, self.settings, start)]

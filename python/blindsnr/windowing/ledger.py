@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..channel.model import Indices
 from ..estimators import Estimate, Fitted, fit, fit_each
 from ..estimators.branch import Branch
 from ..kernels import Rows
@@ -62,16 +63,18 @@ class Ledger:
         batch.wary = ()
         return batch
 
-    def estimate(self, windows: Symbols, settings: Settings, before: int) -> Estimate:
+    def estimate(
+        self, windows: Symbols, settings: Settings, before: int, known: Indices | None = None
+    ) -> Estimate:
         """Of windows that begin so many symbols `before` the next Batch."""
-        found = fit(windows, settings)[0]
+        found = fit(windows, settings, known)[0]
         self._follow(found, windows, settings, before)
         return found
 
     def _follow(
         self, estimate: Estimate, windows: Symbols, settings: Settings, before: int = 0
     ) -> None:
-        if settings.repairs and settings.constellation:
+        if settings.repairs and settings.constellation and settings.known is None:
             self._branch.follow(estimate, windows, self._offset - before)
 
     def borrowed(

@@ -67,7 +67,8 @@ class Windower:
     def _way(self, settings: Settings) -> Fixed:
         if self._packets:
             return Packets(self._ledger, settings, self._packet, self._packets)
-        return (Adaptive if settings.window == "auto" else Fixed)(self._ledger, settings)
+        way = Adaptive if settings.window == "auto" else Fixed
+        return way(self._ledger, settings._between_packets)
 
     def _feed_ahead(self, symbols: Symbols, settings: Settings) -> list[Batch]:
         batches: list[Batch] = []
