@@ -13,6 +13,7 @@ from typing import Any
 from .bounds import ncrlb
 from .confidence import weakest_detectable, window_needed
 from .estimators import Estimate, estimate
+from .framing import frames
 from .kernels import backend
 from .receiver import receive
 from .settings import METHODS
@@ -32,6 +33,7 @@ __all__ = [
     "backend",
     "estimate",
     "f",
+    "frames",
     "h",
     "h_inverse",
     "llr",
@@ -52,6 +54,8 @@ _BLOCKS = (
     "probe_f",
     "probe_c",
     "symbol_metrics",
+    "sync_f",
+    "sync_c",
     "receiver",
     "bpsk_receiver",
 )

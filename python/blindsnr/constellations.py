@@ -100,6 +100,15 @@ class Constellation:
         angles = self.sector * np.arange(round(2 * np.pi / self.sector))
         return self.nearest(self.array * np.exp(1j * angles)[:, None])
 
+    @cached_property
+    def mirror(self) -> float | None:
+        """The turn that puts the points' conjugates back onto them, if there is one."""
+        for turn in np.angle(self.array * self.array[self.energies.argmax()]).tolist():
+            places = self.array.conj() * np.exp(1j * turn)
+            if np.abs(places - self.array[self.nearest(places)]).max() < self.spacing / 20:
+                return turn
+        return None
+
     def nearest(self, places: NDArray[Any]) -> NDArray[np.intp]:
         """The label of the point nearest to each."""
         return np.abs(places[..., None] - self.array).argmin(axis=-1)

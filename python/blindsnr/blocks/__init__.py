@@ -1,10 +1,11 @@
-"""The GNU Radio blocks: from buffers, tags and messages to the Windower and the Receiver."""
+"""The GNU Radio blocks: from buffers, tags and messages to the code that needs no GNU Radio."""
 
 from .llr import llr_cb, llr_cf, llr_fb, llr_ff
 from .metrics import symbol_metrics
 from .pdu import llr_pdu
 from .probe import probe_c, probe_f
 from .receivers import bpsk_receiver, receiver
+from .sync import sync_c, sync_f
 
 __all__ = [
     "bpsk_receiver",
@@ -17,4 +18,6 @@ __all__ = [
     "probe_f",
     "receiver",
     "symbol_metrics",
+    "sync_c",
+    "sync_f",
 ]

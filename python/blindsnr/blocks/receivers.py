@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
 from itertools import chain
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,14 @@ import pmt
 from numpy.typing import NDArray
 
 from ..receiver import Hop, Plan, Receiver
-from .scheduler.holding import HoldingBlock
+from .scheduler.holding import FlushedBlock
 from .scheduler.shell import Shell
 from .state import set_or_log
 
 _CARRIER = pmt.intern("carrier")
 
 
-class _ReceiverCore(HoldingBlock):
+class _ReceiverCore(FlushedBlock):
     def __init__(self, name: str, plan: Plan, carrier: float | None) -> None:
         self.plan, self.carrier = plan, plan.checked_carrier(carrier)
         super().__init__(name, np.float32 if plan.real else np.complex64, np.complex64)
@@ -28,28 +26,14 @@ class _ReceiverCore(HoldingBlock):
     def _begin_stream(self) -> None:
         super()._begin_stream()
         self.receiver = Receiver(self.plan, self.carrier)
-        self._tags: deque[tuple[int, Any]] = deque()  # with their places in the input
-        self._given, self._is_flushed = 0, False
 
-    def _is_holding(self) -> bool:
-        return self._read > 0 and not self._is_flushed
-
-    def _take(self, samples: NDArray[Any], out: NDArray[Any]) -> int:
-        first = self._read - self._read_origin
-        tags = self._tags_in(0, first, first + len(samples))
-        placed = ((tag.offset + self._read_origin, tag) for tag in tags)
-        self._tags += sorted(placed, key=itemgetter(0))
-        self._is_flushed = self._is_last(True)
-        hops = chain(self.receiver.feed(samples), self.receiver.flush() if self._is_flushed else ())
-        for hop in hops:
-            self._give(hop)
-        while self._is_flushed and self._tags and self._given:  # those after the last symbol
+    def _feed(self, samples: NDArray[Any], is_last: bool) -> None:
+        for hop in chain(self.receiver.feed(samples), self.receiver.flush() if is_last else ()):
+            self._give_hop(hop)
+        while is_last and self._tags and self._given:  # those after the last symbol
             self._forward(self._given - 1)
-        self._read += len(samples)
-        self._consume(len(samples))
-        return 0
 
-    def _give(self, hop: Hop) -> None:
+    def _give_hop(self, hop: Hop) -> None:
         if not len(hop.symbols):
             return
         if hop.carrier is not None:
@@ -58,8 +42,7 @@ class _ReceiverCore(HoldingBlock):
         ends = hop.times + self.plan.samp_rate / self.plan.baud / 2
         while self._tags and (place := self._tags[0][0]) < ends[-1]:
             self._forward(self._given + int(ends.searchsorted(place, "right")))
-        self._queue.append(hop.symbols)
-        self._given += len(hop.symbols)
+        self._give(hop.symbols)
 
     def _forward(self, symbol: int) -> None:
         _, tag = self._tags.popleft()

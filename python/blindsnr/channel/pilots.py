@@ -1,4 +1,4 @@
-"""Known symbols, at the start of a fit: they choose each start's turn, and give one of their own."""
+"""Known symbols at the start of a fit: they choose each start's turn, and give one of their own."""
 
 from __future__ import annotations
 

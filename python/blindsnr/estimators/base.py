@@ -450,6 +450,14 @@ class Estimate:
         scale = self._fit.llr_scale
         return scale * np.sqrt(self._settings.bits) / 2, np.zeros_like(scale)
 
+    def _turn_taken_out(self, window: int) -> float:
+        """The mean phase by which one window's symbols are turned back for their LLRs."""
+        if self._verdicts is None:
+            return 0
+        found = self._verdicts[window]
+        is_followed = found.adopted and not found.has(Impairment.UNLOCKED)
+        return float(found.branch + (found.mean_phase if is_followed else 0))
+
     def _on_branch(self, windows: Windows) -> Windows:
         """Turned to the stream's branch, where the plain fit stands."""
         verdicts = self._verdict

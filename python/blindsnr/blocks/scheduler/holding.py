@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections import deque
+from operator import itemgetter
 from typing import Any
 
 from gnuradio import gr
@@ -98,3 +99,36 @@ class HoldingBlock(QuickBlock):
             if count < len(items):
                 self._queue.appendleft(items[count:])
         return written
+
+
+class FlushedBlock(HoldingBlock):
+    """Feeds all its input to something that holds an unknown part of it, until the stream ends.
+
+    A subclass gives `_feed`, which passes on the upstream tags that wait in `_tags`.
+    """
+
+    def _begin_stream(self) -> None:
+        super()._begin_stream()
+        self._tags: deque[tuple[int, Any]] = deque()  # with their places in the input
+        self._given, self._is_flushed = 0, False
+
+    def _feed(self, items: NDArray[Any], is_last: bool) -> None:
+        raise NotImplementedError
+
+    def _give(self, items: NDArray[Any]) -> None:
+        self._queue.append(items)
+        self._given += len(items)
+
+    def _is_holding(self) -> bool:
+        return self._read > 0 and not self._is_flushed
+
+    def _take(self, items: NDArray[Any], out: NDArray[Any]) -> int:
+        first = self._read - self._read_origin
+        tags = self._tags_in(0, first, first + len(items))
+        placed = ((tag.offset + self._read_origin, tag) for tag in tags)
+        self._tags += sorted(placed, key=itemgetter(0))
+        self._is_flushed = self._is_last(True)
+        self._feed(items, self._is_flushed)
+        self._read += len(items)
+        self._consume(len(items))
+        return 0

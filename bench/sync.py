@@ -1,0 +1,158 @@
+"""The tables of docs/frames.md: sync words, and known symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio import blindsnr
+from gnuradio.blindsnr import theory
+from gnuradio.blindsnr.constellations import NAMED
+from gnuradio.blindsnr.framing.word import bits_of
+from numpy.random import Generator
+from numpy.typing import NDArray
+from tables import table
+
+#: The attached sync marker of CCSDS.
+WORD = "0x1ACFFC1D"
+Array = NDArray[Any]
+
+
+class Sent(NamedTuple):
+    symbols: Array
+    starts: Array  # of the frames, after their words
+
+
+def labels_of(word: Any, modulation: str) -> Array:
+    bits = NAMED[modulation].bits
+    return bits_of(word).reshape(-1, bits) @ (1 << np.arange(bits))[::-1]
+
+
+def framed(
+    rng: Generator,
+    count: int,
+    length: int,
+    modulation: str = "bpsk",
+    gap: int = 0,
+    level: float = 1,
+    word: str = WORD,
+) -> Sent:
+    """Before each word lie `gap` to twice that many random symbols, of that `level`."""
+    points, marker = NAMED[modulation].array, labels_of(word, modulation)
+    gaps = rng.integers(gap, 2 * gap + 1, count)
+    starts = np.cumsum(gaps + len(marker) + length) - length
+    symbols = level * rng.choice(points, starts[-1] + length + gap)
+    symbols[starts[:, None] + np.arange(length)] = rng.choice(points, (count, length))
+    symbols[starts[:, None] + np.arange(-len(marker), 0)] = points[marker]
+    return Sent(symbols, starts)
+
+
+def heard(rng: Generator, symbols: Array, snr_db: float, is_real: bool = False) -> Array:
+    sigma = (2 * theory.from_db(snr_db)) ** -0.5
+    z = symbols + rng.normal(0, sigma, (*symbols.shape[:-1], 2 * symbols.shape[-1])).view(complex)
+    return z.real.astype(np.float32) if is_real else z.astype(np.complex64)
+
+
+def right(found: list[Any], sent: Sent) -> tuple[Array, int]:
+    """Which frames were found the right way round, and how many others were given."""
+    good = [
+        start
+        for start, symbols in found
+        if abs(np.angle(np.vdot(sent.symbols[start:][: len(symbols)], symbols))) < 0.35
+    ]
+    is_right = np.isin(sent.starts, good)
+    return is_right, len(found) - int(is_right.sum())
+
+
+def search(snr_db: float, count: int, length: int = 200, **how: Any) -> tuple[Array, int]:
+    """In real BPSK, upside down."""
+    sent = framed(rng := np.random.default_rng(0), count, length, **how)
+    y = -30 * heard(rng, sent.symbols, snr_db, is_real=True)
+    return right(blindsnr.frames(y, WORD, length), sent)
+
+
+def hard_decisions(snr_db: float) -> float:
+    """The share of words with two errors at most, which is the most that a rate of 10⁻⁶ allows."""
+    p = float(theory.ber(theory.from_db(snr_db)))
+    return (1 - p) ** 32 + 32 * p * (1 - p) ** 31 + 496 * p**2 * (1 - p) ** 30
+
+
+def false_alarms(modulation: str, snr_db: float | None, count: int, rate: float) -> int:
+    """In random data, or with no `snr_db` in noise alone."""
+    rng = np.random.default_rng(0)
+    symbols = rng.choice(NAMED[modulation].array, count) * (snr_db is not None)
+    z = heard(rng, symbols, snr_db or 0, modulation == "bpsk")
+    return len(blindsnr.frames(z, WORD, 500, modulation, false_alarm=rate))
+
+
+def after_slips(kind: str, snr_db: float, slips: int) -> Array:
+    """The share found of each of the frames after a slip, which comes in every tenth frame."""
+    sent = framed(rng := np.random.default_rng(0), 10 * slips + 10, 500)
+    places = sent.starts[9:-1:10] + 250
+    y = heard(rng, sent.symbols, snr_db, is_real=True)
+    if kind == "phase":
+        y *= (-1.0) ** np.searchsorted(places, np.arange(len(y)))
+    else:
+        lost = (places[:, None] + np.arange(int(kind))).ravel()
+        y, starts = np.delete(y, lost), sent.starts - np.searchsorted(lost, sent.starts)
+        sent = Sent(np.delete(sent.symbols, lost), starts)
+    return right(blindsnr.frames(y, WORD, 500), sent)[0][10:].reshape(-1, 10).mean(axis=0)
+
+
+def with_known(snr_db: float, known: int, trials: int, n: int = 2048) -> Any:
+    """The estimates of real BPSK of either sign, with so many known symbols at its start."""
+    rng = np.random.default_rng(0)
+    labels = rng.integers(0, 2, (trials, n))
+    y = heard(rng, (2 * labels - 1) * rng.choice([-1, 1], (trials, 1)), snr_db, is_real=True)
+    return blindsnr.estimate(y, known=labels[:, :known])
+
+
+def _found() -> Iterator[list[object]]:
+    kinds: dict[str, dict[str, Any]] = {
+        "Lone, in data": {"gap": 500},
+        "Lone bursts, in noise": {"gap": 500, "level": 0},
+        "One after another": {},
+    }
+    for name, how in kinds.items():
+        found = [search(snr_db, 4000, **how) for snr_db in _SNRS_DB]
+        yield [name, *(f"{each.mean():.1%} ({others})" for each, others in found)]
+    yield ["Lone, by hard decisions", *(f"{hard_decisions(db):.1%}" for db in _SNRS_DB)]
+
+
+def _known() -> Iterator[list[object]]:
+    for snr_db in (-12, -8, -4, 0):
+        row: list[object] = [snr_db]
+        for known in (0, 32, 192):
+            error = np.sqrt(np.mean((with_known(snr_db, known, 4000).snr_db - snr_db) ** 2))
+            bound = np.sqrt(blindsnr.ncrlb("gamma", theory.from_db(snr_db), 2048, known=known))
+            row.append(f"{error:.2f} ({10 / np.log(10) * bound:.2f})")
+        yield row
+
+
+_SNRS_DB = (-6, -4, -2, 0, 2, 6)
+
+
+def main() -> None:
+    table("Frames found, and false ones", ("Es/N0, dB", *_SNRS_DB), _found())
+    table(
+        "Frames found after a slip, at −4 dB",
+        ("Frame after the slip", 1, 2, 3, 4),
+        (
+            [kind, *(f"{share:.1%}" for share in after_slips(kind, -4, 1000)[:4])]
+            for kind in ("phase", "1", "100")
+        ),
+    )
+    table(
+        "False alarms in 2·10⁷ places, at a rate of 10⁻⁶",
+        ("Modulation", "Noise", "-4 dB", "0 dB", "6 dB", "20 dB"),
+        (
+            [name, *(false_alarms(name, db, 20_000_000, 1e-6) for db in (None, -4, 0, 6, 20))]
+            for name in ("bpsk", "qpsk")
+        ),
+    )
+    table("RMS error in dB, and the bound", ("Es/N0, dB", "Blind", 32, 192), _known())
+
+
+if __name__ == "__main__":
+    main()

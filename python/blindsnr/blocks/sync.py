@@ -1,0 +1,99 @@
+"""Symbols in, tagged frames out: sync_f and sync_c."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import NDArray
+
+from .. import checks
+from ..framing import Framer, Plan
+from ..framing.framer import Found
+from .scheduler.holding import FlushedBlock
+from .scheduler.shell import Shell
+
+_START, _TURN, _MIRRORED = map(pmt.intern, ("frame_start", "turn", "mirrored"))
+
+
+class _SyncCore(FlushedBlock):
+    def __init__(self, name: str, plan: Plan, dtype: type, length_tag_key: str) -> None:
+        super().__init__(name, dtype, dtype)
+        self.plan, self._length_key = plan, pmt.intern(length_tag_key)
+        for doubt in plan.doubts:
+            self.log.warn(doubt)
+        self._begin_stream()
+
+    def _begin_stream(self) -> None:
+        super()._begin_stream()
+        self._framer = Framer(self.plan, self.in_type)
+        self.frames = 0
+
+    def _feed(self, symbols: NDArray[Any], is_last: bool) -> None:
+        framer = self._framer
+        for frame in framer.feed(symbols, is_last):
+            self._give_frame(frame)
+        for start in framer.cut_short:
+            self.log.warn(f"dropping the frame at symbol {start}: the stream ends within it")
+        framer.cut_short.clear()
+        while self._tags and self._tags[0][0] < framer.settled:
+            self._tags.popleft()
+
+    def _give_frame(self, frame: Found) -> None:
+        offset, length = self._given - self.written_origin, len(frame.symbols)
+        self.add_tag(0, offset, self._length_key, pmt.from_long(length))
+        self.add_tag(0, offset, _START, pmt.from_uint64(frame.start))
+        self.add_tag(0, offset, _TURN, pmt.from_double(frame.turn))
+        self.add_tag(0, offset, _MIRRORED, pmt.from_bool(frame.is_mirrored))
+        end = frame.start + self.plan.frame_length
+        for place, tag in self._tags:
+            if place >= end:
+                break
+            is_within = place >= frame.start - self.plan.sought.length
+            if is_within and not pmt.eq(tag.key, self._length_key):
+                tag.offset = offset + max(place - (end - length), 0)
+                self.add_tag(0, tag)
+        self._give(frame.symbols)
+        self.frames += 1
+
+
+class sync_f(Shell):
+    """Finds each sync word in real BPSK, and gives the frame after it, the right way up.
+
+    It emits what `blindsnr.frames` returns, as packets that are tagged with `length_tag_key`. The
+    test is the likelihood ratio, at any gain, and `false_alarm` is its rate for each symbol.
+    """
+
+    _dtype: type = np.float32
+    _core: _SyncCore
+
+    def __init__(
+        self,
+        word: Any,
+        frame_length: int,
+        modulation: Any = "bpsk",
+        *,
+        false_alarm: float = Plan.false_alarm,
+        keep_word: bool = False,
+        labels: str | None = None,
+        max_delay: int = Plan.max_delay,
+        length_tag_key: str = "packet_len",
+    ) -> None:
+        plan = Plan(word, frame_length, modulation, false_alarm, keep_word, labels, max_delay)
+        if self._dtype is np.float32 and plan.settings.name != "bpsk":
+            valid = "bpsk for float input (others need complex input)"
+            checks.reject("modulation", plan.settings.name, valid)
+        if not (isinstance(length_tag_key, str) and length_tag_key):
+            checks.reject("length_tag_key", length_tag_key, "a string that is not empty")
+        super().__init__(_SyncCore(type(self).__name__, plan, self._dtype, length_tag_key))
+
+    def frames(self) -> int:
+        """How many have been found."""
+        return self._core.frames
+
+
+class sync_c(sync_f):
+    """`sync_f` for complex symbols of any modulation. It also undoes a swap of I and Q."""
+
+    _dtype = np.complex64
