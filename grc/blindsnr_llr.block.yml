@@ -20,24 +20,53 @@ parameters:
     option_attributes:
         letter: [f, b]
     hide: part
+-   id: real_modulation
+    label: Modulation
+    dtype: enum
+    options: [bpsk]
+    option_labels: ['BPSK (the others need Input Type Complex)']
+    hide: ${ 'part' if in_type == 'float' else 'all' }
 -   id: modulation
     label: Modulation
     dtype: enum
-    options: [bpsk, qpsk, 8psk, 16qam, 64qam, dbpsk, custom]
-    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, DBPSK, Constellation Object]
+    options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 16apsk, 32apsk, dbpsk, dqpsk, pi/4-dqpsk, custom]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM, 16APSK, 32APSK, DBPSK, DQPSK, π/4-DQPSK,
+        Constellation Object]
     hide: ${ 'none' if in_type == 'complex' else 'all' }
 -   id: constellation
     label: Constellation
     dtype: raw
     default: None
     hide: ${ 'none' if in_type == 'complex' and modulation == 'custom' else 'all' }
+-   id: ring_ratios
+    label: Ring Ratios
+    dtype: string
+    default: 3/4
+    options: [2/3, 3/4, 4/5, 5/6, 8/9, 9/10]
+    option_labels: [Rate 2/3 (16APSK), Rate 3/4, Rate 4/5, Rate 5/6, Rate 8/9, Rate 9/10]
+    hide: ${ 'none' if in_type == 'complex' and 'apsk' in modulation else 'all' }
+-   id: labels
+    label: Transmitter
+    dtype: enum
+    options: [None, '"modulator"', '"encoder"', '"decoder"']
+    option_labels: [Not chosen, Constellation Modulator, Constellation Encoder, As the Soft Decoder]
+    hide: ${ 'none' if in_type == 'complex' and modulation == 'custom' else 'all' }
+-   id: differential
+    label: Differential
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if differential else 'part' }
 -   id: method
     label: Method
+    category: Estimator
     dtype: string
     default: auto
     options: [auto, ml, am, mm, cm, p2]
     option_labels: [Auto, Maximum Likelihood, Absolute Moment, Method of Moments, Conventional,
         Polynomial]
+    hide: ${ 'part' if method.lower() == 'auto' else 'none' }
 -   id: window
     label: Window (symbols)
     dtype: raw
@@ -51,6 +80,7 @@ parameters:
     hide: ${ 'none' if str(window).lower() == 'auto' else 'all' }
 -   id: robust
     label: Robust
+    category: Estimator
     dtype: bool
     default: 'True'
     options: ['False', 'True']
@@ -58,11 +88,13 @@ parameters:
     hide: ${ 'part' if robust else 'none' }
 -   id: iterations
     label: ML Iterations
+    category: Estimator
     dtype: raw
     default: '10'
-    hide: ${ 'none' if method.lower() == 'ml' else 'part' }
+    hide: ${ 'none' if method.lower() == 'ml' else 'all' }
 -   id: invert
     label: Invert
+    category: Output
     dtype: bool
     default: 'False'
     options: ['False', 'True']
@@ -70,6 +102,7 @@ parameters:
     hide: ${ 'none' if invert else 'part' }
 -   id: lookahead
     label: Lookahead
+    category: Estimator
     dtype: bool
     default: 'True'
     options: ['False', 'True']
@@ -77,6 +110,7 @@ parameters:
     hide: ${ 'part' if lookahead else 'none' }
 -   id: tags
     label: Tags
+    category: Reports
     dtype: string
     default: snr, llr_scale
     hide: part
@@ -85,7 +119,7 @@ parameters:
     dtype: string
     default: llr
     options: [llr, ldpc, viterbi]
-    option_labels: ['True LLR (TPC, Polar)', LDPC Decoder, CC Decoder (Viterbi)]
+    option_labels: ['True LLR (TPC, Polar)', LDPC Decoder, 'CC Decoder, CCSDS 27 (Viterbi)']
 -   id: step
     label: Step (LLR per count)
     dtype: real
@@ -93,6 +127,7 @@ parameters:
     hide: ${ 'none' if out_type == 'byte' else 'all' }
 -   id: clip
     label: Clip (LLR, 0 = none)
+    category: Output
     dtype: real
     default: '0'
     hide: ${ 'none' if clip else 'part' }
@@ -108,6 +143,12 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if reset_tag_key else 'part' }
+-   id: known
+    label: Known Symbols
+    category: Packets
+    dtype: raw
+    default: None
+    hide: part
 -   id: false_alarm
     label: False-Alarm Rate
     category: Reports
@@ -171,6 +212,12 @@ asserts:
     ${ 'Clip must be above 0, or 0 for none.'
     and (clip >= 0) }
 - >-
+    ${ 'Known Symbols need Method Auto, and no differential coding.'
+    and (known is None or method.lower() == 'auto' and not differential) }
+- >-
+    ${ 'Known Symbols need a Length Tag Key, or a Window that is at least as long as they are.'
+    and (known is None or length_tag_key or str(window).lower() != 'auto' and len(known) <= window) }
+- >-
     ${ 'False-Alarm Rate must be between 0 and 1.'
     and (0 < false_alarm < 1) }
 - >-
@@ -210,11 +257,14 @@ templates:
     make: |-
         blindsnr.llr_${in_type.letter}${out_type.letter}(
         % if in_type == 'complex':
-            modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation },
+            modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation }${ " + ':' + %s" % ring_ratios if 'apsk' in str(modulation) else '' },
+            labels=${labels},
         % endif
             method=${ repr('auto') if str(method).strip() == 'auto' else method },
             window=${window},
             max_delay=${max_delay},
+            differential=${differential},
+            known=${known},
             robust=${robust},
             iterations=${iterations},
             invert=${invert},
@@ -251,8 +301,11 @@ documentation: |-
 
     Input Type: Complex also gives locked, and allows other modulations.
     Output Type: Int8 gives round(LLR / Step).
-    Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK needs no carrier lock.
+    Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK and the DQPSKs need no carrier lock.
     Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
+    Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27.
+    Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
+    Differential: Yes for a Constellation Modulator with Differential Encoding, which is its default. The carrier may then be locked on any turn.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
     Max Delay: with Window auto, the longest window, and so the most symbols held back.
@@ -261,11 +314,12 @@ documentation: |-
     Invert: Yes makes a positive sample a negative LLR.
     Lookahead: No removes the delay, by scaling each window from the one before it. The first 16 LLRs are then 0.
     Tags: fields to put on each window's first item, or empty. Choose from snr, snr_db, snr_interval, present, gamma, llr_scale, mu, sigma, ber, mi, q, n, erased, signal_db, noise_db, mer_db, evm, trusted, impairments, and where they apply locked, phase, ebn0_db, cn0_dbhz, saturated. The estimate port carries them all.
-    Scaling: choose the gr-fec decoder that follows. Its LDPC decoder can lose frames to an LLR of 0 or a very large one, and its CC decoder clips or wraps true LLRs.
+    Scaling: choose the gr-fec decoder that follows. Its LDPC decoder can lose frames to an LLR of 0 or a very large one, and its CC decoder and Decode CCSDS 27 clip or wrap true LLRs.
     Step: the LLR that one count of Int8 output stands for. It saturates at ±127.
     Clip: holds the output within this size.
-    Length Tag Key: each tagged packet gets one estimate, from its own symbols alone. Only this tag's value is multiplied by the bits in a symbol.
+    Length Tag Key: each tagged packet gets one estimate, from its own symbols alone. Only this tag's value is multiplied by the bits in a symbol, so no Multiply Length block should follow.
     Reset Tag Key: no window spans this tag, such as rx_freq or a burst's start.
+    Known Symbols: the labels of a preamble or of pilots, from the start of each packet, or with no Length Tag Key each window; -1 where unknown. They settle the sign or the turn, and sharpen a weak estimate.
     False-Alarm Rate: how often present is true on noise alone.
     Code Rate: information bits to a coded bit. It adds Eb/N0 to the fields, as ebn0_db.
     Symbol Rate: it adds C/N0 to the fields, as cn0_dbhz.

@@ -12,24 +12,53 @@ parameters:
     option_attributes:
         letter: [f, c]
     hide: part
+-   id: real_modulation
+    label: Modulation
+    dtype: enum
+    options: [bpsk]
+    option_labels: ['BPSK (the others need Input Type Complex)']
+    hide: ${ 'part' if in_type == 'float' else 'all' }
 -   id: modulation
     label: Modulation
     dtype: enum
-    options: [bpsk, qpsk, 8psk, 16qam, 64qam, dbpsk, custom]
-    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, DBPSK, Constellation Object]
+    options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 16apsk, 32apsk, dbpsk, dqpsk, pi/4-dqpsk, custom]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM, 16APSK, 32APSK, DBPSK, DQPSK, π/4-DQPSK,
+        Constellation Object]
     hide: ${ 'none' if in_type == 'complex' else 'all' }
 -   id: constellation
     label: Constellation
     dtype: raw
     default: None
     hide: ${ 'none' if in_type == 'complex' and modulation == 'custom' else 'all' }
+-   id: ring_ratios
+    label: Ring Ratios
+    dtype: string
+    default: 3/4
+    options: [2/3, 3/4, 4/5, 5/6, 8/9, 9/10]
+    option_labels: [Rate 2/3 (16APSK), Rate 3/4, Rate 4/5, Rate 5/6, Rate 8/9, Rate 9/10]
+    hide: ${ 'none' if in_type == 'complex' and 'apsk' in modulation else 'all' }
+-   id: labels
+    label: Transmitter
+    dtype: enum
+    options: [None, '"modulator"', '"encoder"', '"decoder"']
+    option_labels: [Not chosen, Constellation Modulator, Constellation Encoder, As the Soft Decoder]
+    hide: ${ 'none' if in_type == 'complex' and modulation == 'custom' else 'all' }
+-   id: differential
+    label: Differential
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if differential else 'part' }
 -   id: method
     label: Method
+    category: Estimator
     dtype: string
     default: auto
     options: [auto, ml, am, mm, cm, p2]
     option_labels: [Auto, Maximum Likelihood, Absolute Moment, Method of Moments, Conventional,
         Polynomial]
+    hide: ${ 'part' if method.lower() == 'auto' else 'none' }
 -   id: window
     label: Window (symbols)
     dtype: raw
@@ -43,6 +72,7 @@ parameters:
     hide: ${ 'none' if str(window).lower() == 'auto' else 'all' }
 -   id: robust
     label: Robust
+    category: Estimator
     dtype: bool
     default: 'True'
     options: ['False', 'True']
@@ -50,9 +80,10 @@ parameters:
     hide: ${ 'part' if robust else 'none' }
 -   id: iterations
     label: ML Iterations
+    category: Estimator
     dtype: raw
     default: '10'
-    hide: ${ 'none' if method.lower() == 'ml' else 'part' }
+    hide: ${ 'none' if method.lower() == 'ml' else 'all' }
 -   id: stream
     label: SNR Output
     dtype: bool
@@ -72,6 +103,12 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if reset_tag_key else 'part' }
+-   id: known
+    label: Known Symbols
+    category: Packets
+    dtype: raw
+    default: None
+    hide: part
 -   id: false_alarm
     label: False-Alarm Rate
     category: Reports
@@ -137,6 +174,12 @@ asserts:
     ${ 'ML Iterations must be a whole number from 0 to 100000, or None.'
     and (iterations is None or (0 <= iterations <= 100000 and iterations % 1 == 0)) }
 - >-
+    ${ 'Known Symbols need Method Auto, and no differential coding.'
+    and (known is None or method.lower() == 'auto' and not differential) }
+- >-
+    ${ 'Known Symbols need a Length Tag Key, or a Window that is at least as long as they are.'
+    and (known is None or length_tag_key or str(window).lower() != 'auto' and len(known) <= window) }
+- >-
     ${ 'False-Alarm Rate must be between 0 and 1.'
     and (0 < false_alarm < 1) }
 - >-
@@ -155,11 +198,14 @@ templates:
     make: |-
         blindsnr.probe_${in_type.letter}(
         % if in_type == 'complex':
-            modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation },
+            modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation }${ " + ':' + %s" % ring_ratios if 'apsk' in str(modulation) else '' },
+            labels=${labels},
         % endif
             method=${ repr('auto') if str(method).strip() == 'auto' else method },
             window=${window},
             max_delay=${max_delay},
+            differential=${differential},
+            known=${known},
             robust=${robust},
             iterations=${iterations},
             stream=${stream},
@@ -185,8 +231,11 @@ documentation: |-
     The snr, signal and noise ports give a number in dB for each window, as the MPSK SNR Estimator Probe's do. The gauge port gives the SNR as a pair, for a Level Gauge, a Dial or Message Pair to Var. The estimate port gives every field in a dict. A Function Probe can call snr, mean_snr, peak_snr, signal, noise, ber, mi, mer_db, evm, present, trusted, impairments, locked, phase, ebn0_db or cn0_dbhz.
 
     Input Type: Complex also gives locked, and allows other modulations.
-    Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK needs no carrier lock.
+    Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK and the DQPSKs need no carrier lock.
     Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
+    Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27.
+    Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
+    Differential: Yes for a Constellation Modulator with Differential Encoding, which is its default. The carrier may then be locked on any turn.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
     Max Delay: with Window auto, the longest window, and so the most symbols held back.
@@ -195,6 +244,7 @@ documentation: |-
     SNR Output: adds a stream of the SNR in dB, one item a window, for a Qt number or time sink.
     Length Tag Key: each tagged packet gets one estimate, from its own symbols alone.
     Reset Tag Key: no window spans this tag, such as rx_freq or a burst's start.
+    Known Symbols: the labels of a preamble or of pilots, from the start of each packet, or with no Length Tag Key each window; -1 where unknown. They settle the sign or the turn, and sharpen a weak estimate.
     False-Alarm Rate: how often present is true on noise alone.
     Code Rate: information bits to a coded bit. It adds Eb/N0 to the fields, as ebn0_db.
     Symbol Rate: it adds C/N0 to the fields, as cn0_dbhz.

@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import soundfile
 from flowgraph import FlowgraphCase, source, tag, tagged, wait_until
 from gnuradio import blindsnr, blocks, digital, gr
 from gnuradio.blindsnr import frames, modulations
@@ -15,7 +16,7 @@ from gnuradio.blindsnr.framing.word import bits_of
 from numpy.testing import assert_allclose, assert_array_equal
 from sync import WORD, after_slips, false_alarms, framed, heard, right, search
 
-from support import at_length, recorded
+from support import at_length, recorded, recording
 
 #: Whole symbols of any modulation.
 LONG_WORD = "0x034776C7272895B0FCB88938D8D76A"
@@ -158,16 +159,21 @@ def test_the_word_goes_through_the_transmitter_s_own_map():
     assert_gives(frames(1j * z, LONG_WORD, 500, stock, labels="modulator"), [40], z, 500)
 
 
-def test_a_real_satellite_s_frames():
-    """BY02 sends a convolutional code, in which the sync marker has 52 fixed symbols."""
-    marker = bits_of(WORD)
+@pytest.mark.backend_free
+def test_the_frames_of_real_satellites():
+    """Both send a differential and a convolutional code, which leave 54 fixed symbols of the word.
+
+    gr-satellites' decoder gets 27 frames from the second, at 2.8 dB.
+    """
+    precoded = np.r_[0, bits_of(WORD)].cumsum() % 2
     first, second = (
-        np.convolve(marker, taps, "valid") % 2
-        for taps in ([1, 1, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 1])
+        np.convolve(precoded, bits_of(taps)[1:], "valid") % 2 for taps in ("0x79", "0x5B")
     )
-    found = frames(recorded("by02.cf32"), np.c_[first, 1 - second].ravel(), 1000)
-    print([start for start, _ in found])
-    assert found
+    word = np.c_[first, 1 - second].ravel()
+    starts = [start for start, _ in frames(recorded("by02.cf32"), word, 1920 - 54)]
+    assert np.diff(starts).tolist() == [1920] * 6
+    symbols = blindsnr.receive(*soundfile.read(recording("by701.wav")), 9600)
+    assert len(frames(symbols, word, 2400 - 54)) == 27
 
 
 @pytest.mark.parametrize("length", [1, 40, 3000])

@@ -7,7 +7,7 @@ import pmt
 import pytest
 from flowgraph import FlowgraphCase, stored, tag, tagged, wait_until
 from gnuradio import blindsnr, blocks
-from gnuradio.blindsnr import channel, estimate, kernels, llr, ncrlb, theory
+from gnuradio.blindsnr import channel, estimate, kernels, llr, ncrlb, simulate, theory
 from gnuradio.blindsnr.constellations import NAMED
 from gnuradio.blindsnr.kernels import numpy_backend
 from gnuradio.blindsnr.settings import Settings
@@ -126,7 +126,9 @@ def test_known_symbols_that_do_not_match_leave_the_blind_estimate_untrusted(
     assert not found.trusted.any()
     assert all("mismatch" in each for each in found.impairments)
     assert_array_equal(found.snr_db, estimate(z, modulation=modulation).snr_db)
-    assert_array_equal(llr(z, modulation=modulation, known=known), llr(z, modulation=modulation))
+    ours, blind = (llr(z, modulation=modulation, known=each) for each in (known, None))
+    kept = [simulate.information(2 * bits - 1, each).mean() for each in (ours, blind)]
+    assert kept[0] == pytest.approx(kept[1], abs=1e-3)
 
 
 def test_one_flipped_symbol_is_no_mismatch():

@@ -11,7 +11,7 @@ namespace {
 
 constexpr double fastest = 2 * pi * 1.5e-4, least_turn = 0.9, chasing = 0.004, deep = 0.5,
                  blind = 4, sure = 0.05;
-constexpr double straight = 0.05, significance = 3.7;
+constexpr double straight = 0.05, significance = 3.7, vouched = 0.75;
 
 template <class Value>
 Track at_each_knot(const Model& model, Value value) {
@@ -80,6 +80,7 @@ bool follow(Verdict& found, Model& model, const Track& counts, const Plan& plan)
         }
     }
     if (!(range_of(model.wander[1]) > 1.5 * sector && found.straying > sector / 4)) return false;
+    if (found.seen.last_known >= vouched * found.seen.length) return false;
     Track sorted = model.wander[1];
     std::sort(sorted.begin(), sorted.end());
     found.mean_phase = model[Part::phase] + sorted[sorted.size() / 2];

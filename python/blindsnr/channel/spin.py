@@ -27,6 +27,8 @@ _CHASING = 0.004
 _SURE = 0.05
 #: A fade to this share of the mean size is deep, if it leaves fewer σ between the points.
 _DEEP, _BLIND = 0.5, 4.0
+#: Pilots that reach so far through a window vouch for its phase, wherever that goes.
+_VOUCHED = 0.75
 
 
 def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation) -> Flags:
@@ -56,6 +58,7 @@ def choose_the_axis(found: Verdict, counts: Floats, constellation: Constellation
     found[has_jumped] = mended[has_jumped]
 
     is_dragged = (np.ptp(found.phases, axis=1) > 1.5 * sector) & (found.straying > sector / 4)
+    is_dragged &= found.seen.last_known < _VOUCHED * found.seen.length
     median = np.sort(found.phases)[:, counts.shape[1] // 2]
     found.mean_phase = np.where(is_dragged, median, found.mean_phase)
     # Half way between two axes, lean one way, or the signs would flip from window to window.

@@ -5,7 +5,7 @@ A window whose known symbols do not match, or whose model does not hold, gets th
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,8 @@ _SETTLED, _SEEN = 7.0, 16.0
 _CONTRADICTED, _FLATTENINGS = 9.0, np.array([0, 0.5, 0.75, 0.875])
 #: One wrong bit is never enough for that, since a lone impulse can flip any.
 _SUREST = 8.0
-#: A blind fit whose γ is lower by this factor has missed something, such as the phase.
-_MISSED = 1.25
+#: A blind fit whose correlation is lower by so many standard errors has missed a phase or a slip.
+_MISSED = 2.0
 
 
 class _Match(NamedTuple):
@@ -52,7 +52,7 @@ def fit(symbols: Symbols, settings: Settings, known: Indices) -> Plain:
 
     # Wrong labels can drag the fit down until it agrees with them, so the blind fit has a say.
     is_clear = blind._is_present(Settings.false_alarm)
-    is_sound = is_clear & (aided.gamma < _MISSED * blind.gamma)
+    is_sound = is_clear & (after.correlation < before.correlation + _MISSED)
     is_contradicted = is_sound & (before.flatter[0] > _CONTRADICTED)
     is_contradicted |= after.flatter.max(axis=0) > _CONTRADICTED
     is_wrong = is_contradicted | (after.log_odds < np.where(is_clear, _SETTLED, _SEEN))
@@ -117,7 +117,7 @@ def _match(estimate: Estimate, windows: Windows, known: Indices) -> _Match:
     best = (signs * bounded).sum(axis=2).argmax(axis=0)
     signs = signs[best, np.arange(len(best))]
 
-    def log_chance(llrs: Floats) -> Floats:
+    def log_chance(llrs: Any) -> Floats:
         return -np.logaddexp(0, -signs * llrs).sum(axis=-1)
 
     return _Match(

@@ -274,8 +274,8 @@ class Estimate:
         rate = self._settings.false_alarm
         if self._settings.known is None:
             return plain(self._is_present(rate))
-        # Half of the rate is for the known symbols, which chance can match on any of their turns.
-        chance = special.ndtr(-self._verdict.correlation) * len(self._constellation.turns)
+        # Half of the rate is for the known symbols, which chance can match at any sign or phase.
+        chance = special.chdtrc(self._input_rails, self._verdict.correlation**2)
         return plain(self._is_present(rate / 2) | (chance < rate / 2))
 
     def _is_present(self, false_alarm: float) -> Any:

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..modulations import log_once
 from ..samples import Symbols, as_symbols
-from .framer import Framer, Plan
+from .framer import Framer
+from .plan import Plan
 
 __all__ = ["Frame", "Framer", "Plan", "frames"]
 

@@ -10,6 +10,7 @@ sizes. That needs no scale at all, so it holds in noise, in data, and where the 
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,9 +24,11 @@ _SUREST = 10.0
 #: LLRs are rounded to this, so that their sums are exact in any order.
 _STEP = 2.0**-8
 _NEWTON_STEPS = 10
+#: Places times the word's bits that are handled at once, so that they stay in the cache.
+_PIECE = 1 << 16
 
 
-def rounded(llrs: Singles) -> Singles:
+def _rounded(llrs: Singles) -> Singles:
     return np.rint(np.clip(llrs, -_SUREST, _SUREST) / np.float32(_STEP)) * np.float32(_STEP)
 
 
@@ -34,27 +37,31 @@ def at_each_place(
 ) -> tuple[Singles, Flags]:
     """Patterns × places: the log-likelihood ratio, and whether a match is rarer than `chance`.
 
-    `llrs` are `rounded`, and the places lie a symbol of so many `bits` apart.
+    The places lie a symbol of so many `bits` apart, along one row of `llrs` after another.
     """
+    llrs, width = _rounded(llrs), patterns.shape[1]
     sizes = np.abs(llrs)
-    log_cosh = rounded(sizes / 2 + np.log1p(np.exp(-sizes)) - np.float32(math.log(2)))
-    rows, corrections = (
-        np.ascontiguousarray(sliding_window_view(each, patterns.shape[1])[::bits])
-        for each in (llrs, log_cosh)
+    log_cosh = _rounded(sizes / 2 + np.log1p(np.exp(-sizes)) - np.float32(math.log(2)))
+    seen, corrections = (
+        sliding_window_view(each, width, 1)[:, ::bits] for each in (llrs, log_cosh)
     )
-    ratios = patterns @ rows.T / 2 - np.abs(patterns) @ corrections.T
+    ratios = np.empty((len(patterns), *seen.shape[:2]), np.float32)
+    step = max(_PIECE // width, 1)
+    for k, first in product(range(len(llrs)), range(0, seen.shape[1], step)):
+        some = k, slice(first, first + step)
+        ratios[:, k, some[1]] = (
+            patterns @ seen[some].copy().T / 2 - np.abs(patterns) @ corrections[some].copy().T
+        )
 
-    is_rare = np.zeros(ratios.shape, bool)
-    which, place = np.nonzero(ratios > 0)  # any other is more like random bits than like the word
-    agreement = patterns[which] * rows[place]
+    # Any other is more like random bits than like the word.
+    which, row, place = np.unravel_index(np.flatnonzero(ratios > 0), ratios.shape)
+    agreement = (patterns[which] * seen[row, place]).astype(float)
     # In standard errors, even a match of a few large LLRs and many small has half the usual score.
-    is_worthwhile = 4 * agreement.sum(axis=1) ** 2 > special.ndtri(chance) ** 2 * (
-        agreement.astype(float) ** 2
-    ).sum(axis=1)
-    if is_worthwhile.any():
-        found = _chance_of(agreement[is_worthwhile].astype(float))
-        is_rare[which[is_worthwhile], place[is_worthwhile]] = found < chance
-    return ratios, is_rare
+    least = special.ndtri(chance) ** 2 / 4 * (agreement**2).sum(axis=1)
+    is_rare = np.zeros(ratios.shape, bool)
+    if len(kept := np.flatnonzero(agreement.sum(axis=1) ** 2 > least)):
+        is_rare[which[kept], row[kept], place[kept]] = _chance_of(agreement[kept]) < chance
+    return ratios.reshape(len(patterns), -1), is_rare.reshape(len(patterns), -1)
 
 
 def _chance_of(agreement: Floats) -> Floats:

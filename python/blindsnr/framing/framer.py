@@ -4,90 +4,22 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
 from ..samples import Symbols
-from ..settings import MAX_WINDOW, Settings
 from ..windowing import Batch, Windower
 from . import evidence
+from .plan import Plan
 from .runs import Hit, Runs
 from .tape import Tape
-from .word import Word
 
-#: The share of the false alarms that is for lone words. Runs of chance matches take the rest.
-_LONE = 0.7
-#: LLRs times the word's that are handled at once, so that they stay in the cache.
-_PIECE = 1 << 17
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The arguments that `frames` and the sync blocks share. A bad one raises ValueError."""
-
-    #: Bits in the order that they are sent: "00011010", "0x1A", or a sequence.
-    word: Any
-    #: The symbols that follow each word.
-    frame_length: int
-    #: As for the LLR block, but none of the differential ones; or oqpsk, behind the receiver.
-    modulation: Any = "bpsk"
-    #: How often a place in noise or in random data is taken for a word.
-    false_alarm: float = 1e-6
-    #: Give each frame with its word in front.
-    keep_word: bool = False
-    #: Which stock block's reading of a constellation's symbol map to take.
-    labels: str | None = None
-    #: The longest window for the estimate of the channel.
-    max_delay: int = 1024
-
-    def __post_init__(self) -> None:
-        self.__dict__.update(
-            frame_length=checks.whole("frame_length", self.frame_length, 1, MAX_WINDOW),
-            false_alarm=checks.probability("false_alarm", self.false_alarm),
-            keep_word=checks.flag("keep_word", self.keep_word),
-        )
-        self.sought  # noqa: B018
-
-    @cached_property
-    def is_offset(self) -> bool:
-        return isinstance(self.modulation, str) and self.modulation.lower() == "oqpsk"
-
-    @cached_property
-    def settings(self) -> Settings:
-        """For the LLRs. The windows end at a burst's edges."""
-        modulation = "qpsk" if self.is_offset else self.modulation
-        return Settings(
-            window="auto", max_delay=self.max_delay, modulation=modulation, labels=self.labels
-        )
-
-    @cached_property
-    def sought(self) -> Word:
-        if not (constellation := self.settings.constellation):
-            raise ValueError(
-                f"{self.settings.name} has no turn to settle: make its LLRs first, and find the "
-                "word in those as real BPSK"
-            )
-        return Word(self.word, constellation, self.is_offset)
-
-    @cached_property
-    def chance(self) -> float:
-        """The false-alarm rate for each guise."""
-        return self.false_alarm / len(self.sought.guises)
-
-    @property
-    def doubts(self) -> list[str]:
-        """What is worth a line in the log."""
-        least = 0.5**self.sought.bits / (_LONE * self.chance) * self.false_alarm
-        too_short = (
-            f"chance matches a word of {self.sought.bits} bits more often than false_alarm allows, "
-            "so it is found only where frames follow one another. For lone frames, set "
-            f"false_alarm to {1.1 * least:.1e} or more."
-        )
-        return [*filter(None, [self.settings._doubt, too_short * (least >= self.false_alarm)])]
+#: A word is seen through the channel of its frame, at so many symbols in. A burst often starts
+#: with its word, and a window's edge can miss that by as much.
+_INTO_THE_FRAME = 16
+#: Symbols that are taken at once.
+_PIECE = 1 << 15
 
 
 class Found(NamedTuple):
@@ -101,13 +33,13 @@ class Framer:
     """Gives the same frames however the stream is cut."""
 
     def __init__(self, plan: Plan, dtype: Any) -> None:
-        self._plan, word, self._bits = plan, plan.sought, plan.settings.bits
-        self._windower = Windower(plan.settings)
+        self._plan, word = plan, plan.sought
+        self._windower, self._batches = Windower(plan.settings), deque[Batch]()
         self._period = word.length + plan.frame_length
         self._runs = Runs(len(word.guises), word.length, self._period, -math.log(plan.chance))
-        self._symbols = Tape(word.length + 1, dtype)
-        self._llrs = np.zeros(word.patterns.shape[1], np.float32)  # of the next place's word
-        self._batches: deque[Batch] = deque()
+        self._inset = min(_INTO_THE_FRAME, plan.frame_length - 1)
+        self._lead = self._inset + word.patterns.shape[1] // plan.settings.bits
+        self._symbols = Tape(np.full(self._lead + 1, np.nan, dtype))
         #: Where each frame starts that the end of the stream cut short.
         self.cut_short: list[int] = []
 
@@ -118,44 +50,49 @@ class Framer:
 
     def feed(self, symbols: Symbols, last: bool = False) -> list[Found]:
         """Take more of the stream; with `last`, the end of it."""
-        found, step = [], max(_PIECE // len(self._llrs), 1)
-        for first in range(0, len(symbols) or 1, most := 1 << 16):
-            self._symbols.append(piece := symbols[first : first + most])
-            batches = self._windower.feed(piece, last and first + most >= len(symbols))
-            if batches:
-                self._batches += batches
-                llrs = evidence.rounded(np.concatenate([batch.llr() for batch in batches]))
-                for k in range(0, len(llrs), step * self._bits):
-                    found += self._search(llrs[k : k + step * self._bits])
-        if last:  # erasures, until every place is decided
-            for _ in range(0, self._period + self._plan.sought.length + 1, step):
-                found += self._search(np.zeros(step * self._bits, np.float32))
+        found: list[Found] = []
+        for first in range(0, len(symbols) or 1, _PIECE):
+            self._symbols.append(piece := symbols[first : first + _PIECE])
+            for batch in self._windower.feed(piece, last and first + _PIECE >= len(symbols)):
+                self._batches.append(batch)
+                found += self._cut_out(self._search(batch))
+        if last:  # no evidence either way, until every place is decided
+            shape = len(self._plan.sought.guises), self._period + self._lead + 1
+            found += self._cut_out(self._runs.feed(np.zeros(shape, "f4"), np.zeros(shape, bool)))
         return found
 
-    def _search(self, llrs: Any) -> list[Found]:
-        """Each new symbol's LLRs complete the place before it."""
-        llrs, patterns = np.concatenate([self._llrs, llrs]), self._plan.sought.patterns
-        self._llrs = llrs[-len(self._llrs) :]
-        chance = _LONE * self._plan.chance
-        hits = self._runs.feed(
-            *evidence.at_each_place(llrs[: -self._bits], patterns, self._bits, chance)
+    def _search(self, batch: Batch) -> list[Hit]:
+        """Each window judges a place for each of its symbols, and so needs some from before it."""
+        plan, starts = self._plan, batch.starts.tolist()
+        leads = np.array([self._symbols[start - self._lead : start] for start in starts])
+        llrs = np.hstack(
+            [each.llr().reshape(len(starts), -1) for each in (batch._over(leads), batch)]
         )
-        last = self._symbols.end - self._plan.frame_length
-        self.cut_short += [hit.start for hit in hits if last < hit.start <= self._symbols.end]
-        found = [self._cut(hit) for hit in hits if hit.start <= last]
-        self._symbols.forget(self.settled - 1)
+        llrs = llrs[:, : -(self._inset + 1) * plan.settings.bits]
+        ratios, is_rare = evidence.at_each_place(
+            llrs, plan.sought.patterns, plan.settings.bits, plan.lone_chance
+        )
+        too_early = max(self._inset - batch.offset, 0)
+        return self._runs.feed(ratios[:, too_early:], is_rare[:, too_early:])
+
+    def _cut_out(self, hits: list[Hit]) -> list[Found]:
+        end = self._symbols.end
+        last = end - self._plan.frame_length
+        self.cut_short += [hit.start for hit in hits if last < hit.start <= end]
+        found = [self._frame(hit) for hit in hits if hit.start <= last]
+        self._symbols.forget(self.settled - self._lead)
         while len(self._batches) > 1 and self._batches[1].offset < self._runs.settled:
             self._batches.popleft()
         return found
 
-    def _cut(self, hit: Hit) -> Found:
-        plan = self._plan
+    def _frame(self, hit: Hit) -> Found:
+        plan, seen_at = self._plan, hit.start + self._inset
+        batch = next(each for each in self._batches if seen_at < each.offset + each.count)
+        phase = batch.estimate._turn_taken_out((seen_at - batch.offset) // batch.length)
         guise, first = (
             plan.sought.guises[hit.guise],
             hit.start - plan.keep_word * plan.sought.length,
         )
-        batch = next(each for each in self._batches if hit.start <= each.offset + each.count)
-        phase = batch.estimate._turn_taken_out(max(hit.start - 1 - batch.offset, 0) // batch.length)
         symbols = guise.undo(self._symbols[first - 1 : hit.start + plan.frame_length], phase)
         turn = math.remainder(guise.turn + phase, 2 * math.pi)
         return Found(hit.start, symbols, turn, guise.is_mirrored)

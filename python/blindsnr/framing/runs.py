@@ -36,8 +36,8 @@ class Runs:
     def __init__(self, guises: int, word: int, period: int, threshold: float) -> None:
         self._word, self._period, self._threshold = word, period, threshold
         self._reach = min(_OUT_OF_STEP, period - 1)
-        self._carried = Tape(period + self._reach, np.float32, guises)
-        self._so_far, self._is_rare = Tape(0, np.float32, guises), Tape(0, bool, guises)
+        self._carried = Tape(np.zeros((guises, period + self._reach), np.float32))
+        self._so_far, self._is_rare = (Tape(np.zeros((guises, 0), kind)) for kind in ("f4", bool))
         self._best: Hit | None = None  # of some whose words overlap
         self._free_from = 0
         #: No later Hit starts before this.

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 
 class Tape:
-    """Time is the last axis. It starts with `lead` zeros before place 0."""
+    """Time is the last axis. It starts with the items of `lead`, before place 0."""
 
-    def __init__(self, lead: int, dtype: Any, *rows: int) -> None:
-        self._items = np.zeros((*rows, lead), dtype)
-        self._origin = self._needed = -lead
+    def __init__(self, lead: NDArray[Any]) -> None:
+        self._items = lead
+        self._origin = self._needed = -lead.shape[-1]
         self.end = 0
 
     def append(self, items: NDArray[Any]) -> None:

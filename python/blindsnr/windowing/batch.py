@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 
 from ..estimators import Estimate, Windows
 from ..kernels import Rows
-from ..samples import Symbols
+from ..samples import Symbols, rails
 from ..scaling import hold_up
 from ..settings import Settings
 from .wariness import WARY_LLR
 
 _NO_LIMIT = float(np.finfo(np.float32).max)
+
+
+def as_rows(symbols: Symbols, settings: Settings) -> Rows:
+    return rails(symbols, settings.name) if settings.has_rails else symbols.view(np.float32)
 
 
 @dataclass(slots=True)
@@ -56,6 +60,11 @@ class Batch:
     def starts(self) -> NDArray[np.int64]:
         """The offset of each window's first symbol."""
         return self.offset + self.length * np.arange(len(self.rows))
+
+    def _over(self, symbols: Symbols) -> Batch:
+        """Other symbols, a row for each window, under the same estimates at their start."""
+        rows = as_rows(symbols, self.settings)
+        return replace(self, rows=rows, symbols=symbols, wary=(), start=0)
 
     def llr(self, out: Rows | None = None, unit: float = 1, limit: float | None = None) -> Rows:
         """The scaled rows end to end, in multiples of `unit`, within ±limit or else the ceiling."""

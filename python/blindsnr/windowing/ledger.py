@@ -11,9 +11,9 @@ from ..channel.model import Indices
 from ..estimators import Estimate, Fitted, fit, fit_each
 from ..estimators.branch import Branch
 from ..kernels import Rows
-from ..samples import Symbols, rails
+from ..samples import Symbols
 from ..settings import Settings
-from .batch import Batch
+from .batch import Batch, as_rows
 from .wariness import Wariness
 
 _NO_SYMBOL = np.nan
@@ -81,7 +81,7 @@ class Ledger:
         self, windows: Symbols, estimate: Estimate, settings: Settings, start: int
     ) -> Batch:
         """The next windows, which lie `start` symbols after those of their estimates begin."""
-        rows = rails(windows, settings.name) if settings.has_rails else windows.view(np.float32)
+        rows = as_rows(windows, settings)
         erased = windows.size - int(np.count_nonzero(np.isfinite(windows)))
         batch = self._batch(estimate, rows, erased, settings, windows)
         batch.start = start

@@ -1,0 +1,134 @@
+id: blindsnr_sync
+label: Sync Word
+category: '[Blind SNR]'
+flags: [python]
+
+parameters:
+-   id: in_type
+    label: Type
+    dtype: enum
+    options: [complex, float]
+    option_labels: [Complex, Float]
+    option_attributes:
+        letter: [c, f]
+    hide: part
+-   id: modulation
+    label: Modulation
+    dtype: enum
+    options: [bpsk, qpsk, oqpsk, 8psk, 16qam, 64qam, 256qam, 16apsk, 32apsk, custom]
+    option_labels: [BPSK, QPSK, OQPSK, 8PSK, 16QAM, 64QAM, 256QAM, 16APSK, 32APSK, Constellation Object]
+-   id: constellation
+    label: Constellation
+    dtype: raw
+    default: None
+    hide: ${ 'none' if modulation == 'custom' else 'all' }
+-   id: ring_ratios
+    label: Ring Ratios
+    dtype: string
+    default: 3/4
+    options: [2/3, 3/4, 4/5, 5/6, 8/9, 9/10]
+    option_labels: [Rate 2/3 (16APSK), Rate 3/4, Rate 4/5, Rate 5/6, Rate 8/9, Rate 9/10]
+    hide: ${ 'none' if 'apsk' in modulation else 'all' }
+-   id: labels
+    label: Transmitter
+    dtype: enum
+    options: [None, '"modulator"', '"encoder"', '"decoder"']
+    option_labels: [Not chosen, Constellation Modulator, Constellation Encoder, As the Soft Decoder]
+    hide: ${ 'none' if modulation == 'custom' else 'all' }
+-   id: word
+    label: Word
+    dtype: string
+    default: '0x1ACFFC1D'
+-   id: frame_length
+    label: Frame Length (symbols)
+    dtype: int
+    default: '1024'
+-   id: keep_word
+    label: Keep Word
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if keep_word else 'part' }
+-   id: length_tag_key
+    label: Length Tag Key
+    dtype: string
+    default: packet_len
+-   id: false_alarm
+    label: False-Alarm Rate
+    category: Search
+    dtype: real
+    default: 1e-6
+    hide: part
+-   id: max_delay
+    label: Max Delay (symbols)
+    category: Search
+    dtype: int
+    default: '1024'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: ${ in_type }
+
+outputs:
+-   domain: stream
+    dtype: ${ in_type }
+
+asserts:
+- >-
+    ${ 'Every modulation but BPSK needs the Type Complex.'
+    and (in_type == 'complex' or modulation == 'bpsk') }
+- >-
+    ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 points.'
+    and (modulation != 'custom' or hasattr(constellation, 'points')
+    or constellation is not None and len(constellation) in (2, 4, 8, 16, 32, 64, 128, 256)) }
+- >-
+    ${ 'Word must be 8 bits or more, such as 00011010 or 0x1A.'
+    and (len(word) > 3 and not word[2:].lower().strip('0123456789abcdef _') if word[:2].lower() == '0x'
+    else len(word) >= 8 and not word.strip('01 _')) }
+- >-
+    ${ 'Frame Length must be from 1 to 4194304 symbols.'
+    and (1 <= frame_length <= 2**22) }
+- >-
+    ${ 'Length Tag Key must not be empty.'
+    and (length_tag_key) }
+- >-
+    ${ 'False-Alarm Rate must be between 0 and 1.'
+    and (0 < false_alarm < 1) }
+- >-
+    ${ 'Max Delay must be from 64 to 4194304 symbols.'
+    and (64 <= max_delay <= 2**22) }
+
+templates:
+    imports: from gnuradio import blindsnr
+    make: |-
+        blindsnr.sync_${in_type.letter}(
+            ${word},
+            ${frame_length},
+            modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation }${ " + ':' + %s" % ring_ratios if 'apsk' in str(modulation) else '' },
+            labels=${labels},
+            keep_word=${keep_word},
+            length_tag_key=${length_tag_key},
+            false_alarm=${false_alarm},
+            max_delay=${max_delay},
+        )
+
+documentation: |-
+    Finds each sync word, and gives the frame after it as a tagged packet, turned the right way. It undoes a wrong sign, a quarter turn, and swapped I and Q. Put it between the receiver and Blind LLR, and give both the same Length Tag Key.
+
+    There is no threshold or gain to set. Where frames follow one another with no gap, their evidence adds up, so far weaker ones are found.
+
+    Type: Float is for real BPSK, or for LLRs.
+    Modulation: that of the symbols. Choose OQPSK behind the PSK Receiver for it; the frames come out as QPSK.
+    Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
+    Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27.
+    Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
+    Word: its bits in the order that they are sent, such as 00011010 or 0x1A. They must fill whole symbols.
+    Frame Length: the symbols that follow each word.
+    Keep Word: Yes leaves the word in front of each frame, where Blind LLR can take it as Known Symbols.
+    Length Tag Key: the tag with each packet's length. Beside it are frame_start, turn and mirrored.
+    False-Alarm Rate: how often a symbol of noise or of data is taken for the end of a word.
+    Max Delay: the longest window for the estimate of the channel. A frame waits for up to that many more symbols.
+
+file_format: 1

@@ -1,0 +1,83 @@
+"""What to search for: checked once, and never changed after."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .. import checks
+from ..settings import MAX_WINDOW, Settings
+from .word import Word
+
+#: The share of the false alarms that is for lone words. Runs of chance matches take the rest.
+_LONE = 0.7
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The arguments that `frames` and the sync blocks share. A bad one raises ValueError."""
+
+    #: Bits in the order that they are sent: "00011010", "0x1A", or a sequence.
+    word: Any
+    #: The symbols that follow each word.
+    frame_length: int
+    #: As for the LLR block, but none of the differential ones; or oqpsk, behind the receiver.
+    modulation: Any = "bpsk"
+    #: How often a place in noise or in random data is taken for a word.
+    false_alarm: float = 1e-6
+    #: Give each frame with its word in front.
+    keep_word: bool = False
+    #: Which stock block's reading of a constellation's symbol map to take.
+    labels: str | None = None
+    #: The longest window for the estimate of the channel.
+    max_delay: int = 1024
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(
+            frame_length=checks.whole("frame_length", self.frame_length, 1, MAX_WINDOW),
+            false_alarm=checks.probability("false_alarm", self.false_alarm),
+            keep_word=checks.flag("keep_word", self.keep_word),
+        )
+        self.sought  # noqa: B018
+
+    @cached_property
+    def is_offset(self) -> bool:
+        return isinstance(self.modulation, str) and self.modulation.lower() == "oqpsk"
+
+    @cached_property
+    def settings(self) -> Settings:
+        """For the LLRs. The windows end at a burst's edges."""
+        modulation = "qpsk" if self.is_offset else self.modulation
+        return Settings(
+            window="auto", max_delay=self.max_delay, modulation=modulation, labels=self.labels
+        )
+
+    @cached_property
+    def sought(self) -> Word:
+        if not (constellation := self.settings.constellation):
+            raise ValueError(
+                f"{self.settings.name} has no turn to settle: make its LLRs first, and find the "
+                "word in those as real BPSK"
+            )
+        return Word(self.word, constellation, self.is_offset)
+
+    @cached_property
+    def chance(self) -> float:
+        """The false-alarm rate for each guise."""
+        return self.false_alarm / len(self.sought.guises)
+
+    @property
+    def lone_chance(self) -> float:
+        return _LONE * self.chance
+
+    @property
+    def doubts(self) -> list[str]:
+        """What is worth a line in the log."""
+        least = 0.5**self.sought.bits / self.lone_chance * self.false_alarm
+        too_short = (
+            f"chance matches a word of {self.sought.bits} bits more often than false_alarm allows, "
+            "so it is found only where frames follow one another. For lone frames, set "
+            f"false_alarm to {1.1 * least:.1e} or more."
+        )
+        return [*filter(None, [self.settings._doubt, too_short * (least >= self.false_alarm)])]
