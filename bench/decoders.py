@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from fec_chains import Link, ldpc_decoder
+from fec_chains import Link, ccsds_errors, ldpc_decoder
 from gnuradio import blindsnr
 from gnuradio.blindsnr.cli.plot import new_figure
 from gnuradio.blindsnr.scaling import SCALINGS
@@ -55,6 +55,12 @@ def main() -> None:
         "Frame error rates; ours at a gain of 100",
         ("Code", "Eb/N0, dB", "Frames", "True LLRs", *(f'`"{name}"`' for name in SCALINGS)),
         (_row(*case) for case in cases),
+    )
+    fronts = [[], *([blindsnr.llr_ff(scaling=scaling)] for scaling in SCALINGS)]
+    table(
+        "Decode CCSDS 27 at Eb/N0 3 dB: bytes wrong in 200,000",
+        ("Raw samples at unit gain", *(f'`"{name}"`' for name in SCALINGS)),
+        [[ccsds_errors(3, 200_000, 100 if front else 1, *front).sum() for front in fronts]],
     )
     _picture()
 

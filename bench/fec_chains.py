@@ -42,6 +42,12 @@ CODES: dict[str, tuple[Callable[[], Any], Callable[[], Any]]] = {
         lambda: fec.polar_decoder_sc.make(*_POLAR),
     ),
 }
+
+
+def polar_list_decoder() -> Any:
+    return fec.polar_decoder_sc_list.make(4, *_POLAR)
+
+
 WRAPPERS = ("extended", "tagged", "async")
 LENGTH_KEY = "packet_len"
 
@@ -76,6 +82,16 @@ def _run_pdus(frames: NDArray[np.float32], *chain: Any) -> NDArray[np.uint8]:
 def encode(code: str, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
     encoder = fec.extended_encoder(CODES[code][0](), threading=None, puncpat="11")
     return _run(blocks.vector_source_b(bits.ravel().tolist()), encoder)
+
+
+def ccsds_errors(ebn0_db: float, count: int, gain: float, *front: Any) -> NDArray[np.bool_]:
+    """Which of so many bytes Decode CCSDS 27 gets wrong, with the `front` blocks after the gain."""
+    rng, delay = np.random.default_rng(0), 4
+    sent = rng.integers(0, 256, count + delay, dtype=np.uint8)
+    coded = _run(blocks.vector_source_b(sent.tolist()), fec.encode_ccsds_27_bb())
+    received = 2.0 * coded - 1 + 10 ** (-ebn0_db / 20) * rng.standard_normal(len(coded))
+    decoded = _run(blocks.vector_source_f(gain * received), *front, fec.decode_ccsds_27_fb())
+    return decoded[delay:] != sent[:count]
 
 
 @dataclass

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fec_chains import CODES, WRAPPERS, Link, encode, ldpc_decoder
+from fec_chains import CODES, WRAPPERS, Link, ccsds_errors, encode, ldpc_decoder, polar_list_decoder
 from fec_matrix import cells, excess, is_broken
 from gnuradio import blindsnr, gr_unittest
 from gnuradio.blindsnr import llr, simulate
@@ -36,6 +36,24 @@ class Decoders(gr_unittest.TestCase):
         ours = link.lost(100, blindsnr.llr_ff(scaling="viterbi"))
         assert abs(excess(ours, link.lost(1))) < 3
         assert excess(ours, link.lost(link.true_scale)) < -4
+
+    def test_decode_ccsds_27_wants_the_viterbi_scaling(self):
+        """Its errors come in runs of about three bytes, so their variance is some 4 times the count."""
+        for ebn0_db in (2, 3, 4, 40):
+            raw = ccsds_errors(ebn0_db, 30_000, 1).sum()
+            ours = ccsds_errors(ebn0_db, 30_000, 0.01, blindsnr.llr_ff(scaling="viterbi")).sum()
+            assert ours <= raw + 3 * (4 * (raw + ours)) ** 0.5
+        assert (
+            ccsds_errors(3, 30_000, 1, blindsnr.llr_ff()).sum()
+            > 5 * ccsds_errors(3, 30_000, 1).sum()
+        )
+
+    def test_the_polar_list_decoder_does_as_well_as_with_true_llrs(self):
+        for ebn0_db, most in ((1.5, 0.5), (40, 0)):
+            link = Link.simulate("polar", ebn0_db, 100)
+            ours = link.lost(100, blindsnr.llr_ff(), decoder=polar_list_decoder())
+            assert abs(excess(ours, link.lost(link.true_scale, decoder=polar_list_decoder()))) < 3
+            assert ours.mean() <= most
 
     def test_repaired_llrs_save_frames_from_impulses(self):
         for code, scaling, ebn0_db in (("ldpc", "ldpc", 3.5), ("cc", "viterbi", 6)):

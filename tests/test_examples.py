@@ -1,7 +1,9 @@
 """The example flowgraphs, through grcc. No radio is opened."""
 
+import re
 import sys
 
+import frames_capture
 import numpy as np
 import pytest
 import soundfile
@@ -85,6 +87,38 @@ def test_ldpc(compiled):
     done = run(sys.executable, compiled / "ldpc_unknown_gain.py", "--gain", "0.01", "--frames", 100)
     lost, _, frames, *_ = printed(done).split()
     assert (int(lost) <= 4, frames) == (True, "100")  # 0.6 are expected
+
+
+@pytest.mark.parametrize(("noise", "phase"), [(0.0001, 0), (0.0001, 2), (0.8, 4)])
+def test_the_qpsk_tutorial_gives_the_bits_that_were_sent(compiled, noise, phase):
+    """At 0.8 there are 170 pairs of errors, so the count's standard error is 8%."""
+    options = "--noise-volt", noise, "--phase", phase
+    said = printed(run(sys.executable, compiled / "qpsk_differential.py", *options))
+    counted, predicted = map(float, re.fullmatch(r"BER (\S+), predicted (\S+)\n", said).groups())
+    assert counted == pytest.approx(predicted, rel=4 * 0.08, abs=1e-9)
+    assert (counted > 0, counted < 3e-3) == (noise > 0.1, True)
+
+
+def test_packet_rx_delivers_every_packet(compiled):
+    said = printed(run(sys.executable, compiled / "packet_loopback.py"))
+    assert said == "40 of 40 packets arrived\n"
+
+
+def test_packet_rx_with_the_default_window_on_its_header_says_why_it_stalls(compiled):
+    script = (
+        (compiled / "packet_loopback.py").read_text().replace("window=header_len", "window=1024")
+    )
+    (compiled / "stalled.py").write_text(script.replace("packets + 300", "packets + 150"))
+    said = run(sys.executable, compiled / "stalled.py", "--packets", 1).stdout
+    assert said.count("set the window to the header's length (384 symbols)") == 1
+
+
+def test_a_raw_capture_gives_its_text_at_any_gain_and_phase(compiled):
+    script = sys.executable, compiled / "qpsk_frames.py"
+    assert printed(run(*script)).splitlines() == frames_capture.LINES
+    for snr_db, gain, is_swapped in ((6, 2e-3j, False), (30, -0.1, True)):
+        frames_capture.write(wav := compiled / "capture.wav", snr_db, gain, is_swapped)
+        assert printed(run(*script, "--wav", wav)).splitlines() == frames_capture.LINES
 
 
 def receive(compiled, wav):

@@ -128,6 +128,40 @@ def test_a_constellation_by_name_by_object_or_by_its_points(tmp_path):
     assert python(tmp_path, code) == "['64qam', '8psk', '4 points']\n"
 
 
+def test_the_transmitter_s_settings_known_symbols_and_the_sync_block(tmp_path):
+    custom = {"in_type": "complex", "modulation": "custom", "constellation": "stock"}
+    ours = {
+        "a": ("blindsnr_llr", custom | {"labels": '"encoder"'}),
+        "b": ("blindsnr_probe", custom | {"differential": "True"}),
+        "c": ("blindsnr_probe", {"in_type": "complex", "modulation": "pi/4-dqpsk"}),
+        "d": ("blindsnr_probe", {"in_type": "complex", "modulation": "16apsk", "known": "[3, -1]"}),
+        "e": (
+            "blindsnr_llr",
+            {"in_type": "complex", "modulation": "32apsk", "ring_ratios": "2.5,5"},
+        ),
+        "f": ("blindsnr_sync", {"modulation": "16apsk", "ring_ratios": "2/3", "word": "00011010"}),
+        "g": ("blindsnr_sync", custom | {"word": "digital.packet_utils.default_access_code"}),
+    }
+    placed = [("feed", "blocks_null_source", {}), ("stock", "variable_constellation", {})]
+    placed += [(name, *each) for name, each in ours.items()]
+    wires = [["feed", "0", name, "0"] for name in ours]
+    for name, kind in zip("aefg", ("float", "float", "complex", "complex"), strict=True):
+        placed.append((name + "_out", "blocks_null_sink", {"type": kind}))
+        wires.append([name, "0", name + "_out", "0"])
+    compile_graph(tmp_path, "tx", placed, wires)
+    code = """
+import tx
+top = tx.tx()
+a, b, c, d, e = (getattr(top, name).settings() for name in "abcde")
+print(a.labels, b.differential, c.name, d.name, d.known, e.name)
+print(top.f._core.plan.settings.name, top.f._core.plan.word, top.g._core.plan.sought.bits)
+"""
+    assert python(tmp_path, code).splitlines() == [
+        "encoder True pi/4-dqpsk 16apsk (3, -1) 32apsk:2.5,5",
+        "16apsk:2/3 00011010 64",
+    ]
+
+
 def test_every_field_of_the_advanced_tab(tmp_path):
     placed, connections = chain()
     placed += [("pdu", "blindsnr_llr_pdu", {}), ("strobe", "blocks_message_strobe", {})]

@@ -24,8 +24,11 @@ __version__ = "1.1.0"
 
 #: A simulated pass to try things on: two bursts of 9600-baud BPSK near 12 kHz, in 48 kHz audio.
 EXAMPLE_WAV = str(Path(__file__).with_name("pass.wav"))
+#: And I and Q at 48 kHz: 9600-baud QPSK, with frames of text under a convolutional code.
+EXAMPLE_FRAMES_WAV = str(Path(__file__).with_name("frames.wav"))
 
 __all__ = [
+    "EXAMPLE_FRAMES_WAV",
     "EXAMPLE_WAV",
     "METHODS",
     "Estimate",
