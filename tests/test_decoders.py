@@ -38,7 +38,7 @@ class Decoders(gr_unittest.TestCase):
         assert excess(ours, link.lost(link.true_scale)) < -4
 
     def test_decode_ccsds_27_wants_the_viterbi_scaling(self):
-        """Its errors come in runs of about three bytes, so their variance is some 4 times the count."""
+        """Errors come in runs of some three bytes, so their variance is 4 times their count."""
         for ebn0_db in (2, 3, 4, 40):
             raw = ccsds_errors(ebn0_db, 30_000, 1).sum()
             ours = ccsds_errors(ebn0_db, 30_000, 0.01, blindsnr.llr_ff(scaling="viterbi")).sum()

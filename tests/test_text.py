@@ -52,6 +52,10 @@ def parse(content, column=None, decimal=None, codes=None):
         ("Q\tI\n-1.25\t0.5\n0.75\t1.0625\n", Z),
         ('"1,200.5"\n-3\n', [1200.5, -3]),
         ("n,y\n1,0.5\n2,\n3,NaN\n4,1\n5,2\n", [0.5, np.nan, np.nan, 1, 2]),
+        ("y\nn/a\n0.5\nNA\n-1\n#N/A\n", [np.nan, 0.5, np.nan, -1, np.nan]),
+        ("name,y\na,\nb,0.5\nc,-1\n", [np.nan, 0.5, -1]),
+        ("y,name\n,a\n0.5,b\n-1,c\n", [np.nan, 0.5, -1]),
+        ('y\n""\n0.5\n-1\n', [np.nan, 0.5, -1]),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
@@ -82,7 +86,7 @@ def test_ambiguous_text_names_the_flag_that_settles_it(content, named, column, d
         (b"i,q\n1.5,2\n0.5,1\n0.2", "line 4 has no column 2"),
         (b"i,q\nabout 1.5,1\n2.5,1\n0.5,1\n", "line 2 has"),
         (b"n,y\n1,0.5\n2,-1.5\n3,0.5\nTotal,-0.5\n", "line 5 has 'Total'"),
-        (b"#N/A\n2.5\n0.5\n", "line 1 has '#N/A'"),
+        (b"#REF!\n2.5\n0.5\n", "line 1 has '#REF!'"),
         (b"1.5\n(2.5)\n0.5\n", "line 2 has"),
         (b"index,y\n1,0.5-\n2,1.5-\n", "like an index"),
         (b"hello\n", "no numbers"),

@@ -62,6 +62,11 @@ def position(ratio: Floats) -> Floats:
     return np.interp(np.sqrt(ratio), _ruler().a, _ruler().u)
 
 
+def gamma_at(ratio: Floats) -> Floats:
+    """`theory.h_inverse`, from the table that the intervals use."""
+    return np.interp(position(ratio), _ruler().u, _ruler().gamma)
+
+
 def gamma_interval(ratio: Floats, n: Floats, level: float) -> tuple[Floats, Floats]:
     """A confidence interval for γ from n samples with this A²/M₂."""
     level = checks.probability("level", level)

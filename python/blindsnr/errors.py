@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 #: What each optional library is for, and how to get it.
 LIBRARIES = {
     "matplotlib": ("plots", "`apt install python3-matplotlib`, or `pip install matplotlib`"),
-    "soundfile": ("WAV files", "`apt install python3-soundfile`, or `pip install soundfile`"),
+    "soundfile": ("audio files", "`apt install python3-soundfile`, or `pip install soundfile`"),
+    "h5py": ("MATLAB v7.3 files", "`apt install python3-h5py`, or `pip install h5py`"),
     "tqdm": ("progress bars", "`apt install python3-tqdm`, or `pip install tqdm`"),
 }
 

@@ -29,6 +29,10 @@ SHORT = 256
 USUAL = 2.5
 #: An impairment is a burst's if this share of it has that.
 COMMON = 0.3
+#: A trusted burst is a scrap if under this share of the signal that it lies in is trusted.
+SCRAP = 0.1
+#: Of a window's ln γ. With more, a series in it no longer holds.
+_MOST_VARIANCE = 0.1
 _BITS = np.array([*Impairment])
 
 
@@ -48,7 +52,7 @@ class _Stretch(NamedTuple):
     flags: float
 
 
-def _summed(table: Floats) -> _Stretch:
+def _summed(table: Floats, settings: Settings) -> _Stretch:
     if len(table) == 1:
         one = Window(*table[0].tolist())
         return _Stretch(
@@ -70,9 +74,7 @@ def _summed(table: Floats) -> _Stretch:
     # The figure of a pass that rises and falls is that of its usual part.
     is_usual = (each.gamma * USUAL >= median) & (each.gamma <= median * USUAL)
     counts = each.samples * (is_usual | ~is_signal | (each.length * each.gamma**2 < 30))
-    count, freedom = counts.sum(), np.maximum(counts - 1, 0).sum()  # which takes the bias out
-    ratio = np.clip(1 - counts @ (1 - each.ratio) / max(freedom, 1) * (1 - 1 / count), 0, 1)
-    gamma = float(formulas.gamma_from_share(1 - counts @ (1 / (1 + 2 * each.gamma)) / count))
+    count, (ratio, gamma) = counts.sum(), _pooled(each, counts, settings)
     flags = _BITS @ (weights @ (each.flags.astype(int)[:, None] & _BITS != 0) > COMMON)
     span = (min(lowest, gamma), max(highest, gamma)) if is_signal else (gamma, gamma)
     is_locked = weights @ each.locked > 0.5
@@ -88,6 +90,23 @@ def _summed(table: Floats) -> _Stretch:
         is_locked,
         flags,
     )
+
+
+def _pooled(each: Any, counts: Floats, settings: Settings) -> tuple[float, float]:
+    """A²/M₂ and γ, as one window of all those samples would give them if the gain were steady.
+
+    For BPSK and QPSK the interval rests on A²/M₂, so with `auto` the figure does too.
+    """
+    count, freedom = counts.sum(), np.maximum(counts - 1, 0).sum()  # which takes the bias out
+    ratio = np.clip(1 - counts @ (1 - each.ratio) / max(freedom, 1) * (1 - 1 / count), 0, 1)
+    if settings.has_rails and settings.method == "auto":
+        return ratio, float(formulas.less_bias(confidence.gamma_at(ratio), count))
+    # The mean of the noise's share of the power, less what each window's own scatter adds to it.
+    share = 1 - counts @ (1 / (1 + 2 * each.gamma)) / count
+    gamma = formulas.gamma_from_share(np.array([share]))
+    scatter = pooled(RailFit(counts[:1], theory.h(gamma), gamma), settings)._scatter(gamma)[0]
+    variance = min(scatter * np.count_nonzero(counts) / count, _MOST_VARIANCE)
+    return ratio, float(formulas.gamma_from_share(1 - (1 - share) / (1 + variance * share**2)))
 
 
 @dataclass
@@ -140,7 +159,7 @@ class BurstFinder:
 
     def _close(self, table: Floats) -> None:
         if Window(*table[0]).kind != SILENT:
-            self._stretches.extend(_summed(table))
+            self._stretches.extend(_summed(table, self._settings))
 
     def finish(self, total: int) -> Bursts:
         """The bursts in a capture of `total` symbols."""
@@ -148,6 +167,7 @@ class BurstFinder:
         table = np.frombuffer(self._stretches).reshape(-1, len(_Stretch._fields)).copy()
         every: Any = _Stretch(*table.T)
         is_burst = every.is_signal > 0
+        every.is_trusted[_scraps(every)] = False
         if self._settings.has_rails:
             is_burst = _more_than_noise(every, total) | is_burst & (every.is_trusted == 0)
         is_burst &= (every.is_trusted > 0) | (every.end - every.start >= min(SHORT, total))
@@ -172,6 +192,23 @@ def _more_than_noise(stretches: Any, total: int) -> NDArray[np.bool_]:
     for k in np.unique(doublings):
         present |= (doublings == k) & confidence.present(stretches.ratio, count, FALSE_ALARM / 2**k)
     return present
+
+
+def _scraps(every: Any) -> NDArray[np.bool_]:
+    """Those that pass for the modulation by chance, in a signal that otherwise does not.
+
+    A carrier that is locked for a while is no such chance, however long it was not.
+    """
+    some = np.flatnonzero(every.is_signal)
+    start, end, is_trusted = every.start[some], every.end[some], every.is_trusted[some] > 0
+    signals = np.cumsum(start - np.roll(end, 1) > SHORT)
+    is_unlocked = every.flags[some].astype(int) & Impairment.UNLOCKED != 0
+    trusted, misfit, spinning = (
+        np.bincount(signals, (end - start) * which)[signals]
+        for which in (is_trusted, ~is_trusted & ~is_unlocked, is_unlocked)
+    )
+    whole = trusted + misfit + spinning * (end - start < SHORT)
+    return np.isin(np.arange(len(every.start)), some[trusted < SCRAP * whole])
 
 
 def _without_settling(every: Any, is_burst: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -8,6 +8,7 @@ from ..channel import examine
 from ..constellations import NAMED
 from ..errors import Finding
 from ..estimators import fit
+from ..receiver import POWERS
 from ..samples import Symbols, turned
 from ..settings import Settings
 
@@ -17,7 +18,7 @@ ENOUGH = 4096
 _TOTAL, _EACH = 25, 0.02
 
 
-def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
+def better_than(settings: Settings, symbols: Symbols, is_received: bool) -> Finding | None:
     if settings.constellation is None:
         return None
     given = examine(symbols[None], settings.constellation)[0]
@@ -37,8 +38,10 @@ def better_than(settings: Settings, symbols: Symbols) -> Finding | None:
     )[0][0]
     if not (found.trusted and found.locked):
         return None
-    return Finding(
-        "modulation",
-        f"this is not {settings.name.upper()}, but it fits {name.upper()} "
-        f"at {found.snr_db:.1f} dB: pass --modulation {name}.",
-    )
+    remedy = f"pass --modulation {name}"
+    if is_received and name not in POWERS:
+        remedy = "--baud does not receive that, so give its symbols from a receiver that does"
+    elif settings.method != "auto" and not NAMED[name].has_rails:
+        remedy += ", and leave out --method"
+    fits = f"it fits {name.upper()} at {found.snr_db:.1f} dB"
+    return Finding("modulation", f"this is not {settings.name.upper()}, but {fits}: {remedy}.")

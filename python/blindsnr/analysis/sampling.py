@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import Finding
 from ..samples import Symbols
 
 BLOCK = 4096
@@ -21,16 +20,7 @@ SHORTEST_BLOCK = 64
 #: After this many blocks, only every sixteenth is looked at.
 THOROUGH = 256
 
-_OVERSAMPLED = Finding(
-    "oversampled",
-    "neighbouring samples are correlated, so this looks like a raw or oversampled capture, and the "
-    "figures do not hold. Pass --baud with its symbol rate, to run the receiver on it.",
-)
-_COMPLEX_AS_REAL = Finding(
-    "complex_as_real",
-    "even and odd samples behave as two streams, so this looks like complex data read as real. "
-    "Pass --format cf32, cs16 or cs8.",
-)
+_OVERSAMPLED, _COMPLEX_AS_REAL = "oversampled", "complex_as_real"
 
 
 def _correlations(z: NDArray[Any]) -> tuple[complex, complex]:
@@ -64,8 +54,8 @@ class Sampling:
 
     def __init__(self) -> None:
         self._seen = 0
-        self._blocks: Counter[Finding | None] = Counter()
-        self._energy: dict[Finding | None, float] = {}
+        self._blocks: Counter[str | None] = Counter()
+        self._energy: dict[str | None, float] = {}
 
     def add(self, chunk: Symbols) -> None:
         for block in np.array_split(chunk, max(len(chunk) // BLOCK, 1)):
@@ -88,7 +78,7 @@ class Sampling:
             self._blocks[sign] += 1
             self._energy[sign] = self._energy.get(sign, 0) + power
 
-    def finding(self) -> Finding | None:
+    def fault(self) -> str | None:
         """By the share of the blocks, or of the energy, since bursts may be rare."""
         tallies: Any = (self._blocks, self._energy)
         for sign, share in ((_OVERSAMPLED, 0.5), (_COMPLEX_AS_REAL, 0.03)):

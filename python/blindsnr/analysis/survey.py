@@ -3,61 +3,71 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..channel import ADVICE, Impairment
+from ..channel import Impairment
 from ..errors import Finding
 from ..estimators import erasure_notice
 from ..samples import Symbols
 from ..settings import Settings
 from ..windowing import Batch, Windower
 from . import modulation
+from .advice import Circumstances
 from .bursts import COMMON, BurstFinder, Bursts
 from .sampling import Sampling
 
+#: A shorter window's estimate has a bias that no pooling takes out, and tells too little to judge.
+_SHORTEST = 1024
+
 
 class Survey:
-    """Each of the `takers` is shown every Batch."""
+    """Each of the `takers` is shown every Batch.
+
+    If the window is too short to pool, the bursts come from windows of their own.
+    """
 
     def __init__(self, settings: Settings, takers: Sequence[Callable[[Batch], None]] = ()) -> None:
         self.symbols, self.erased, self.is_complex = 0, 0, False
-        self._settings, self._takers = settings, takers
-        self._windower, self._finder, self._sampling = (
-            Windower(settings),
-            BurstFinder(settings),
-            Sampling(),
-        )
+        self._takers, is_short = takers, settings.span < _SHORTEST
+        self._short = Windower(settings) if is_short and takers else None
+        self._settings = settings = replace(settings, window="auto") if is_short else settings
+        self._windower, self._finder = Windower(settings), BurstFinder(settings)
+        self._sampling = Sampling()
         self._specimen: Symbols = np.empty(0, np.complex64)  # the longest window with a signal
 
     def add(self, chunk: Symbols) -> None:
         self.is_complex = chunk.dtype.kind == "c"
         self.symbols += len(chunk)
         self._sampling.add(chunk)
-        self._take(self._windower.feed(chunk))
+        self._take(lambda windower: windower.feed(chunk))
 
-    def _take(self, batches: list[Batch]) -> None:
-        self._finder.add(batches)
-        for batch in batches:
-            self.erased += batch.erased
+    def _take(self, step: Callable[[Windower], list[Batch]]) -> None:
+        self._finder.add(batches := step(self._windower))
+        for batch in step(self._short) if self._short else batches:
             for take in self._takers:
                 take(batch)
+        for batch in batches:
+            self.erased += batch.erased
             if self.is_complex and len(self._specimen) < min(batch.length, modulation.ENOUGH):
                 is_signal = batch.estimate.present
                 if is_signal.any() and batch.symbols is not None:
                     self._specimen = batch.symbols[is_signal.argmax(), : modulation.ENOUGH].copy()
 
-    def finish(self, is_misread: bool = False) -> tuple[Bursts, list[Finding]]:
+    def finish(self, given: Circumstances, is_misread: bool) -> tuple[Bursts, list[Finding]]:
         """If the samples are misread, or not symbols, nothing is trusted and no more is said."""
-        self._take(self._windower.cut())
+        self._take(Windower.cut)
+        given = given._replace(window=self._settings.window)
         bursts = self._finder.finish(self.symbols)
-        findings = [] if is_misread or not (fault := self._sampling.finding()) else [fault]
+        fault = None if is_misread else self._sampling.fault()
+        findings = [Finding(fault, given.about(fault))] if fault else []
         if is_misread or findings:
             bursts.trusted[:] = False
         else:
-            findings = [*self._impairments(bursts)]
+            findings = [*self._impairments(bursts, given)]
             if len(self._specimen) and (
-                other := modulation.better_than(self._settings, self._specimen)
+                other := modulation.better_than(self._settings, self._specimen, given.is_received)
             ):
                 findings = [other]  # which explains whatever else was found
                 bursts.trusted[:] = False
@@ -66,7 +76,7 @@ class Survey:
             findings.append(Finding("erasures", erasure_notice(self.erased) + "."))
         return bursts, findings
 
-    def _impairments(self, bursts: Bursts) -> Iterator[Finding]:
+    def _impairments(self, bursts: Bursts, given: Circumstances) -> Iterator[Finding]:
         """Those of any burst, or of much of the capture."""
         for impairment, symbols in zip(Impairment, self._finder.impaired, strict=True):
             code, where = str(impairment.name).lower(), ""
@@ -74,4 +84,4 @@ class Survey:
                 where = f"from symbol {bursts.start[some[0]]} to {bursts.end[some[0]]}"
                 where += f" and in {len(some) - 1} more bursts, " if len(some) > 1 else ", "
             if where or symbols > COMMON * self.symbols:
-                yield Finding(code, where + ADVICE[code])
+                yield Finding(code, where + given.about(code))

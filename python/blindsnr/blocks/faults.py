@@ -14,6 +14,20 @@ PERSISTS = 1 << 13
 _LEAK = 1 / 8
 #: The symbols without a fault after which it is news again.
 QUIET = 1 << 16
+#: What can be done about each in a flowgraph.
+_REMEDIES = {
+    "impulses": "Look for a source of interference, or add a noise blanker.",
+    "dc_offset": "Remove it with a DC Blocker, or tune the radio off the signal.",
+    "clipping": "Lower the gain, and use soft symbols.",
+    "zeros": "That is right for puncturing; otherwise, look for dropped samples or a squelch.",
+    "phase": "Add a Costas loop, or correct the phase, so that the signs cannot flip.",
+    "unlocked": "Add or widen a frequency lock and a Costas loop, or check the modulation.",
+    "phase_noise": "Adjust the carrier loop's bandwidth, or correct the frequency before it.",
+    "unsteady": "For bursts or changing noise, use the window auto, a shorter one, or a tag at "
+    "each burst's start.",
+    "misfit": "Check the modulation, the sample type, and that there is one sample a symbol.",
+    "mismatch": "Check their labels, and that each window or packet starts where they do.",
+}
 
 
 class _Fault:
@@ -47,7 +61,8 @@ class FaultLog:
             for name in impairments.names(flags):
                 if not self._faults[name, trusted[k]].is_news(first + k * length, length):
                     continue
+                advice = f"{impairments.SEEN[name]} {_REMEDIES[name]}"
                 if trusted[k]:
-                    log.info(f"{name}, repaired: {impairments.ADVICE[name]}")
+                    log.info(f"{name}, repaired: {advice}")
                 else:
-                    log.warn(f"{name}: {impairments.ADVICE[name]}")
+                    log.warn(f"{name}: {advice}")

@@ -1,4 +1,4 @@
-"""What can be wrong with a window, and what to do about each."""
+"""What can be wrong with a window."""
 
 from __future__ import annotations
 
@@ -22,34 +22,27 @@ class Impairment(IntFlag):
 #: Those of a gain that moves.
 MOVING = Impairment.UNSTEADY | Impairment.PHASE_NOISE
 
-#: For each name: what was seen, and the remedy.
-ADVICE = {
+#: For each name: what was seen.
+SEEN = {
     "impulses": "the noise has impulses. Where they are repaired they get LLRs near 0, and the "
-    "SNR is against the background. Look for a source of interference, or add a noise blanker.",
-    "dc_offset": "the samples have a DC offset, which is taken out where both symbols show it. "
-    "Remove it with a DC Blocker, or tune the radio off the signal.",
+    "SNR is against the background.",
+    "dc_offset": "the samples have a DC offset, which is taken out where both symbols show it.",
     "clipping": "many samples sit at one extreme value, so they are clipped or are hard decisions. "
-    "The estimate allows for clipping, and for hard decisions it cannot. Lower the gain, and use "
-    "soft symbols.",
-    "zeros": "many samples are exactly 0, and count as erasures. That is right for puncturing; "
-    "otherwise, look for dropped samples or a squelch.",
-    "phase": "the carrier has a steady phase error, which is removed towards the nearest axis. "
-    "Add a Costas loop, or correct the phase, so that the signs cannot flip.",
-    "unlocked": "the carrier is not phase-locked, so the symbols' signs mean nothing. Add or widen "
-    "a frequency lock and a Costas loop, or check the modulation.",
+    "The estimate allows for clipping, and for hard decisions it cannot.",
+    "zeros": "many samples are exactly 0, and count as erasures.",
+    "phase": "the carrier has a steady phase error, which is removed towards the nearest axis.",
+    "unlocked": "the carrier is not phase-locked, so the symbols' signs mean nothing.",
     "phase_noise": "the carrier's phase moves within a window, and is followed where it is slow "
-    "enough. Adjust the carrier loop's bandwidth, or correct the frequency before it.",
+    "enough.",
     "unsteady": "the channel changes within a window. A gain that moves slowly is followed, and "
-    "the SNR is its mean. For bursts or changing noise, use the window auto, a shorter one, or a "
-    "tag at each burst's start.",
+    "the SNR is its mean.",
     "misfit": "the samples do not look like the modulation in noise, so the figures may be far "
-    "off. Check the modulation, the sample type, and that there is one sample a symbol.",
+    "off.",
     "mismatch": "the known symbols do not match the samples, or are too few to be seen in this "
-    "noise, so the estimate is blind and the turn may be wrong. Check their labels, and that each "
-    "window or packet starts where they do.",
+    "noise, so the estimate is blind and the turn may be wrong.",
 }
 
 
 @cache
 def names(flags: int) -> tuple[str, ...]:
-    return tuple(name for name in ADVICE if flags & Impairment[name.upper()])
+    return tuple(name for name in SEEN if flags & Impairment[name.upper()])

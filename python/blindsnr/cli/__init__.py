@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -34,8 +35,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _joined(words: Sequence[str]) -> list[str]:
+    """With each negative number joined to its option, or argparse would take -12e3 for one."""
+    found: list[str] = []
+    for word in words:
+        if found and re.fullmatch(r"--[\w-]+", found[-1]) and re.match(r"-\.?\d", word):
+            found[-1] += "=" + word
+        else:
+            found.append(word)
+    return found
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     try:
         status = arguments.run(arguments)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 from .. import modulations, recordings
-from ..analysis import Survey
+from ..analysis import Circumstances, Survey
+from ..analysis.listener import Listener
 from ..errors import UserError
 from ..receiver import received_as
 from ..settings import METHODS, Settings
@@ -16,7 +18,7 @@ from ..windowing import Batch
 from . import receiving
 from .outputs import Outputs
 from .plot import CapturePlot
-from .progress import progress
+from .progress import Progress
 from .summary import MISREADINGS, Summary
 from .window_csv import WindowCsv
 
@@ -91,46 +93,60 @@ def run(arguments: argparse.Namespace) -> int:
     options = recordings.Options(
         arguments.format, arguments.column, arguments.decimal, arguments.select, needs_complex
     )
-    with (
-        receiving.open_symbols(arguments, options) as (capture, listener),
-        Outputs(capture.files) as outputs,
-    ):
-        takers: list[Callable[[Batch], None]] = []
-        if arguments.llr:
-            llr_file = outputs.open(arguments.llr)
-            takers.append(lambda batch: llr_file.write(batch.llr().tobytes()))
-        if arguments.csv:
-            takers.append(WindowCsv(outputs.open(arguments.csv)).add)
-        if arguments.plot:
-            plot, plot_file = CapturePlot(settings), outputs.open(arguments.plot)
-            takers.append(plot.add)
-
-        survey = Survey(settings, takers)
-        with progress(capture.count) as advance:
-            for chunk in capture.chunks:
-                if needs_complex and chunk.dtype.kind != "c":
-                    cause = f"{settings.name.upper()} needs complex samples, and these are real"
-                    raise UserError(f"{arguments.file}: {cause}")
-                survey.add(chunk)
-                advance(len(chunk))
-        bursts, findings = survey.finish(any(f.code in _NOT_SYMBOLS for f in capture.findings))
-        if listener:
-            findings = [receiving.after_receiving(each) for each in findings]
-        summary = Summary(
-            arguments.file,
-            capture.format,
-            survey.is_complex,
-            survey.symbols,
-            survey.erased,
-            settings,
-            bursts,
-            capture.findings + findings,
-            listener,
-        )
-        if arguments.plot:
-            plot_file.write(plot.draw(Path(arguments.file).name, bursts))
-        outputs.finish()
+    with ExitStack() as stack:
+        with Progress() as progress:
+            capture, listener = stack.enter_context(
+                receiving.open_symbols(arguments, options, progress)
+            )
+            outputs = stack.enter_context(Outputs(capture.files))
+            summary = _surveyed(arguments, settings, capture, listener, outputs, progress)
         summary.print_json() if arguments.json else summary.print_text()
         sys.stdout.flush()
         summary.print_warnings()
     return 0
+
+
+def _surveyed(
+    arguments: argparse.Namespace,
+    settings: Settings,
+    capture: recordings.Capture,
+    listener: Listener | None,
+    outputs: Outputs,
+    progress: Progress,
+) -> Summary:
+    """One pass over the symbols, which also writes the outputs."""
+    takers: list[Callable[[Batch], None]] = []
+    if arguments.llr:
+        llr_file = outputs.open(arguments.llr)
+        takers.append(lambda batch: llr_file.write(batch.llr().tobytes()))
+    if arguments.csv:
+        takers.append(WindowCsv(outputs.open(arguments.csv)).add)
+    if arguments.plot:
+        plot, plot_file = CapturePlot(settings), outputs.open(arguments.plot)
+        takers.append(plot.add)
+
+    survey, chunks = Survey(settings, takers), capture.chunks
+    for chunk in chunks if listener else progress.counted("estimating", chunks, capture.count):
+        if settings.name != "bpsk" and chunk.dtype.kind != "c":
+            cause = f"{settings.name.upper()} needs complex samples, and these are real"
+            raise UserError(f"{arguments.file}: {cause}")
+        survey.add(chunk)
+    with progress.phase("finishing"):
+        given = Circumstances(bool(listener), capture.is_headerless)
+        is_misread = any(finding.code in _NOT_SYMBOLS for finding in capture.findings)
+        bursts, findings = survey.finish(given, is_misread)
+        if arguments.plot:
+            seconds = listener.seconds if listener else capture.seconds
+            plot_file.write(plot.draw(Path(arguments.file).name, bursts, seconds))
+        outputs.finish()
+    return Summary(
+        arguments.file,
+        capture.format,
+        survey.is_complex,
+        survey.symbols,
+        survey.erased,
+        settings,
+        bursts,
+        capture.findings + findings,
+        listener,
+    )

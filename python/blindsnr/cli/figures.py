@@ -18,7 +18,7 @@ from ..settings import METHODS
 from ..theory import Floats
 from .outputs import Outputs
 from .plot import new_figure, png
-from .progress import progress
+from .progress import Progress
 
 #: The (N, Es/N0 in dB) points of each sweep.
 SWEEPS = {
@@ -44,9 +44,10 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.out.mkdir(parents=True, exist_ok=True)
 
     drawings = {"h_inverse": _inverses()}
-    with progress(trials * sum(n for points in SWEEPS.values() for n, _ in points)) as advance:
+    total = trials * sum(n for points in SWEEPS.values() for n, _ in points)
+    with Progress() as progress, progress.phase("simulating", total) as phase:
         for axis, points in SWEEPS.items():
-            results = np.array([_measure(rng, *point, trials, advance) for point in points])
+            results = np.array([_measure(rng, *point, trials, phase.advance) for point in points])
             drawings[f"nmse_vs_{axis}"] = _sweep(axis, "nmse", results[:, :, 0])
             drawings[f"bias_vs_{axis}"] = _sweep(axis, "bias", results[:, :, 1])
     with Outputs() as outputs:

@@ -52,7 +52,10 @@ class Output:
 
 
 class Outputs:
-    """A run's files. They replace their targets only if the `with` block ends well."""
+    """A run's files. They replace their targets only if the `with` block ends well.
+
+    It has, if the files are finished and only the report's reader has gone, as `head` does.
+    """
 
     def __init__(self, inputs: Iterable[Path] = ()) -> None:
         self._inputs = [path for path in inputs if path.is_file()]
@@ -81,7 +84,7 @@ class Outputs:
 
     def __exit__(self, failure: object, *_: object) -> None:
         try:
-            if not failure:
+            if not failure or (failure is BrokenPipeError and self._finished):
                 self.finish()
                 for output in self._outputs:
                     output.publish()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from ..theory import Floats
 from ..windowing import Batch
 
 MOST_POINTS = 1 << 16
+#: In dB: the lowest SNR that is worth the room, and the most of an interval on each side.
+_FLOOR, _MOST_BELOW = -20, 3
+Clock = Callable[[Any], Floats]
 _FIELDS = ("offset", "sample", "across", "mu", "sigma", "q", "snr_db", "low", "high")
 
 
@@ -64,7 +68,9 @@ class CapturePlot:
             self._parts = [points[points[:, 0] % self._stride == 0]]
             self._count = len(self._parts[0])
 
-    def draw(self, title: str, bursts: Bursts) -> bytes:
+    def draw(self, title: str, bursts: Bursts, seconds: Clock | None = None) -> bytes:
+        """`seconds` gives the times of places among the symbols, if the rate is known."""
+        time_of = seconds or np.asarray
         points = np.concatenate(self._parts)
         points = points[np.isfinite(points[:, 1:3]).all(axis=1)]
         at = dict(zip(_FIELDS, points.T, strict=True))
@@ -74,19 +80,21 @@ class CapturePlot:
         middle.sharex(top)
         top.set_title(printable(title).replace("$", r"\$"))
 
-        top.plot(at["offset"], at["sample"], ".", markersize=1 if len(points) > 5000 else 3)
+        times = time_of(at["offset"])
+        top.plot(times, at["sample"], ".", markersize=1 if len(points) > 5000 else 3)
         reach = _reach(at["sample"])
         top.set(ylabel="sample", ylim=(-reach, reach))
         top.margins(x=0)
 
-        middle.fill_between(at["offset"], at["low"], at["high"], alpha=0.3, label="95% interval")
-        middle.plot(at["offset"], at["snr_db"], linewidth=1, label="each window")
-        rows = np.array([bursts.estimate.snr_db, bursts.start, bursts.end])
+        middle.fill_between(times, at["low"], at["high"], alpha=0.3, label="95% interval")
+        middle.plot(times, at["snr_db"], linewidth=1, label="each window")
+        rows = np.array([bursts.estimate.snr_db, time_of(bursts.start), time_of(bursts.end)])
         middle.hlines(*rows[:, bursts.trusted], "C3", label="each burst")
         if not bursts.trusted.all():
             middle.hlines(*rows[:, ~bursts.trusted], "C3", ":", label="not trusted")
-        middle.set(xlabel="symbol", ylabel="Es/N0 (dB)", ylim=(-20, None))
-        middle.legend(loc="lower left", ncol=4)
+        middle.set(xlabel="seconds" if seconds else "symbol", ylabel="Es/N0 (dB)")
+        middle.set_ylim(snr_limits(at["snr_db"], at["low"], at["high"], rows[0]))
+        middle.legend(loc="upper left", ncol=4)
         middle.grid(alpha=0.3)
 
         subject = "whole capture"
@@ -99,6 +107,18 @@ class CapturePlot:
         if len(at["sample"]) and "plane" in panels:
             _plane(panels["plane"], at, subject, self._settings)
         return png(self._figure)
+
+
+def snr_limits(snr_db: Floats, low: Floats, high: Floats, bursts: Floats) -> tuple[float, float]:
+    """Round every burst and nearly every window, with room for the legend on top.
+
+    In noise an interval reaches down to −40 dB, so the intervals count only so far.
+    """
+    shown = [np.maximum(low, snr_db - _MOST_BELOW), np.minimum(high, snr_db + _MOST_BELOW)]
+    ends = np.r_[np.quantile(shown, [0.005, 0.995]) if len(snr_db) else 0, bursts]
+    least, most = max(ends.min(), min(ends.max(), _FLOOR)), ends.max()
+    span = max(most - least, 1)
+    return least - 0.1 * span, most + 0.3 * span
 
 
 def _reach(samples: Floats) -> float:

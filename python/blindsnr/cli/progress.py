@@ -1,23 +1,82 @@
-"""A progress bar, on a terminal only, and only once the work has taken a second."""
+"""One line of progress for the whole run, on a terminal only, once that has taken a second."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from ..errors import UserError, need
 
+_Chunk = TypeVar("_Chunk", bound=Sized)
+#: Seconds before the line shows, and from one redrawing to the next.
+_DELAY, _TICK = 1.0, 0.25
 
-@contextmanager
-def progress(total: int | None) -> Iterator[Callable[[int], object]]:
-    """Gives a function to call with each further count of samples done."""
-    try:
-        tqdm = need("tqdm").tqdm if sys.stderr.isatty() else None
-    except UserError:
-        tqdm = None
-    if tqdm is None:
-        yield lambda count: None
-        return
-    with tqdm(total=total, unit="sample", unit_scale=True, delay=1, leave=False) as bar:
-        yield bar.update
+
+@dataclass(eq=False)
+class _Phase:
+    name: str
+    total: int | None = None  # samples
+    done: int = 0
+
+    def advance(self, count: int) -> None:
+        self.done += count
+
+
+class Progress:
+    """A thread draws it, so the clock runs on through a step that counts nothing."""
+
+    def __init__(self) -> None:
+        self._phases = [_Phase("reading")]  # the innermost is last
+        self._is_over, self._drawer = threading.Event(), threading.Thread(target=self._draw)
+
+    def __enter__(self) -> Progress:
+        if sys.stderr.isatty():
+            self._drawer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_over.set()
+        if self._drawer.is_alive():
+            self._drawer.join()
+
+    @contextmanager
+    def phase(self, name: str, total: int | None = None) -> Iterator[_Phase]:
+        self._phases.append(phase := _Phase(name, total))
+        try:
+            yield phase
+        finally:
+            self._phases.remove(phase)
+
+    def counted(self, name: str, chunks: Iterable[_Chunk], total: int | None) -> Iterator[_Chunk]:
+        """The chunks, as a phase of so many samples."""
+        with self.phase(name, total) as phase:
+            for chunk in chunks:
+                yield chunk
+                phase.advance(len(chunk))
+
+    def _draw(self) -> None:
+        if self._is_over.wait(_DELAY):
+            return
+        with suppress(UserError):  # with no tqdm, there is no line
+            tqdm = need("tqdm").tqdm
+            while not self._is_over.is_set():
+                self._draw_phase(tqdm, self._phases[-1])
+
+    def _draw_phase(self, tqdm: Any, phase: _Phase) -> None:
+        layout = None if phase.total or phase.done else "{desc}: {elapsed}"
+        with tqdm(
+            desc=phase.name,
+            total=phase.total,
+            initial=phase.done,
+            bar_format=layout,
+            unit="sample",
+            unit_scale=True,
+            leave=False,
+        ) as bar:
+            while not self._is_over.wait(_TICK) and phase is self._phases[-1]:
+                bar.n, bar.bar_format = phase.done, None if phase.done else layout
+                bar.refresh()

@@ -19,7 +19,7 @@ from ..receiver import POWERS, Plan
 from ..receiver.timing import TOLERANCE
 from ..recordings import Capture, Options
 from ..samples import Symbols
-from .progress import progress
+from .progress import Progress
 
 #: What the receiver sees in a differential modulation.
 _COHERENT = {"dbpsk": "bpsk", "dqpsk": "qpsk"}
@@ -29,28 +29,18 @@ _NO_CLOCK = Finding(
 )
 
 
-def after_receiving(finding: Finding) -> Finding:
-    """With no advice to pass --baud."""
-    if finding.code != "oversampled":
-        return finding
-    return finding._replace(
-        message="neighbouring symbols are correlated, so the figures do not hold. This is not PSK "
-        "at that baud rate, and may be AFSK; or its data has long runs."
-    )
-
-
 def baud_or_auto(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else float(text)
 
 
 @contextmanager
 def open_symbols(
-    arguments: argparse.Namespace, options: Options
+    arguments: argparse.Namespace, options: Options, progress: Progress
 ) -> Iterator[tuple[Capture, Listener | None]]:
     """The file as it is, or with --baud the receiver's symbols."""
     with ExitStack() as stack:
         if arguments.baud is not None:
-            yield _RawCapture(arguments, options, stack).received()
+            yield _RawCapture(arguments, options, stack, progress).received()
             return
         if arguments.modulation == "oqpsk":
             raise UserError("oqpsk is for a raw capture, and needs --baud. Its symbols are qpsk.")
@@ -65,7 +55,10 @@ def open_symbols(
 class _RawCapture:
     """It is read once, and a second time if its symbol rate must be searched for."""
 
-    def __init__(self, arguments: argparse.Namespace, options: Options, stack: ExitStack) -> None:
+    def __init__(
+        self, arguments: argparse.Namespace, options: Options, stack: ExitStack, progress: Progress
+    ) -> None:
+        self._progress = progress
         self._arguments, self._options, self._stack = arguments, options, stack
         self._modulation = _COHERENT.get(arguments.modulation, arguments.modulation)
         if self._modulation not in POWERS:
@@ -105,7 +98,10 @@ class _RawCapture:
         listener = Listener(plan, self._arguments.carrier)
 
         def symbols() -> Iterator[Symbols]:
-            yield from listener.symbols(chain([first], capture.chunks))
+            chunks = self._progress.counted(
+                "receiving", chain([first], capture.chunks), capture.count
+            )
+            yield from listener.symbols(chunks)
             if any(finding.code == "sample_type" for finding in capture.findings):
                 return
             capture.findings.extend(listener.findings() or self._why_not(listener))
@@ -113,19 +109,15 @@ class _RawCapture:
                 notice = f"{listener.erased} NaN or infinite samples are treated as erased."
                 capture.findings.append(Finding("erasures", notice))
 
-        count = capture.count and round(capture.count * baud / self._rate)
-        return replace(capture, count=count, chunks=symbols()), listener
+        return replace(capture, count=None, chunks=symbols()), listener
 
     def _search(self, modulations: Sequence[str]) -> Listener | None:
         capture = self._open()
-
-        def chunks() -> Iterator[Symbols]:
-            with progress(capture.count) as advance:
-                for chunk in capture.chunks:
-                    yield chunk
-                    advance(len(chunk))
-
-        return rates.find(chunks(), self._rate, modulations, self._rolloff)
+        chunks = self._progress.counted(
+            "searching for the symbol rate", capture.chunks, capture.count
+        )
+        with self._progress.phase("trying the likely rates"):
+            return rates.find(chunks, self._rate, modulations, self._rolloff)
 
     def _why_not(self, listener: Listener) -> list[Finding]:
         """What is there instead, if the receiver did not lock."""

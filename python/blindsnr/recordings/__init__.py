@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..errors import Finding, UserError, blaming
 from ..samples import Symbols, as_symbols
-from . import meta, npy, raw, sample_type, sigmf, text, wav
+from . import audio, matlab, meta, npy, raw, sample_type, sigmf, text
 from .raw import Datatype
 from .source import Input, Options, Source, peek
 
@@ -22,10 +22,11 @@ __all__ = ["FORMATS", "Capture", "Options", "is_format", "open_capture"]
 
 _READERS: dict[str, Callable[[Input, IO[bytes]], Source]] = {
     "sigmf": sigmf.read,
-    "wav": wav.read,
+    "wav": audio.read,
+    "audio": audio.read,
     "npy": npy.read,
     "npz": npy.read_npz,
-    "mat": npy.read_mat,
+    "mat": matlab.read,
     "meta": meta.read,
     "text": text.read,
 }
@@ -57,10 +58,17 @@ class Capture:
     samp_rate: float | None  # if the file gives it
     files: list[Path]  # all that it rests on
     findings: list[Finding]  # complete once the chunks are read
+    is_headerless: bool = False
+
+    @property
+    def seconds(self) -> Callable[[Any], Any] | None:
+        """From places among the samples to their times. A rate of 1 only stands for none."""
+        rate = self.samp_rate
+        return (lambda places: places / rate) if rate and rate > 1 else None
 
 
 def is_format(name: str) -> bool:
-    return name in FORMATS or Datatype.named(name) is not None
+    return name in FORMATS or name in audio.EXTENSIONS or Datatype.named(name) is not None
 
 
 @contextmanager
@@ -75,9 +83,8 @@ def open_capture(name: str, options: Options, label: str | None = None) -> Itera
             file = given.open(given.path) if given.path else given.unzipped(sys.stdin.buffer)
             form, found = _read(given, file)
         chunks = _checked(found.chunks, label, given.findings)
-        yield Capture(
-            found.format or form, found.length, chunks, found.samp_rate, given.files, given.findings
-        )
+        described = found.format or form, found.length, chunks, found.samp_rate
+        yield Capture(*described, given.files, given.findings, form not in _READERS)
 
 
 def _read(given: Input, file: IO[bytes]) -> tuple[str, Source]:
@@ -88,6 +95,8 @@ def _read(given: Input, file: IO[bytes]) -> tuple[str, Source]:
     form = given.options.format or _format_of(name, given.options)
     if form not in _READERS and (meta.is_header(start) or meta.detached(given.path)):
         form = "meta"
+    if form in audio.EXTENSIONS or (form is None and audio.is_audio(start)):
+        form = "audio"
     if form is None:
         extension = Path(name).suffix
         cause = f"the extension {extension} does not" if extension else "there is no extension to"

@@ -68,14 +68,23 @@ def detached(path: Path | None) -> Path | None:
 
 def read(given: Input, file: IO[bytes]) -> Source:
     start, file = peek(file, SIZE)
-    header_file = None if is_header(start) else detached(given.path)
-    first = _next_header(given.open(header_file) if header_file else file)
-    if first is None:
+    headers = None
+    if not is_header(start) and (found := detached(given.path)):
+        headers = given.open(found)
+    elif given.path and given.path.name.lower().endswith((".hdr", ".hdr.gz")):
+        headers, file = file, given.open(_samples_beside(given.path))
+    if (first := _next_header(headers or file)) is None:
         raise UserError("it has no File Meta Sink's header")
-    if header_file:
+    rate = _RateWatch(given, first)
+    if headers:
+        while header := _next_header(headers):
+            rate.see(header)
         return raw.read(given, file, first.kind)._replace(
             samp_rate=first.samp_rate, format=first.kind.name
         )
+    following, file = peek(file, SIZE)
+    if first.size and is_header(following):
+        raise UserError("it holds a File Meta Sink's headers alone: give the file of samples")
 
     def chunks(header: _Header | None, file: IO[bytes]) -> Iterator[NDArray[Any]]:
         while header:
@@ -83,12 +92,38 @@ def read(given: Input, file: IO[bytes]) -> Source:
             if not size:
                 following, file = peek(file, SIZE)
                 if following and not is_header(following):
-                    given.warn(
-                        "truncated",
-                        "its last header was never finished: the rest is read as samples.",
-                    )
+                    cause = "its last header was never finished"
+                    given.warn("truncated", f"{cause}: the rest is read as samples.")
                     size = None
             yield from raw.run_of(given, file, header.kind, size)
-            header = _next_header(file)
+            if header := _next_header(file):
+                rate.see(header)
 
     return Source(None, chunks(first, file), first.samp_rate, first.kind.name)
+
+
+def _samples_beside(header: Path) -> Path:
+    name = header.name[: header.name.lower().rindex(".hdr")]
+    for path in (header.parent / name, header.parent / f"{name}.gz"):
+        if path.is_file():
+            return path
+    raise UserError(f"it is a File Meta Sink's header, and its samples, {name}, are missing")
+
+
+class _RateWatch:
+    """Has a word on the first header that gives another sample rate."""
+
+    def __init__(self, given: Input, first: _Header) -> None:
+        self._given, self._rate, self._done, self._is_told = given, first.samp_rate, 0, False
+        self.see(first)
+
+    def see(self, header: _Header) -> None:
+        if header.samp_rate != self._rate and not self._is_told:
+            self._is_told = True
+            self._given.warn(
+                "rate_change",
+                f"its sample rate changes from {self._rate:g} to {header.samp_rate:g} Hz at sample "
+                f"{self._done}, and the first rate is used throughout. "
+                "With --baud, --samp-rate can name the other.",
+            )
+        self._done += header.size // header.kind.width

@@ -1,4 +1,4 @@
-"""Saved arrays: NumPy's .npy and .npz, and MATLAB's .mat."""
+"""Saved arrays: NumPy's .npy and .npz."""
 
 from __future__ import annotations
 
@@ -16,14 +16,20 @@ from ..errors import UserError
 from . import columns
 from .source import Input, Source, parsing, select, sliced
 
-_MAT_NUMBERS = (
-    "double",
-    "single",
-    *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
-)
+
+def is_numeric(dtype: np.dtype[Any]) -> bool:
+    """A number, or a record with numbers in it, such as re and im."""
+    return bool(_fields(dtype)) or dtype.kind in "fciu"
 
 
-def _from_array(given: Input, array: Callable[[], NDArray[Any]]) -> Source:
+def _fields(dtype: np.dtype[Any]) -> list[str]:
+    return [name for name in dtype.names or () if dtype[name].kind in "fciu"]
+
+
+def from_array(given: Input, array: Callable[[], NDArray[Any]]) -> Source:
+    if names := _fields(array().dtype):
+        return _from_records(given, array, names)
+
     def table() -> NDArray[Any]:
         squeezed = np.squeeze(array())
         if squeezed.ndim > 2:
@@ -34,8 +40,24 @@ def _from_array(given: Input, array: Callable[[], NDArray[Any]]) -> Source:
     count, width = table().shape
     if not count * width:
         return Source(0, iter(()))
-    chosen = columns.choose(given.options.column, [""] * width, range(width))
-    return sliced(count, lambda start, end: columns.combine(table()[start:end], chosen))
+    wanted = columns.choose(given.options.column, [""] * width, range(width))
+    return sliced(count, lambda start, end: columns.combine(table()[start:end], wanted))
+
+
+def _from_records(given: Input, array: Callable[[], NDArray[Any]], names: list[str]) -> Source:
+    """The fields are the columns, unless they are one complex number in a table of several."""
+    if pair := columns.iq_pair(names) if np.squeeze(array()).ndim > 1 else None:
+        whole = array()[names[pair[0]]] + 1j * array()[names[pair[1]]]
+        return from_array(given, lambda: whole)
+    if np.squeeze(array()).ndim > 1:
+        raise UserError(f"its records have the shape {array().shape}, and must have one axis")
+    wanted = [names[k] for k in columns.choose(given.options.column, names, range(len(names)))]
+
+    def part(start: int, end: int) -> NDArray[Any]:
+        table = np.column_stack([array().reshape(-1)[name][start:end] for name in wanted])
+        return columns.combine(table, range(len(wanted)))
+
+    return sliced(array().size, part)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -44,7 +66,7 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return (formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0)(file)
 
 
-def _chosen(given: Input, shapes: Mapping[str, tuple[int, ...]]) -> str:
+def chosen(given: Input, shapes: Mapping[str, tuple[int, ...]]) -> str:
     """Single numbers, such as a rate, are passed over."""
     return select(
         [name for name, shape in shapes.items() if math.prod(shape) > 1],
@@ -61,7 +83,7 @@ def read(given: Input, file: IO[bytes]) -> Source:
         file.seek(0)
         shape, is_fortran, dtype = _header(file)
         start = file.tell()
-    if dtype.kind not in "fciu":
+    if not is_numeric(dtype) or dtype.hasobject:
         raise UserError(f"it holds {dtype.name} values, and not real or complex numbers")
 
     def array() -> NDArray[Any]:
@@ -71,7 +93,7 @@ def read(given: Input, file: IO[bytes]) -> Source:
         with parsing("a .npy array of numbers"):
             return np.asarray(np.memmap(file, dtype, "r", start, shape, "F" if is_fortran else "C"))
 
-    return _from_array(given, array)
+    return from_array(given, array)
 
 
 def read_npz(given: Input, file: IO[bytes]) -> Source:
@@ -80,23 +102,7 @@ def read_npz(given: Input, file: IO[bytes]) -> Source:
         headers = {
             name.removesuffix(".npy"): _header(archive.open(name)) for name in archive.namelist()
         }
-        shapes = {
-            name: shape for name, (shape, _, dtype) in headers.items() if dtype.kind in "fciu"
-        }
-        shutil.copyfileobj(archive.open(_chosen(given, shapes) + ".npy"), copy)
+        shapes = {name: shape for name, (shape, _, dtype) in headers.items() if is_numeric(dtype)}
+        shutil.copyfileobj(archive.open(chosen(given, shapes) + ".npy"), copy)
     copy.seek(0)
     return read(given, copy)
-
-
-def read_mat(given: Input, file: IO[bytes]) -> Source:
-    from scipy import io  # which takes a while
-
-    file = given.on_disk(file)
-    if file.read(10) == b"MATLAB 7.3":
-        raise UserError("it is in MATLAB's HDF5 format: save it again with -v7")
-    with parsing("a .mat file"):
-        name = _chosen(
-            given, {name: shape for name, shape, kind in io.whosmat(file) if kind in _MAT_NUMBERS}
-        )
-        array = io.loadmat(file, variable_names=[name])[name]
-    return _from_array(given, lambda: array)

@@ -86,12 +86,15 @@ def _recording(given: Input, stem: str, open_file: Opener) -> Source:
         dataset = Path(fields.get("core:dataset", stem + _DATA)).name
     if kind is None:
         raise UserError(f"its core:datatype, {datatype!r}, is none of SigMF's")
-    if fields.get("core:metadata_only"):
-        raise UserError("it is metadata only, and has no samples")
     if not 0 < channels <= 65536 or min(trailing, origin, *headers) < 0 or starts != sorted(starts):
         raise UserError("its channels, byte counts or order of captures make no sense")
 
-    data, width = open_file(dataset), kind.width * channels
+    try:
+        data, width = open_file(dataset), kind.width * channels
+    except UserError:
+        if fields.get("core:metadata_only"):  # SigMF ignores this where the dataset exists
+            raise UserError("it is metadata only, and has no samples") from None
+        raise
     if trailing:
         data = given.on_disk(data)
     total = data.seek(0, 2) - trailing - sum(headers) if trailing else None

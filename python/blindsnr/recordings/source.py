@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import re
 import shutil
 import tempfile
 import zlib
@@ -136,7 +137,9 @@ def parsing(kind: str) -> Iterator[None]:
     except UserError:
         raise
     except Exception as error:
-        cause = str(error).partition("\n")[0] or type(error).__name__
+        cause = getattr(error, "error_string", None) or str(error)  # libsndfile's own, if it is
+        cause = re.sub(r"[^:]*<[^<>]* at 0x\w+>:? ?", "", cause.partition("\n")[0])
+        cause = cause.strip(" .") or type(error).__name__
         raise UserError(f"it is truncated, or not {kind} ({cause})") from error
 
 

@@ -25,7 +25,7 @@ from .lines import Line
 
 #: Lines that the layout is judged by, and that are converted at a time.
 HEAD, BATCH = 2000, 1 << 15
-_SPOILED = re.compile(r"[+-]?\d+\.\d|^#[A-Z]|^n/?a$", re.IGNORECASE)
+_SPOILED = re.compile(r"[+-]?\d+\.\d|^#[A-Z]", re.IGNORECASE)
 _ROW_COUNTERS = re.compile(r"(time|t|index|idx|n|k|no\.?|#)?(\W.*)?", re.IGNORECASE)
 _HAS_NUMBER = re.compile(r"(?<![\w.])\d*\.?\d+(?!\w)|\d\.\d")
 #: The characters of a long line that its delimiter is judged by.
@@ -204,6 +204,8 @@ def _first_data_row(rows: list[Row], numeric: tuple[int, ...]) -> int:
 
     def is_spoiled(index: int) -> bool:
         cells = cells_of(index)
+        if not any(cells) and len(rows[index][1]) == len(rows[index + 1][1]):
+            return True  # an erasure
         if index == 0:  # a title may mention a number, and pandas names columns by number
             is_numbered = len(cells) > 1 and rows[0][1] == [
                 "",
@@ -211,9 +213,7 @@ def _first_data_row(rows: list[Row], numeric: tuple[int, ...]) -> int:
             ]
             if is_numbered or len(rows[0][1]) != len(rows[1][1]):
                 return False
-            return any(
-                _SPOILED.match(cell) or number_in(cell) is not None for cell in cells
-            ) or rows[0][1] == [""]
+            return any(_SPOILED.match(cell) or number_in(cell) is not None for cell in cells)
         return any(_SPOILED.search(cell) or number_in(cell) is not None for cell in cells)
 
     first = next(k for k in range(len(rows)) if None not in map(number_in, cells_of(k)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 import re
 
 from ...errors import UserError
@@ -13,6 +14,8 @@ Row = tuple[int, list[str]]
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 #: Neither two whole numbers nor thousands would be written like this.
 _SURELY_FRACTION = re.compile(r"-0,|,0\d|,\d+[eE]")
+#: As people, R and spreadsheets mark a value that is missing.
+_NOT_AVAILABLE = re.compile(r"#?n/a|NA|<NA>", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -82,6 +85,8 @@ def number_in(cell: str) -> float | complex | None:
     try:
         return float(cell)
     except ValueError:
+        if _NOT_AVAILABLE.fullmatch(cell):
+            return math.nan
         if not re.search(r"[\d.nf][ij]\)?$", cell):  # Python would also take "j" and "(1.5)"
             return None
     try:

@@ -1,4 +1,4 @@
-"""WAV and RF64, through libsndfile. The length in the header is checked, and not believed."""
+"""Every container that libsndfile reads. A length in a header is checked, and not believed."""
 
 from __future__ import annotations
 
@@ -6,14 +6,21 @@ import io
 import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 from typing import IO, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import need
+from ..errors import UserError, need
 from . import columns, source
 from .source import Input, Source, parsing
 
+#: With another extension, or none, a file is still known by its header.
+EXTENSIONS = ("ogg", "oga", "opus", "flac", "mp3", "aif", "aiff", "aifc", "au", "snd", "caf", "w64")
+#: A damaged stream loses no more than so many samples before the damage.
+_STEP = 1 << 12
 _PLAIN = re.compile(r"PCM_.*|FLOAT|DOUBLE|[UA]LAW")
 #: What a recorder leaves on a pipe, where it cannot go back.
 _UNKNOWN = 0x7FFF0000
@@ -30,7 +37,9 @@ class _From(io.RawIOBase):
         return self._file.readinto(memory)  # type: ignore[attr-defined]
 
     def seek(self, place: int, whence: int = 0) -> int:
-        return self._file.seek(place + self._origin * (whence == 0), whence) - self._origin
+        with suppress(OSError, ValueError):  # a broken header can point before the file's start
+            self._file.seek(place + self._origin * (whence == 0), whence)
+        return self._file.tell() - self._origin
 
 
 def _chunks(file: IO[bytes], place: int) -> Iterator[tuple[bytes, int, int]]:
@@ -73,20 +82,50 @@ def _true_start(given: Input, file: IO[bytes]) -> int | None:
     return None
 
 
+def is_audio(start: bytes) -> bool:
+    """By the first bytes of a file. MP3 has no header to tell it by."""
+    try:
+        return need("soundfile").info(io.BytesIO(start)).format != "MP3"
+    except (UserError, RuntimeError):
+        return False
+
+
 def read(given: Input, file: IO[bytes]) -> Source:
     soundfile, file = need("soundfile"), given.on_disk(file)
-    with parsing("a WAV file"):
+    with parsing("a WAV or other audio file"):
         start = _true_start(given, file)
         sound = given.stack.enter_context(soundfile.SoundFile(_From(file, 0)))
+        container = "wav" if sound.format in ("WAVEX", "RF64") else sound.format.lower()
         if start is not None and _PLAIN.fullmatch(sound.subtype):
             layout = {name: getattr(sound, name) for name in ("samplerate", "channels", "subtype")}
             sound = soundfile.SoundFile(_From(file, start), format="RAW", endian="LITTLE", **layout)
             given.stack.enter_context(sound)
     names = ["I", "Q"] if sound.channels == 2 else [""] * sound.channels
     chosen = columns.choose(given.options.column, names, range(sound.channels))
+    is_whole = container == "wav" or not _is_noted_as_cut(sound)
 
-    def part(start: int, end: int) -> NDArray[Any]:
-        with parsing("a WAV file"):
-            return columns.combine(sound.read(end - start, "float32", always_2d=True), chosen)
+    def chunks() -> Iterator[NDArray[Any]]:
+        blocks, done = _blocks(sound), 0
+        while some := [*islice(blocks, max(source.CHUNK // _STEP, 1))]:
+            done += len(table := np.concatenate(some))
+            yield columns.combine(table, chosen)
+        if done < sound.frames or not is_whole:
+            cause = f"it is cut short or damaged after {done / sound.samplerate:.3f} s"
+            given.warn("truncated", f"{cause}. It is read that far.")
 
-    return source.sliced(sound.frames, part)._replace(samp_rate=sound.samplerate)
+    length = sound.frames if sound.frames < 1 << 62 else None  # a cut Ogg stream gives none
+    return Source(length, chunks(), sound.samplerate, container)
+
+
+def _is_noted_as_cut(sound: Any) -> bool:
+    """libsndfile mends a header's length silently, and says so only in its log."""
+    sizes = re.findall(r"(\d+) \(should be (\d+)\)", sound.extra_info)
+    is_short = any(int(claimed) > int(found) + 8 for claimed, found in sizes)
+    return is_short or bool(re.search("truncated|lacks an end-of-stream", sound.extra_info))
+
+
+def _blocks(sound: Any) -> Iterator[NDArray[Any]]:
+    """Up to the end, or to the first damage."""
+    with suppress(RuntimeError):
+        while len(block := sound.read(_STEP, "float32", always_2d=True)):
+            yield block
