@@ -2,9 +2,12 @@
 
 import gzip
 import json
+import re
 import struct
+import sys
 import tarfile
 
+import h5py
 import numpy as np
 import pmt
 import pytest
@@ -268,3 +271,129 @@ def test_an_archive_of_two_recordings(tmp_path, name, mode):
         read(tmp_path / name)
     assert_array_equal(read(tmp_path / name, select="a"), SYMBOLS)
     assert_array_equal(read(tmp_path / name, select="b"), whole)
+
+
+def test_sigmf_metadata_only_holds_only_where_there_is_no_dataset(tmp_path):
+    path = sigmf_pair(tmp_path, "a", SYMBOLS.tobytes(), dataset="x.iq", metadata_only=True)
+    assert_array_equal(read(path), SYMBOLS)
+    (tmp_path / "x.iq").unlink()
+    with pytest.raises(UserError, match="metadata only"):
+        read(path)
+
+
+#: SD2 keeps its header in a second file, and RAW has none.
+CONTAINERS = sorted({*soundfile.available_formats()} - {"RAW", "SD2"})
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_every_container_that_libsndfile_reads(tmp_path, container):
+    path = tmp_path / f"a.{container.lower()}"
+    soundfile.write(path, bpsk(60_000) / 8, 8000, format=container)
+    samples, capture = opened(path)
+    np.testing.assert_allclose(samples, soundfile.read(path, dtype="float32")[0], atol=1e-6)
+    assert (capture.samp_rate, capture.findings) == (soundfile.info(path).samplerate, [])
+
+
+@pytest.mark.parametrize("container", ["ogg", "flac", "aiff", "au", "w64", "wav"])
+def test_cut_audio_is_read_as_far_as_it_goes_or_gets_a_plain_error(tmp_path, container):
+    soundfile.write(path := tmp_path / f"a.{container}", bpsk(100_000) / 8, 48_000)
+    whole, data = read(path), path.read_bytes()
+    path.write_bytes(data[: len(data) // 2])
+    with recordings.open_capture(str(path), recordings.Options()) as capture:
+        part = np.concatenate([*capture.chunks])
+    assert_array_equal(part, whole[: max(len(part), 15_000)])
+    assert [finding.code for finding in capture.findings] == [*CUT]
+    path.write_bytes(data[:20])
+    with pytest.raises(UserError, match="truncated") as raised:
+        read(path)
+    assert "0x" not in str(raised.value).removeprefix(str(path))
+
+
+def test_arrays_within_a_mat_file_s_structs_and_cells(tmp_path):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"rx": {"meta": {"fs": 1.0, "name": "pass"}, "y": SYMBOLS}})
+    assert_array_equal(read(path), SYMBOLS)
+
+    runs = np.array([(SYMBOLS,), (-SYMBOLS,)], [("y", object)])
+    scipy.io.savemat(path, {"runs": runs, "c": np.array([SYMBOLS.real, "text"], object)})
+    with pytest.raises(UserError, match=re.escape("from runs(1).y, runs(2).y, c{1}")):
+        read(path)
+    assert_array_equal(read(path, select="runs(2).y"), -SYMBOLS)
+
+
+def test_matlab_s_function_data_is_passed_over(tmp_path):
+    """MATLAB saves it as an array of bytes with no name."""
+    scipy.io.savemat(path := tmp_path / "a.mat", {"y": SYMBOLS, "four": np.arange(99, dtype="u1")})
+    named, nameless = b"\x01\x00\x04\x00four", b"\x01" + bytes(7)
+    path.write_bytes(path.read_bytes().replace(named, nameless))
+    assert "__function_workspace__" in scipy.io.loadmat(path)
+    assert_array_equal(read(path), SYMBOLS)
+
+
+def test_mat_version_7_3(tmp_path, monkeypatch):
+    pairs = SYMBOLS.view([("real", "f4"), ("imag", "f4")])
+    with h5py.File(path := tmp_path / "a.mat", "w", userblock_size=512) as file:
+        for name, kind, value in (
+            ("rx/y", "single", pairs[None]),
+            ("rx/fs", "double", [[1.0]]),
+            ("rx/name", "char", np.arange(97, 107, dtype="u2")[:, None]),
+            ("#refs#/a", "double", np.ones((1, 9))),
+        ):
+            file.create_dataset(name, data=value).attrs["MATLAB_class"] = np.bytes_(kind)
+        file["rx"].attrs["MATLAB_class"] = np.bytes_("struct")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    assert_array_equal(read(path), SYMBOLS)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(UserError, match=r"v7\.3 files need h5py"):
+        read(path)
+
+
+def test_octave_s_text_form_is_named_with_a_remedy_that_works(tmp_path):
+    lines = "# Created by Octave 8.4.0", "# name: y", "# type: matrix", " 0.5", " -1.5", " 1"
+    (path := tmp_path / "a.mat").write_text("\n".join(lines))
+    with pytest.raises(UserError, match="Octave's text form: pass --format text"):
+        read(path)
+    assert_array_equal(read(path, "text"), [0.5, -1.5, 1])
+
+
+def test_records_of_re_and_im(tmp_path):
+    records = np.zeros(len(SYMBOLS), [("t", "f8"), ("im", ">i2"), ("re", "f4"), ("note", "U2")])
+    records["re"], records["im"] = SYMBOLS.real, np.rint(9 * SYMBOLS.imag)
+    np.save(tmp_path / "a.npy", records)
+    np.savez(tmp_path / "a.npz", y=records)
+    for name in ("a.npy", "a.npz"):
+        assert_array_equal(read(tmp_path / name), records["re"] + 1j * records["im"])
+    assert_array_equal(read(tmp_path / "a.npy", column="re"), SYMBOLS.real)
+
+
+def with_a_change_of_rate(path, detached):
+    change = gr.tag_t()
+    change.offset, change.key, change.value = 100, pmt.intern("rx_rate"), pmt.from_double(4800)
+    sink = blocks.file_meta_sink(
+        8, str(path), 9600, 1, blocks.GR_FILE_FLOAT, True, 10**6, pmt.make_dict(), detached
+    )
+    graph = gr.top_block()
+    graph.connect(blocks.vector_source_c(SYMBOLS, tags=[change]), sink)
+    graph.run()
+    sink.close()
+
+
+@pytest.mark.parametrize("detached", [False, True])
+def test_a_change_of_rate_gets_a_word(tmp_path, detached):
+    with_a_change_of_rate(path := tmp_path / "a.dat", detached)
+    samples, capture = opened(path)
+    assert_array_equal(samples, SYMBOLS)
+    (finding,) = capture.findings
+    assert "from 9600 to 4800 Hz at sample 100" in finding.message
+
+
+def test_a_header_file_stands_for_its_samples(tmp_path):
+    with_a_change_of_rate(path := tmp_path / "a.dat", detached=True)
+    header = tmp_path / "a.dat.hdr"
+    assert_array_equal(read(header, codes=["rate_change"]), SYMBOLS)
+    path.unlink()
+    with pytest.raises(UserError, match=r"its samples, a\.dat, are missing"):
+        read(header)
+    with pytest.raises(UserError, match="headers alone"):
+        read(header.rename(tmp_path / "renamed"))

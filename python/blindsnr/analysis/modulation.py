@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..channel import examine
-from ..constellations import NAMED
+from ..constellations import DVB_S2_RATIOS, NAMED
 from ..errors import Finding
 from ..estimators import fit
 from ..receiver import POWERS
-from ..samples import Symbols, turned
+from ..samples import BITS_PER_SYMBOL, Symbols, turned
 from ..settings import Settings
 
 #: Symbols that are kept for it.
@@ -22,11 +22,11 @@ def better_than(settings: Settings, symbols: Symbols, is_received: bool) -> Find
     if settings.constellation is None:
         return None
     given = examine(symbols[None], settings.constellation)[0]
-    tried = {
-        name: examine(symbols[None], points)
-        for name, points in NAMED.items()
-        if name != settings.name
-    }
+    tried = {name: examine(symbols[None], points) for name, points in NAMED.items()}
+    best = max(tried, key=lambda name: tried[name].evidence[0])
+    for rate in DVB_S2_RATIOS.get(best, ()):  # an APSK's rings depend on its code rate
+        if points := Settings(modulation=f"{best}:{rate}").constellation:
+            tried[points.name] = examine(symbols[None], points)
     name = max(tried, key=lambda name: tried[name].evidence[0])
     # A denser constellation can mimic the right one with a few of its points, but is not trusted.
     least = max(_TOTAL, 0 if given.distrusted else _EACH * len(symbols))
@@ -41,7 +41,7 @@ def better_than(settings: Settings, symbols: Symbols, is_received: bool) -> Find
     remedy = f"pass --modulation {name}"
     if is_received and name not in POWERS:
         remedy = "--baud does not receive that, so give its symbols from a receiver that does"
-    elif settings.method != "auto" and not NAMED[name].has_rails:
+    elif settings.method != "auto" and name not in BITS_PER_SYMBOL:
         remedy += ", and leave out --method"
     fits = f"it fits {name.upper()} at {found.snr_db:.1f} dB"
     return Finding("modulation", f"this is not {settings.name.upper()}, but {fits}: {remedy}.")

@@ -95,6 +95,7 @@ class CapturePlot:
         middle.set(xlabel="seconds" if seconds else "symbol", ylabel="Es/N0 (dB)")
         middle.set_ylim(snr_limits(at["snr_db"], at["low"], at["high"], rows[0]))
         middle.legend(loc="upper left", ncol=4)
+        middle.margins(x=0)
         middle.grid(alpha=0.3)
 
         subject = "whole capture"

@@ -18,7 +18,10 @@ from . import columns, source
 from .source import Input, Source, parsing
 
 #: With another extension, or none, a file is still known by its header.
-EXTENSIONS = ("ogg", "oga", "opus", "flac", "mp3", "aif", "aiff", "aifc", "au", "snd", "caf", "w64")
+EXTENSIONS = (
+    *("ogg", "oga", "opus", "flac", "mp3"),
+    *("aif", "aiff", "aifc", "au", "snd", "caf", "w64", "htk"),
+)
 #: A damaged stream loses no more than so many samples before the damage.
 _STEP = 1 << 12
 _PLAIN = re.compile(r"PCM_.*|FLOAT|DOUBLE|[UA]LAW")
