@@ -1,5 +1,6 @@
 """The example flowgraphs, through grcc. No radio is opened."""
 
+import json
 import re
 import sys
 
@@ -52,6 +53,25 @@ def test_the_simulated_channel_shows_its_estimate_as_it_opens(compiled):
     report = "print(top._estimate_label_label.visibleRegion().isEmpty())"
     shown = run_gui(sys.executable, compiled, "simulated_channel", steps, ESTIMATED, report)
     assert shown.split() == ["False"]
+
+
+def test_the_simulated_channel_shows_the_truth_beside_both_estimates_in_fading(compiled):
+    steps = "top.set_snr_db(8); top.set_fading(1); top.set_impulses(2)"
+    report = "import json; print(json.dumps([[*map(float, row)] for row in top.score.rows[-40:]]))"
+    ready = "len({*top.score.rows}) > 60"
+    shown = run_gui(sys.executable, compiled, "simulated_channel", steps, ready, report)
+    truth, ours, m2m4, counted, predicted = np.transpose(json.loads(shown))
+    assert np.ptp(truth) > 6
+    assert np.median(np.abs(ours - truth)) < 0.3 < 3 < np.median(np.abs(m2m4 - truth))
+    assert counted.mean() == pytest.approx(predicted.mean(), rel=0.1)
+
+
+def test_the_simulated_channel_claims_nothing_unchecked_and_keeps_its_llrs_in_view(compiled):
+    steps = "top.set_snr_db(19); top.set_robust(False)"
+    report = "print(top.findings_label, top.trusted_label, sep=chr(10))"
+    report += "; print(1 < top.reach / (top.llr.llr_scale() * top.llr.mu()) < 2)"
+    shown = run_gui(sys.executable, compiled, "simulated_channel", steps, ESTIMATED, report)
+    assert shown.splitlines() == ["not checked", "not checked", "True"]
 
 
 def test_16qam_through_ldpc(compiled):

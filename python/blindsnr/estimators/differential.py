@@ -97,7 +97,7 @@ class DifferentialEstimate(WholeEstimate):
 
     def write_llr(self, windows: Windows, divisors: Values, limit: float, out: Rows) -> None:
         scale = 2 * np.sqrt(self.sharpness * self._fit.llr_scale)[:, None]
-        carrier = np.exp(1j * self._fit.phase * self._fit.locked)[:, None]
+        carrier = np.exp(1j * self._fit.turn)[:, None]
         with np.errstate(invalid="ignore", divide="ignore"):
             z = scale * np.column_stack([windows.previous, windows.symbols])
             llr = llrs(z[:, 1:], carrier * z[:, :-1], self._steps).reshape(len(z), -1)
@@ -129,6 +129,9 @@ def fit(symbols: Symbols, settings: Settings) -> DifferentialEstimate:
     table = table_of(count, power, gamma)
     table.evidence = np.sqrt(n / len(signs)) * sum(signs) * (power > 0)
     table.phase, table.locked, table.decision_error = steps.phase, locked, error
+    # The turn is shrunk as by James and Stein: under two standard errors, none is taken out.
+    squares = 2 * (2 * bits * steps.clarity * steps.phase) ** 2  # in standard errors
+    table.turn = locked * steps.phase * (1 - 4 / np.maximum(squares, 4))
 
     verdicts = None
     if settings.robust and symbols.shape[1] >= FEWEST:

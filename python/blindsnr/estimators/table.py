@@ -24,3 +24,4 @@ class WholeTable(RailTable):
     phase = Field()
     locked = Field()
     gain = Field()  # as fitted, in the units of the samples; 0 where that is poorly known
+    turn = Field()  # with no carrier lock: the radians a symbol that the LLRs allow for
