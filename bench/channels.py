@@ -1,4 +1,4 @@
-"""Tables for docs/channel_results.md: each fault, plain and repaired, against the best."""
+"""Tables for docs/results/channels.md: each fault, plain and repaired, against the best."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The tables of docs/modulations.md."""
+"""The tables of docs/results/modulations.md."""
 
 from __future__ import annotations
 

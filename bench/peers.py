@@ -9,7 +9,7 @@ import pmt
 from gnuradio import blindsnr, blocks, digital, gr
 from gnuradio.blindsnr import simulate
 from gnuradio.blindsnr.cli.plot import new_figure
-from tables import save, table
+from tables import RECORDINGS, save, table
 
 N, WINDOWS, SETTLING = 1024, 2000, 8
 SNRS = list(range(-6, 21, 2))
@@ -42,7 +42,30 @@ def _errors(snr_db: float, gain: float) -> list[tuple[float, float]]:
     return results
 
 
+def _on_a_real_pass() -> None:
+    """BY02's own code gives the truth: its symbols are decoded, encoded again, and compared."""
+    if not (path := RECORDINGS / "by02.cf32").exists():
+        return
+    z, truths = np.fromfile(path, np.complex64), {20480: 9.43, 24576: 9.86, 28672: 9.59}
+    rows = []
+    for start, truth in truths.items():
+        part, row = z[start : start + 4096], [f"{start} to {start + 4096}", truth]
+        row.append(f"{blindsnr.estimate(part).snr_db:.2f}")
+        for kind in PEERS.values():
+            graph, probe = (
+                gr.top_block(),
+                digital.probe_mpsk_snr_est_c(getattr(digital, kind), 4096, 2 / 4096),
+            )
+            warmed = np.tile(part, SETTLING)
+            graph.connect(blocks.vector_source_c(warmed), probe)
+            graph.run()
+            row.append(f"{probe.snr():.2f}")
+        rows.append(row)
+    table("by02.cf32, Es/N0 in dB", ("Symbols", "Data-aided", *NAMES), rows)
+
+
 def main() -> None:
+    _on_a_real_pass()
     figure = new_figure(10, 7)
     axes: Any = figure.subplots(2, 2, sharex=True, sharey="row")
     for (top, bottom), gain in zip(axes.T, (1, 0.1), strict=True):

@@ -13,8 +13,7 @@ import soundfile
 import timing
 from gnuradio import blindsnr, gr
 from passes import Pass, shaped, symbols, through_stock_blocks
-from speed import RECORDINGS
-from tables import PLOTS, table
+from tables import PLOTS, RECORDINGS, table
 
 BURSTS, RUNS, STEADY = 100, 5, 100_000
 #: The modulation, the baud and sample rates, the roll-off, and each Es/N0 in dB.

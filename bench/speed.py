@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import argparse
-import os
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
 import links
 import numpy as np
 import pmt
+import sync
 import timing
 from gnuradio import blindsnr, blocks, digital, gr
 from gnuradio.blindsnr import kernels, simulate
+from gnuradio.blindsnr.framing.word import bits_of
 from gnuradio.blindsnr.kernels import numpy_backend
-from tables import table
+from tables import RECORDINGS, table
 from timing import Meter, of_array, of_flowgraph
 
 SAMPLES, WINDOW = 1 << 16, 1024
-RECORDINGS = Path(os.environ.get("BLINDSNR_RECORDINGS", "../shared/recordings"))
 RNG = np.random.default_rng(0)
 Z = simulate.complex_bpsk(RNG, SAMPLES, 0).received
 Y = Z.real.copy()
@@ -80,6 +79,9 @@ def _settings() -> Iterator[Contest]:
     yield Contest("`llr_ff()` on NumPy", "M2M4", None, partial(_on_numpy, default), m2m4, 3)
     bursts = simulate.scene(RNG, "bursts", 1 << 20).received
     qpsk = simulate.qpsk(RNG, SAMPLES, 3).received
+    dqpsk = simulate.dpsk(RNG, SAMPLES, 9, "dqpsk").received
+    aided = Y.copy()
+    aided.reshape(-1, WINDOW)[:, :64] = RNG.normal(1, 0.5**0.5, (SAMPLES // WINDOW, 64))
     settings: list[tuple[str, float | None, Any, Any, dict[str, Any]]] = [
         ("`llr_ff()`", 1.5, Y, ff, {}),
         ('`window="auto"`, steady', 1, Y, partial(ff, window="auto"), {}),
@@ -106,6 +108,10 @@ def _settings() -> Iterator[Contest]:
             partial(cf, modulation="dbpsk"),
             {},
         ),
+        ("DQPSK", None, dqpsk, partial(cf, modulation="dqpsk"), {}),
+        ("BPSK, `differential`", None, Y, partial(ff, differential=True), {}),
+        ("QPSK, `differential`", None, qpsk, partial(cf, modulation="qpsk", differential=True), {}),
+        ("64 `known` in each window", None, aided, partial(ff, known=[1] * 64), {}),
     ]
     for what, target, samples, make, options in settings:
         meter = of_flowgraph(samples, lambda make=make: [make()], **options)  # type: ignore[misc]
@@ -125,6 +131,18 @@ def _constellations() -> Iterator[Contest]:
         yield Contest(f"{name.upper()} at 14 dB", "Soft decoder", None, ours, stock)
         roomy = of_flowgraph(z, lambda name=name: [_roomy(blindsnr.llr_cf, modulation=name)])  # type: ignore[misc]
         yield Contest(f"{name.upper()}, Min Output Buffer 2¹⁸", "Soft decoder", None, roomy, stock)
+
+
+def _frames() -> Iterator[Contest]:
+    """Against a slicer and the stock correlator, on frames of 2016 symbols and on a recording."""
+    word = "".join(map(str, bits_of(sync.WORD)))
+    stock = digital.binary_slicer_fb, partial(digital.correlate_access_code_tag_bb, word, 2, "sync")
+    run = sync.heard(RNG, sync.framed(RNG, SAMPLES // 2048, 2016).symbols, 0, is_real=True)
+    real = {path.name: np.fromfile(path, np.float32) for path in RECORDINGS.glob("by02.f32")}
+    for name, y in {"BPSK at 0 dB": run, **real}.items():
+        ours = of_flowgraph(y, lambda: [blindsnr.sync_f(word, 2016)])
+        peer = of_flowgraph(y, lambda: [make() for make in stock])
+        yield Contest(f"`sync_f`, {name}", "Stock correlator", None, ours, peer, 5)
 
 
 def _default(samples: Any, **settings: Any) -> Meter:
@@ -224,6 +242,7 @@ def main() -> None:
         "constellations": _constellations,
         "repairs": _repairs,
         "pdus": _pdus,
+        "frames": _frames,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep-awake", action="store_true", help="for a busy virtual machine host")

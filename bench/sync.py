@@ -1,4 +1,4 @@
-"""The tables of docs/frames.md: sync words, and known symbols."""
+"""The tables of docs/results/frames.md: sync words, and known symbols."""
 
 from __future__ import annotations
 

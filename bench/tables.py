@@ -1,7 +1,8 @@
-"""Markdown tables, ready for docs/, and the folder that plots go to."""
+"""Markdown tables, ready for docs/, and the folders of the plots and the recordings."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from gnuradio.blindsnr.cli.plot import png
 
 PLOTS = Path(__file__).resolve().parents[1] / "build" / "bench"
+RECORDINGS = Path(os.environ.get("BLINDSNR_RECORDINGS", "../shared/recordings"))
 
 
 def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
