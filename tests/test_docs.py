@@ -14,7 +14,9 @@ from support import ROOT, command, printed, recording, run
 
 pytestmark = pytest.mark.backend_free
 every_page = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.stem
+    "page",
+    [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))],
+    ids=lambda path: str(path.relative_to(ROOT)),
 )
 NUMBER = r"\d+(?:\.\d+)?(?:e-\d+)?"
 

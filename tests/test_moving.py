@@ -32,7 +32,7 @@ def turning(cycles, start=0):
     return lambda _, count: np.exp(1j * start + 2j * np.pi * cycles * np.arange(count))
 
 
-#: docs/channels.md has these among the limits, with their figures.
+#: docs/channels.md has these among the limits.
 BEYOND = {("8PSK", "Rice"), ("256QAM", "Rayl"), ("256QAM", "Rice")}
 
 
