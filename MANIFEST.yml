@@ -1,5 +1,5 @@
 title: gr-blindsnr
-version: 1.1.0
+version: 1.2.0
 brief: Blind SNR estimation and calibrated LLRs for any constellation
 tags: [sdr, snr, llr, bpsk, qpsk, qam, fec]
 author: [gr-blindsnr maintainers]
@@ -8,5 +8,5 @@ license: GPL-3.0-or-later
 gr_supported_version: v3.10
 description: |-
   One block behind a matched filter gives Es/N0 and correctly scaled LLRs, with no pilots and at
-  any receiver gain. It comes with a probe, a PDU block, a PSK receiver, a Python API and a command
-  for recordings.
+  any receiver gain. It comes with a probe, a PDU block, a PSK receiver, a sync-word block,
+  a Python API and a command for recordings.
