@@ -16,6 +16,8 @@ from .theory import Floats
 #: Beyond this many N0 of squared distance between points, the data is as good as known.
 _CLEAR = 80
 _LOWEST_DB = -10
+#: In √N0. A point further from the one that was sent has no chance anywhere on the grid.
+_REACH = 13.5
 
 
 class Bounds(NamedTuple):
@@ -39,15 +41,19 @@ def _integrate(constellation: Constellation, gamma: float) -> list[float]:
     weights /= weights.sum()
     information, wrong, lost = np.zeros((2, 2)), 0.0, 0.0
     for sent in x:
-        error = sent + w - x[:, None]
-        d = error.real**2 + error.imag**2
-        chances = np.exp(np.maximum(d.min(axis=0) - d, -60))
-        chances /= chances.sum(axis=0)
+        near = np.abs(x - sent) < _REACH
+        # About the point that was sent, −|w − u|² is linear in these, but for a term in w alone.
+        u = x[near] - sent
+        terms = np.array([u.real, u.imag, np.abs(u) ** 2])
+        logs = terms.T @ np.array([2 * w.real, 2 * w.imag, -np.ones(len(w))])
+        chances = np.exp(np.maximum(logs, -60, out=logs), out=logs)  # none is above e^|w|²
+        sums = np.vstack([terms, labels[near].T]) @ chances / chances.sum(axis=0)
+        mean, square, ones = sums[0] + 1j * sums[1], sums[2], np.clip(sums[3:], 0, 1)
         # The slopes of the log-likelihood in ln g and ln N0.
-        along = error.real * x.real[:, None] + error.imag * x.imag[:, None]
-        scores = np.array([2 * (chances * along).sum(axis=0), (chances * d).sum(axis=0) - 1])
+        along = ((w - mean) * sent.conjugate() + w * mean.conj()).real - square
+        distance = np.abs(w) ** 2 - 2 * (w * mean.conj()).real + square
+        scores = np.array([2 * along, distance - 1])
         information += (scores * weights) @ scores.T / len(x)
-        ones = np.clip(labels.T.astype(float) @ chances, 0, 1)
         wrong += np.minimum(ones, 1 - ones).mean(axis=0) @ weights / len(x)
         lost += (special.entr(ones) + special.entr(1 - ones)).mean(axis=0) @ weights / len(x)
     slopes = np.array([[2, -1], [1, 0], [0, 0.5], [0, -1]])
