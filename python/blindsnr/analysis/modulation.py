@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..channel import examine
+from ..channel import Verdict, examine
 from ..constellations import DVB_S2_RATIOS, NAMED
 from ..errors import Finding
 from ..estimators import fit
@@ -16,21 +16,28 @@ from ..settings import Settings
 ENOUGH = 4096
 #: The nats, in all and for each symbol, by which another must fit better.
 _TOTAL, _EACH = 25, 0.02
+#: Denser ones are slow to fit. With over so many bits more, none can pass for a model that holds.
+_HIDDEN_BITS = 2
 
 
 def better_than(settings: Settings, symbols: Symbols, is_received: bool) -> Finding | None:
     if settings.constellation is None:
         return None
     given = examine(symbols[None], settings.constellation)[0]
-    tried = {name: examine(symbols[None], points) for name, points in NAMED.items()}
+    # A denser constellation can mimic the right one with a few of its points, but is not trusted.
+    to_beat = given.evidence + max(_TOTAL, 0 if given.distrusted else _EACH * len(symbols))
+    tried: dict[str, Verdict] = {}
+    for name, points in sorted(NAMED.items(), key=lambda each: each[1].bits):
+        holds = not given.distrusted and all(each.evidence[0] <= to_beat for each in tried.values())
+        if holds and points.bits > settings.bits + _HIDDEN_BITS:
+            break
+        tried[name] = examine(symbols[None], points)
     best = max(tried, key=lambda name: tried[name].evidence[0])
     for rate in DVB_S2_RATIOS.get(best, ()):  # an APSK's rings depend on its code rate
-        if points := Settings(modulation=f"{best}:{rate}").constellation:
-            tried[points.name] = examine(symbols[None], points)
+        if rings := Settings(modulation=f"{best}:{rate}").constellation:
+            tried[rings.name] = examine(symbols[None], rings)
     name = max(tried, key=lambda name: tried[name].evidence[0])
-    # A denser constellation can mimic the right one with a few of its points, but is not trusted.
-    least = max(_TOTAL, 0 if given.distrusted else _EACH * len(symbols))
-    if tried[name].evidence[0] - given.evidence <= least or not tried[name].is_sound[0]:
+    if tried[name].evidence[0] <= to_beat or not tried[name].is_sound[0]:
         return None
     found = fit(
         turned(symbols[None], tried[name].mean_phase),
