@@ -12,6 +12,9 @@
 // The passes hold vectors in arrays and use operators, which vectors of no fixed size do not allow.
 #define HWY_DISABLED_TARGETS \
     (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3 | HWY_AVX3_DL)
+// Highway's inline GetIndex then differs from the other files'. Unoptimised, the linker would keep
+// one for all, and this file could dispatch to a target that it lacks.
+#define GetIndex GetIndexForChannel
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "channel/passes.cc"
 #include <hwy/foreach_target.h>

@@ -77,7 +77,9 @@ Smoothed smooth(const Track& scores, const Track& information) {
         }
 #pragma GCC unroll 8
         for (std::size_t r = 0; r < reaches; r += width) {
-            const auto more = hn::Log(d, std::exchange(chains[r / width].product, one));
+            // Not std::exchange: it is compiled for no target, so it cannot return a wide vector.
+            const auto more = hn::Log(d, chains[r / width].product);
+            chains[r / width].product = one;
             hn::StoreU(hn::LoadU(d, logs + r) + more, d, logs + r);
             hn::StoreU(chains[r / width].gain, d, gains + r);
         }
