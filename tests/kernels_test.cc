@@ -183,9 +183,9 @@ channel::Channel psk_channel(std::size_t count, std::mt19937& random) {
 
 // Examines one window, and fills `out` with its LLRs.
 channel::Verdict examine(const channel::Channel& kernel, const Samples& y, std::size_t rails,
-                         Samples& out) {
+                         Samples& out, const float* known = nullptr) {
     std::vector<double> row(channel::verdict_columns(y.size() / rails));
-    kernel.examine({y.data(), 1, y.size()}, rails, row.data());
+    kernel.examine({y.data(), 1, y.size()}, rails, row.data(), known);
     channel::Verdict found;
     std::memcpy(&found, row.data(), sizeof found);
     out.assign(y.size() / rails * kernel.bits(), 0);
@@ -220,6 +220,14 @@ void the_wider_model_follows_a_spoiled_channel(std::mt19937& random) {
                 wrong += out[k] * (sent[k / bits] >> (bits - 1 - k % bits) & 1 ? 1 : -1) < 0;
             }
             expect_near("wrong bits", wrong, 0, 0);
+
+            // Pilots, among numbers that are no label.
+            const float unknown[] = {-1, NAN, 1e30f, static_cast<float>(count)};
+            Samples known(n);
+            for (std::size_t k = 0; k < n; ++k)
+                known[k] = k % 5 ? unknown[k % 4] : static_cast<float>(sent[k]);
+            const double aided = examine(kernel, y, rails, out, known.data()).gamma;
+            expect_near("aided SNR", 10 * std::log10(aided), 23.06, 5 * 0.24);
         }
         for (int trial = 0; trial < 100; ++trial) {
             Samples y = bpsk(random, rails * (16 + random() % 300), 10), out;
