@@ -13,6 +13,8 @@ from support import ESTIMATED, ROOT, bpsk, run, run_gui
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(400)]
 SYSTEM_PYTHON = Path(sys.base_prefix) / "bin" / "python3"
+#: These test the packaging. Optimising is most of a build, and the other tests run on one that is.
+UNOPTIMISED = {"CMAKE_BUILD_TYPE": "None", "SKBUILD_CMAKE_BUILD_TYPE": "None"}
 BLOCK = """
 from gnuradio import blindsnr, blocks, gr
 graph, sink = gr.top_block(), blocks.vector_sink_f()
@@ -37,8 +39,9 @@ class Machine:
         return run(*command, cwd=self.home, env=self.env | variables)
 
     def pip(self, tools, *arguments):
-        """For one instruction set, which is four times as quick. CMake's test builds them all."""
-        return self.build(tools / "pip", *arguments, CXXFLAGS="-DHWY_COMPILE_ONLY_STATIC")
+        """For one instruction set, which is quicker. CMake's test builds them all."""
+        flags = "-DHWY_COMPILE_ONLY_STATIC"
+        return self.build(tools / "pip", *arguments, CXXFLAGS=flags, **UNOPTIMISED)
 
     def use(self, *command, ok=True, **variables):
         return run(*command, cwd=self.home, env=self.own | variables, ok=ok)
@@ -65,7 +68,7 @@ def machine(tmp_path):
 
 def test_cmake_to_a_prefix_then_uninstall_then_a_deb(machine):
     prefix = machine.home / "prefix"
-    machine.build("cmake", "-S", ROOT, "-B", "b", f"-DCMAKE_INSTALL_PREFIX={prefix}")
+    machine.build("cmake", "-S", ROOT, "-B", "b", f"-DCMAKE_INSTALL_PREFIX={prefix}", **UNOPTIMISED)
     machine.build("cmake", "--build", "b", "-j2")
     machine.build("ctest", "--test-dir", "b", "-R", "kernels", "--no-tests=error")
     machine.build("cmake", "--install", "b")
@@ -115,6 +118,7 @@ def test_cmake_without_the_kernels_lands_where_python_and_grc_look(
     said = " ".join(
         machine.build("cmake", "-S", ROOT, "-B", "b", *flags, **variables).stderr.split()
     )
+    assert "CMAKE_BUILD_TYPE:STRING=Release\n" in (machine.home / "b/CMakeCache.txt").read_text()
     assert ("will run on NumPy" in said, lacking in said) == (True, True)
     machine.build("cmake", "--build", "b")
     machine.build("cmake", "--install", "b", DESTDIR=str(root := machine.home / "root"))
