@@ -235,7 +235,7 @@ documentation: |-
     Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
     Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27.
     Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
-    Differential: Yes for a Constellation Modulator with Differential Encoding, which is its default. The carrier may then be locked on any turn.
+    Differential: Yes for a Constellation Modulator with Differential Encoding, which is its default. The carrier may then be locked on any turn, if the points are numbered round the circle.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.
     Window: symbols to an estimate, 16 to 4194304, and so the delay. Type auto to follow bursts and fades.
     Max Delay: with Window auto, the longest window, and so the most symbols held back.

@@ -93,6 +93,16 @@ def test_differential_coding_takes_any_turn_and_loses_one_symbol_to_a_slip(name)
     assert set(np.flatnonzero(wrong) // stock.bits_per_symbol()) - {0} == {700}
 
 
+@pytest.mark.parametrize("name", STOCK)
+def test_differential_coding_that_cannot_settle_the_turn_is_logged(name, caplog):
+    modulations.log_once.cache_clear()
+    stock = STOCK[name]()
+    z = modulated(stock, random_bits(stock), True)
+    turned = z * np.exp(1j * Settings(modulation=stock).constellation.sector)
+    first, second = (llr(each, modulation=stock, differential=True) > 0 for each in (z, turned))
+    assert caplog.text.count("not numbered round the circle") == (first != second).any()
+
+
 def test_dqpsk_is_the_stock_constellation_with_no_carrier_lock():
     bits = random_bits(stock := digital.constellation_dqpsk())
     z = with_noise(modulated(stock, bits, True), 20) * np.exp(0.05j * np.arange(COUNT))

@@ -96,6 +96,17 @@ def doubt_about_labels(modulation: Any) -> str:
     )
 
 
+def doubt_about_turns(constellation: Constellation) -> str:
+    """What to tell a user of `differential`, if a turn does not add the same to each index."""
+    count = len(constellation.points)
+    added = (constellation.turns - np.arange(count)) % count
+    return bool(np.ptp(added, axis=1).any()) * (
+        f"the points of {constellation} are not numbered round the circle, so differential coding "
+        "gives the right bits on only some of the carrier's turns. Send with points that are, "
+        "such as those of constellation_dqpsk, or settle the turn with a sync word."
+    )
+
+
 @cache
 def log_once(doubt: str) -> None:
     """For the array functions, which have no block's log."""

@@ -99,6 +99,7 @@ class Settings:
             increments = self._increments or modulations.indices(given, labels or "modulator")
             if self.constellation:
                 self._keep(_increments=increments or tuple(range(1 << self.bits)))
+                self._keep(_doubt=modulations.doubt_about_turns(self.constellation))
         else:
             self._keep(modulation=modulations.checked(given, labels or "decoder"), _increments=())
             if labels is None:
