@@ -291,18 +291,20 @@ def test_every_container_that_libsndfile_reads(tmp_path, container):
     soundfile.write(path, bpsk(60_000) / 8, 8000, format=container)
     samples, capture = opened(path)
     np.testing.assert_allclose(samples, soundfile.read(path, dtype="float32")[0], atol=1e-6)
-    assert (capture.samp_rate, capture.findings) == (soundfile.info(path).samplerate, [])
+    assert capture.samp_rate == soundfile.info(path).samplerate
+    assert [each.code for each in capture.findings] == ["lossy"] * (container in ("MP3", "OGG"))
 
 
 @pytest.mark.parametrize("container", ["ogg", "flac", "aiff", "au", "w64", "wav"])
 def test_cut_audio_is_read_as_far_as_it_goes_or_gets_a_plain_error(tmp_path, container):
     soundfile.write(path := tmp_path / f"a.{container}", bpsk(100_000) / 8, 48_000)
-    whole, data = read(path), path.read_bytes()
+    lossy = ["lossy"] * (container == "ogg")
+    whole, data = read(path, codes=lossy), path.read_bytes()
     path.write_bytes(data[: len(data) // 2])
     with recordings.open_capture(str(path), recordings.Options()) as capture:
         part = np.concatenate([*capture.chunks])
     assert_array_equal(part, whole[: max(len(part), 15_000)])
-    assert [finding.code for finding in capture.findings] == [*CUT]
+    assert [finding.code for finding in capture.findings] == [*lossy, *CUT]
     path.write_bytes(data[:20])
     with pytest.raises(UserError, match="truncated") as raised:
         read(path)

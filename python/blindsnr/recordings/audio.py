@@ -25,6 +25,7 @@ EXTENSIONS = (
 #: A damaged stream loses no more than so many samples before the damage.
 _STEP = 1 << 12
 _PLAIN = re.compile(r"PCM_.*|FLOAT|DOUBLE|[UA]LAW")
+_LOSSY = re.compile(r"VORBIS|OPUS|MPEG|GSM|G72|ADPCM")
 #: What a recorder leaves on a pipe, where it cannot go back.
 _UNKNOWN = 0x7FFF0000
 
@@ -103,6 +104,12 @@ def read(given: Input, file: IO[bytes]) -> Source:
             layout = {name: getattr(sound, name) for name in ("samplerate", "channels", "subtype")}
             sound = soundfile.SoundFile(_From(file, start), format="RAW", endian="LITTLE", **layout)
             given.stack.enter_context(sound)
+    if _LOSSY.search(sound.subtype):
+        given.warn(
+            "lossy",
+            f"its codec, {sound.subtype_info}, adds noise, so the SNR on the air may have been "
+            "several dB higher. If you have the recording uncompressed, analyse that.",
+        )
     names = ["I", "Q"] if sound.channels == 2 else [""] * sound.channels
     chosen = columns.choose(given.options.column, names, range(sound.channels))
     is_whole = container == "wav" or not _is_noted_as_cut(sound)
