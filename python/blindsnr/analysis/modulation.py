@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ..channel import Verdict, examine
@@ -23,15 +24,21 @@ _HIDDEN_BITS = 2
 def better_than(settings: Settings, symbols: Symbols, is_received: bool) -> Finding | None:
     if settings.constellation is None:
         return None
-    given = examine(symbols[None], settings.constellation)[0]
+    own = examine(symbols[None], settings.constellation)
+    given = own[0]
     # A denser constellation can mimic the right one with a few of its points, but is not trusted.
     to_beat = given.evidence + max(_TOTAL, 0 if given.distrusted else _EACH * len(symbols))
-    tried: dict[str, Verdict] = {}
-    for name, points in sorted(NAMED.items(), key=lambda each: each[1].bits):
-        holds = not given.distrusted and all(each.evidence[0] <= to_beat for each in tried.values())
-        if holds and points.bits > settings.bits + _HIDDEN_BITS:
-            break
-        tried[name] = examine(symbols[None], points)
+
+    def examined(names: Iterable[str]) -> dict[str, Verdict]:
+        return {
+            name: own if name == settings.name else examine(symbols[None], NAMED[name])
+            for name in names
+        }
+
+    denser = [name for name, points in NAMED.items() if points.bits > settings.bits + _HIDDEN_BITS]
+    tried = examined(name for name in NAMED if name not in denser)
+    if given.distrusted or any(each.evidence[0] > to_beat for each in tried.values()):
+        tried |= examined(denser)
     best = max(tried, key=lambda name: tried[name].evidence[0])
     for rate in DVB_S2_RATIOS.get(best, ()):  # an APSK's rings depend on its code rate
         if rings := Settings(modulation=f"{best}:{rate}").constellation:
