@@ -20,6 +20,9 @@ PEERS = {
     "skew": "SNR_EST_SKEW",
 }
 NAMES = ("blindsnr", *PEERS)
+#: For so many symbols of by02.cf32 from each start, the data-aided Es/N0 in dB that comes with the
+#: recording. It was found by decoding the satellite's code and encoding it again.
+BY02_SPAN, BY02_TRUTHS = 4096, {20480: 9.43, 24576: 9.86, 28672: 9.59}
 
 
 def _errors(snr_db: float, gain: float) -> list[tuple[float, float]]:
@@ -42,25 +45,23 @@ def _errors(snr_db: float, gain: float) -> list[tuple[float, float]]:
     return results
 
 
+def _settled(kind: str, z: Any) -> float:
+    """A stock estimator's SNR in dB, after repeats of the same symbols."""
+    probe = digital.probe_mpsk_snr_est_c(getattr(digital, kind), len(z), 2 / len(z))
+    graph = gr.top_block()
+    graph.connect(blocks.vector_source_c(np.tile(z, SETTLING)), probe)
+    graph.run()
+    return probe.snr()
+
+
 def _on_a_real_pass() -> None:
-    """BY02's own code gives the truth: its symbols are decoded, encoded again, and compared."""
     if not (path := RECORDINGS / "by02.cf32").exists():
         return
-    z, truths = np.fromfile(path, np.complex64), {20480: 9.43, 24576: 9.86, 28672: 9.59}
-    rows = []
-    for start, truth in truths.items():
-        part, row = z[start : start + 4096], [f"{start} to {start + 4096}", truth]
-        row.append(f"{blindsnr.estimate(part).snr_db:.2f}")
-        for kind in PEERS.values():
-            graph, probe = (
-                gr.top_block(),
-                digital.probe_mpsk_snr_est_c(getattr(digital, kind), 4096, 2 / 4096),
-            )
-            warmed = np.tile(part, SETTLING)
-            graph.connect(blocks.vector_source_c(warmed), probe)
-            graph.run()
-            row.append(f"{probe.snr():.2f}")
-        rows.append(row)
+    z, rows = np.fromfile(path, np.complex64), []
+    for start, truth in BY02_TRUTHS.items():
+        part = z[start : start + BY02_SPAN]
+        found = blindsnr.estimate(part).snr_db, *(_settled(kind, part) for kind in PEERS.values())
+        rows.append([f"{start} to {start + BY02_SPAN}", truth, *(f"{db:.2f}" for db in found)])
     table("by02.cf32, Es/N0 in dB", ("Symbols", "Data-aided", *NAMES), rows)
 
 
