@@ -4,6 +4,7 @@ import importlib
 import inspect
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ from support import ESTIMATED, ROOT, command, printed, recording, run, run_gui
 
 pytestmark = [pytest.mark.backend_free, pytest.mark.xdist_group("released")]
 RELEASED = ROOT / "tests" / "released"
-FOLDERS = {"1.0.0": RELEASED, "1.1.0": RELEASED / "1.1.0"}
+FOLDERS = {"1.0.0": RELEASED, "1.1.0": RELEASED / "1.1.0", "1.2.0": RELEASED / "1.2.0"}
 
 
 @pytest.fixture(scope="module", params=FOLDERS)
@@ -40,7 +41,7 @@ def compiled(release, tmp_path_factory):
     return folder
 
 
-def test_the_examples_run(compiled):
+def test_the_examples_run(release, compiled):
     shown = run_gui(
         sys.executable, compiled, "simulated_channel", "", ESTIMATED, "print(top.estimate)"
     )
@@ -59,6 +60,12 @@ def test_the_examples_run(compiled):
     run(sys.executable, "receiver_file.py", "--wav", recording("by02.wav"), cwd=compiled)
     symbols = np.fromfile(compiled / "received_symbols.cf32", np.complex64)
     assert blindsnr.estimate(symbols[21000:34000]).snr_db == pytest.approx(9.6, abs=1.5)
+
+    if release == FOLDERS["1.2.0"]:
+        text = printed(run(sys.executable, compiled / "qpsk_frames.py")).splitlines()
+        assert text == [f"Frame {number:02} came through, unharmed." for number in range(1, 21)]
+        packets = printed(run(sys.executable, compiled / "packet_loopback.py"))
+        assert packets == "40 of 40 packets arrived\n"
 
 
 @pytest.mark.parametrize("name", ["receiver_rtlsdr", "receiver_usrp"])
@@ -80,8 +87,9 @@ def test_every_public_name_and_argument_is_there(record):
 
 
 @pytest.mark.parametrize("spoil", [0, 0.3], ids=["clean", "repaired"])
-def test_every_member_of_an_estimate_can_be_read(spoil):
-    record = json.loads((FOLDERS["1.1.0"] / "interface.json").read_text())
+@pytest.mark.parametrize("version", ["1.1.0", "1.2.0"])
+def test_every_member_of_an_estimate_can_be_read(version, spoil):
+    record = json.loads((FOLDERS[version] / "interface.json").read_text())
     for modulation, members in record["members"].items():
         points = "bpsk" if modulation == "dbpsk" else modulation
         z = simulate.points(np.random.default_rng(0), (2, 1024), 20, points).received + spoil
@@ -117,3 +125,10 @@ def test_every_flag_key_column_and_tag_is_there(record, tmp_path):
     assert (tmp_path / "w.csv").read_text().startswith(record["csv"])
     block = blindsnr.llr_cb(code_rate=0.5, symbol_rate=1, tags=record["tags"])
     assert block.settings().tags == tuple(record["tags"])
+
+
+def test_every_key_of_a_raw_capture_s_report_is_there(analyze):
+    record = json.loads((FOLDERS["1.2.0"] / "interface.json").read_text())
+    report = analyze(Path(blindsnr.EXAMPLE_WAV), "--baud", 9600)
+    assert {*record["json"], *record["received_json"]} <= set(report)
+    assert {*record["burst"], *record["received_burst"]} <= set(report["bursts"][0])
