@@ -76,7 +76,7 @@ def draw(seed: int) -> Trial:
         real=real,
     )
     # A user who gives the carrier knows it only roughly.
-    at_start = offset - link.drift * half_seconds / baud
+    at_start = offset - link.drift * length / 2 / baud**2
     reach = 0.999 * (width - real) / 2
     told = np.clip(at_start + uniform(-0.7, 0.7, [0]), middle - reach, middle + reach) * baud
     return Trial(link, float(told) if rng.random() < 0.5 else None, seed)

@@ -148,7 +148,7 @@ class Receiver(FlowgraphCase):
     def test_bad_settings(self):
         for arguments, named in (
             ((48e3, 0), "baud"),
-            ((1e3, 1200), "samp_rate must be from 1620"),
+            ((1e3, 1200), "samp_rate must be from 1500"),
             ((48e3, 1200, 2), "rolloff"),
             ((48e3, 1200, 0.35, 3e4), "from -24000 to 24000"),
             ((48e3, 1200, 0.35, 0, True), "from 600 to 23400 Hz for real"),

@@ -19,6 +19,7 @@ from gnuradio.blindsnr.receiver import (
     phase,
     timing,
 )
+from gnuradio.blindsnr.receiver.track import Presence, Track
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -28,7 +29,7 @@ from support import noise
 
 pytestmark = pytest.mark.backend_free
 each_modulation = pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "oqpsk"])
-EVEN = np.ones(2)
+EVEN = Presence.everywhere()
 
 
 def rng():
@@ -70,25 +71,32 @@ def test_the_ridge_follows_a_drifting_carrier_and_noise_has_none(modulation):
     plan, z = Plan(7200, 1200, modulation), sent_and_samples(link)[1]
     ridge = frequency.find(z, plan, 0)
     assert ridge.is_seen
-    assert ridge.frequencies == pytest.approx(0.4 + 200 / 1200**2 * (ridge.times - 810), abs=2e-3)
+    times = np.arange(0, 1620, 10)
+    assert ridge.track.at(times) == pytest.approx(0.4 + 200 / 1200**2 * (times - 810), abs=2e-3)
     for baud in (400, 1200, 9600):
         plan = Plan(6 * baud, baud, modulation)
-        views = noise((40, 2 * plan.view)).view("c8")
-        assert not any(frequency.find(view, plan, 0).is_seen for view in views)
+        blocks = noise((40, 2 * plan.block)).view("c8")
+        assert not any(frequency.find(block, plan, 0).is_seen for block in blocks)
+
+
+def test_noise_has_no_ridge_in_a_long_block():
+    plan = Plan(7200, 1200, max_delay=8000)
+    blocks = noise((4, 2 * plan.block)).view("c8")
+    assert not any(frequency.find(block, plan, 0).is_seen for block in blocks)
 
 
 def test_mixing_and_the_matched_filter_leave_no_interference():
     sent, time = symbols(rng(), 1600, "qpsk"), np.arange(8000)
     z = shaped(sent, 5) * np.exp(2j * np.pi * (0.3 + 1e-6 * time / 2) * time)
-    baseband = matched.mixed_down(z.astype("c8"), time, 0.3 + 1e-6 * time)
+    baseband = matched.mixed_down(z.astype("c8"), 5, Track(time / 5, 5 * (0.3 + 1e-6 * time)))
     waveform = matched.filtered(baseband, 5, 0.35)
-    got = timing.interpolated(waveform, np.arange(1600) * len(waveform) / 1600)
+    got = timing.interpolated(waveform, np.arange(1600.0))
     assert heard(got, sent[40:-40], "qpsk").snr_db > 45
 
 
 def test_cubic_interpolation():
     times = rng().uniform(2, 97, 500)
-    found = timing.interpolated(tone(0.1, 100), times)
+    found = timing.interpolated(matched.Waveform(tone(0.1, 100), 1), times)
     np.testing.assert_allclose(found, np.exp(0.2j * np.pi * times), atol=0.004)
 
 
@@ -102,18 +110,19 @@ def test_the_span_is_short_for_a_strong_angle_that_moves_and_long_for_a_weak_one
 def test_the_clock_s_rate_and_phase(off):
     z = shaped(symbols(rng(), 4200), 4 / (1 + off), late=0.3)[:16_384]
     waveform = matched.filtered((z + noise(32_768, snr_db=0).view("c8")).astype("c8"), 4, 0.35)
-    clock = timing.find(np.abs(waveform) ** 2, 0.25, 0.25, EVEN)
+    clock = timing.find(np.abs(waveform.samples) ** 2, waveform.sps, 1, EVEN)
     assert clock.is_seen
-    errors = (clock.times * (1 + off) / 4 - 0.3 - clock.counts + 0.5) % 1 - 0.5
+    errors = (clock.times * (1 + off) - 0.3 - clock.counts + 0.5) % 1 - 0.5
     assert np.abs(errors).max() < 0.04
-    assert not timing.find(noise(16_384) ** 2, 0.25, 0.25, EVEN).is_seen
+    assert not timing.find(noise(16_384) ** 2, 4, 1, EVEN).is_seen
 
 
 @pytest.mark.parametrize(("modulation", "power"), [("bpsk", 2), ("qpsk", 4)])
 def test_the_phase_is_taken_out_with_no_slip(modulation, power):
     sent = symbols(rng(), 4000, modulation)
     z = sent * np.exp(3j * np.sin(np.arange(4000) / 400)) + noise(8000).view("c8")
-    got = phase.removed(z := z.astype("c8"), phase.without_data(z, power), power, 8, EVEN)
+    lines = phase.without_data(z.astype("c8"), power)
+    got = z * np.exp(-1j * phase.find(lines, np.arange(4000.0), 8, EVEN) / power)
     assert heard(got, sent, modulation) == (pytest.approx(10, abs=0.1 + 4 * 0.1), False)
 
 

@@ -81,10 +81,10 @@ class Listener:
         is_other |= self.plan.real and abs(hop.carrier / self.plan.baud - 0.5) < _BASEBAND
         votes = np.minimum(gamma, _SURE)
         if votes.any() and (self._heard % _EVERY == 0 or not self._votes):
-            self._neighbours.look(hop.view, hop.carrier)
+            self._neighbours.look(hop.block, hop.carrier)
         self._votes, self._against = self._votes + votes.sum(), self._against + votes @ is_other
         if gamma.max() > self.gamma and length >= self._windows.shape[1]:
-            self._best = hop._replace(view=hop.view.copy())
+            self._best = hop._replace(block=hop.block.copy())
             self._windows, self.gamma = windows[gamma >= gamma.max() / 2], gamma.max()
 
     @property

@@ -36,7 +36,7 @@ def finding(windows: Symbols, hop: Hop, plan: Plan) -> Finding | None:
         return None
 
     def best_db(rolloff: float) -> float:
-        z = receive(hop.view, plan.samp_rate, plan.baud, plan.modulation, rolloff, carrier)
+        z = receive(hop.block, plan.samp_rate, plan.baud, plan.modulation, rolloff, carrier)
         rows = z[: len(z) // length * length].reshape(-1, length)
         return estimate(rows, modulation=received_as(plan.modulation)).snr_db.max()
 

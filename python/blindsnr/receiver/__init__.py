@@ -1,9 +1,11 @@
 """Raw samples in, locked symbols out, with no loop and no GNU Radio.
 
 Loops need hundreds of symbols to pull in, and wander off between bursts. So each stage is
-feed-forward: it measures on both sides of a sample, which waits for the result. In their order:
-`front`, `search` (with `bands`, `spectrogram` and `frequency`), `matched`, `timing`, `phase` and
-`level`. `stream` runs them on one view of the input after another.
+feed-forward: it measures on both sides of a sample, which waits for the result.
+
+`stream` cuts the input into overlapping blocks, and `search` says where to look in each. There a
+`candidate` goes through `front`, `spurs`, `frequency` and `demodulation`. The symbols of the best
+one go on through `decisions` and `level`.
 """
 
 from __future__ import annotations
@@ -30,7 +32,7 @@ def receive(
     *,
     max_delay: int | None = None,
 ) -> NDArray[np.complex64]:
-    """What the receiver block gives for a raw capture: a symbol a baud, near unit size.
+    """What the receiver block gives for a raw capture: a symbol a baud, near unit magnitude.
 
     The samples are complex, or real with the signal on a carrier. `modulation` is bpsk, qpsk or
     oqpsk. `carrier` is in Hz, right to within 0.75 × `baud`; with None it is searched for.

@@ -2,37 +2,66 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from ..channel.model import Indices
+from ..channel.model import Indices, Singles
 from ..samples import Symbols
 from ..theory import Floats
 
 #: Bins to the width that is looked for.
 _BINS = 16
+#: Each is the sum of so many finer ones, so that even a strong tone fills no more than three.
+_FINER = 4
+#: This Kaiser window has its side lobes 66 dB down, and a main lobe of ±3 fine bins.
+_KAISER = 9
+#: The ratio by which magnitudes that should be alike may differ.
+_RAGGED = 1.6
 #: With more samples than this, only some frames are used.
-_MOST_SAMPLES, _FEWEST_FRAMES = 1 << 19, 16
-#: A bin is of a tone if it is so many times the usual size in its group of so many.
+_MOST_SAMPLES, _FEWEST_FRAMES = 1 << 19, 8
+#: A bin is of a tone if it is so many times the usual magnitude in its group of so many.
 _TONE, _AROUND = 5, 64
 
 
-def strengths(samples: Symbols, width: float) -> Floats:
-    """The spectrum from 0 to 1 cycle a sample, smoothed over `width`. A tone counts for little."""
-    length = min(fft.next_fast_len(round(_BINS / width)), len(samples))
-    frames = samples[: len(samples) // length * length].reshape(-1, length)
-    frames = frames[:: max(len(frames) // max(_MOST_SAMPLES // length, _FEWEST_FRAMES), 1)]
-    spectra = fft.fft(frames * np.hanning(length).astype(np.float32))
-    sizes = np.sqrt((spectra.real**2 + spectra.imag**2).mean(axis=0, dtype=float))
-    sizes = ndimage.median_filter(sizes, _BINS // 2 + 1, mode="wrap")
-    return ndimage.gaussian_filter1d(sizes, _BINS / 3, mode="wrap")
+@lru_cache(maxsize=8)
+def _window(length: int) -> Singles:
+    return np.kaiser(length, _KAISER).astype(np.float32)
 
 
-def peaks(sizes: Floats, real: bool) -> Indices:
+def strengths(samples: Symbols, width: float, *, reversals: bool = False) -> Floats:
+    """The magnitude from 0 to 1 cycle a sample, smoothed over `width`. A tone does not count.
+
+    With `reversals`, two tones that lie `width` apart do, since a 0101 preamble is just that.
+    """
+    bins = min(fft.next_fast_len(round(_BINS / width)), len(samples) // _FINER)
+    length = _FINER * bins
+    # The window hides its ends, so the frames overlap, or a short burst could fall between them.
+    count = min(3 * len(samples) // length - 2, max(_MOST_SAMPLES // length, _FEWEST_FRAMES))
+    starts = np.linspace(0, len(samples) - length, count).astype(int)
+    spectra = fft.fft(sliding_window_view(samples, length)[starts] * _window(length))
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=0, dtype=float)
+    magnitudes = np.sqrt(np.roll(power, _FINER // 2).reshape(bins, _FINER).mean(axis=1))
+    smooth = ndimage.median_filter(magnitudes, _BINS // 2 + 1, mode="wrap")
+    # Several tones side by side can fill a median, but still leave a gap that an opening finds.
+    smooth = np.minimum(smooth, _RAGGED * ndimage.grey_opening(magnitudes, _BINS // 2, mode="wrap"))
+    if reversals:
+        lines = ndimage.maximum_filter1d(np.maximum(magnitudes - _RAGGED * smooth, 0), 3, mode="wrap")
+        lower, upper = (np.roll(lines, round(side * width * bins / 2)) for side in (1, -1))
+        weaker = np.minimum(lower, upper)
+        smooth += weaker * (_RAGGED * weaker > np.maximum(lower, upper))
+    return ndimage.gaussian_filter1d(smooth, _BINS / 3, mode="wrap")
+
+
+def peaks(magnitudes: Floats, real: bool) -> Indices:
     """The bin in the middle of each band of those `strengths`, and the strongest first."""
-    is_peak = (sizes == ndimage.maximum_filter1d(sizes, _BINS, mode="wrap")) & (sizes > 0)
-    found = np.flatnonzero(is_peak[: (len(sizes) + 1) // 2] if real else is_peak)
-    return found[np.argsort(-sizes[found])]
+    if real:
+        magnitudes = magnitudes[: (len(magnitudes) + 1) // 2]
+    highest = ndimage.maximum_filter1d(magnitudes, _BINS, mode="constant" if real else "wrap")
+    bins = np.flatnonzero((magnitudes == highest) & (magnitudes > 0))
+    return bins[np.argsort(-magnitudes[bins])]
 
 
 def without_tones(spectrum: Symbols) -> Symbols:
@@ -41,7 +70,7 @@ def without_tones(spectrum: Symbols) -> Symbols:
     They are not cleared, since data that repeats is all tones.
     """
     groups = spectrum[: len(spectrum) // _AROUND * _AROUND].reshape(-1, _AROUND)
-    sizes = np.abs(groups)
-    most = _TONE * np.sqrt(sizes).mean(axis=1, keepdims=True) ** 2 + np.float32(1e-30)
-    groups *= most / np.maximum(sizes, most)
+    magnitudes = np.abs(groups)
+    most = _TONE * np.sqrt(magnitudes).mean(axis=1, keepdims=True) ** 2 + np.float32(1e-30)
+    groups *= most / np.maximum(magnitudes, most)
     return spectrum

@@ -5,35 +5,61 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from scipy import ndimage
 
+from ..channel.model import Flags
 from ..samples import Symbols
 from ..theory import Floats
 
-#: A sample is bad if it is this many times the size that 99% of the others stay under.
+#: A sample is bad if it is this many times the magnitude that 99% of the others stay under.
 _WILD = 30
-#: So many samples tell that size.
+#: So many samples tell that magnitude.
 _ENOUGH = 4096
 #: Outside this range, the squares and sums of float32 samples could overflow or vanish.
 _ORDINARY = 1e-4, 1e3
-#: With these, the decimator passes ±0.31 of its output rate, and aliases are 70 dB down there.
+#: Coarse integer samples have shorter runs of zeros than this by chance.
+_SHORTEST_SILENCE = 5
+#: The decimator passes this share of its output rate to each side. Aliases are 70 dB down there.
+PASSBAND = 0.31
+#: The taps of each of its arms, and the β of the Kaiser window, that do so.
 _TAPS, _KAISER = 12, 6.8
 
 
 def cleaned(samples: Symbols) -> Symbols:
     """At an ordinary gain, and with 0 for each bad sample. It may be `samples` itself."""
-    rails = samples.view(np.float32)
-    sizes = np.abs(rails[:: len(rails) // _ENOUGH | 1])
-    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-    if not len(sizes):
+    components = samples.view(np.float32)
+    magnitudes = np.abs(components[:: len(components) // _ENOUGH | 1])
+    magnitudes = magnitudes[(magnitudes > 0) & (magnitudes < np.inf)]
+    if not len(magnitudes):
         return np.zeros_like(samples)
-    usual = float(np.partition(sizes, rank := 99 * (len(sizes) - 1) // 100)[rank])
+    usual = float(np.partition(magnitudes, rank := 99 * (len(magnitudes) - 1) // 100)[rank])
     most = min(_WILD * usual, float(np.finfo(np.float32).max))
-    if not (rails.max() <= most and rails.min() >= -most):
-        is_good = (np.abs(rails) <= most).reshape(len(samples), -1).all(axis=1)
+    if not (components.max() <= most and components.min() >= -most):
+        is_good = (np.abs(components) <= most).reshape(len(samples), -1).all(axis=1)
         samples = np.where(is_good, samples, samples.dtype.type(0))
     if not _ORDINARY[0] < usual < _ORDINARY[1]:
         samples = np.ldexp(samples.view(np.float32), -np.frexp(usual)[1]).view(samples.dtype)
     return samples
+
+
+def live(samples: Symbols, decimation: int, sps: float) -> Flags:
+    """For each decimated sample, False if it lies in a run of zeros that is a symbol long.
+
+    Such a run is an erasure, a squelch, or the padding at an end of the stream.
+    """
+    rows = samples.reshape(-1, decimation)
+    is_zero = rows[:, 0] == 0
+    run = max(int(sps), _SHORTEST_SILENCE) | 1
+    if np.count_nonzero(is_zero) < run:
+        return np.ones(len(rows), bool)
+    is_zero[is_zero] = ~rows[is_zero].any(axis=1)
+    return ~ndimage.maximum_filter1d(ndimage.minimum_filter1d(is_zero, run), run)
+
+
+def trimmed(samples: Symbols, is_live: Flags) -> Symbols:
+    """Without the silence at the ends, where a strong tone that is cut off would splatter."""
+    rows = samples.reshape(len(is_live), -1)
+    return rows[is_live.argmax() : len(rows) - is_live[::-1].argmax()].ravel()
 
 
 @lru_cache(maxsize=8)
@@ -45,7 +71,7 @@ def _low_pass(decimation: int) -> Floats:
 def decimated(samples: Symbols, decimation: int, centre: float) -> Symbols:
     """The band about `centre`, in cycles a sample, with no delay. It aliases, and is not mixed."""
     if decimation == 1:
-        return samples
+        return samples.astype(np.complex64, copy=False)
     low_pass = _low_pass(decimation)
     taps = low_pass * np.exp(-2j * np.pi * centre * np.arange(len(low_pass)))
     arms, rows = taps.astype(np.complex64).reshape(_TAPS, -1), samples.reshape(-1, decimation)

@@ -1,24 +1,26 @@
-"""To baseband along the carrier's track, and through the root-raised-cosine filter by FFT."""
+"""To baseband along the carrier's track, and through the root-raised-cosine filter."""
 
 from __future__ import annotations
 
-import math
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ..channel.model import Singles
 from ..samples import Symbols
 from ..theory import Floats
+from . import overlap_save
 from .plan import GRAIN
+from .track import Track
 
 #: The least samples a symbol that come out. Cubic interpolation between them is good to 50 dB.
 SPS = 4
-#: The output is a whole number of these samples long.
-CELL = 32
+
+
+class Waveform(NamedTuple):
+    samples: Symbols
+    sps: float  # At the baud rate that was given, which is not quite the signal's.
 
 
 def root_raised_cosine(frequencies: Floats, rolloff: float) -> Singles:
@@ -29,34 +31,42 @@ def root_raised_cosine(frequencies: Floats, rolloff: float) -> Singles:
 
 def phasors(angles: NDArray[Any]) -> Symbols:
     """exp(j·angles), in single precision, which is many times quicker."""
-    single, found = angles.astype(np.float32, copy=False), np.empty(angles.shape, np.complex64)
-    found.real, found.imag = np.cos(single), np.sin(single)
-    return found
+    single, result = angles.astype(np.float32, copy=False), np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(single), np.sin(single)
+    return result
 
 
-def mixed_down(samples: Symbols, times: Floats, frequencies: Floats) -> Symbols:
-    """The carrier has these frequencies, in cycles a sample, at these times in samples."""
-    steps = np.interp(np.arange(GRAIN / 2, len(samples), GRAIN), times, frequencies)
-    steps -= np.rint(steps)
-    starts = (GRAIN * (steps.cumsum() - steps)) % 1
-    start, step = (np.float32(-2 * np.pi) * each.astype(np.float32) for each in (starts, steps))
-    oscillator = phasors(start[:, None] + step[:, None] * np.arange(GRAIN, dtype=np.float32))
-    return np.multiply(oscillator.ravel(), samples, out=oscillator.ravel())
+def radians(cycles: Floats) -> Singles:
+    """Within ±π, where single precision is enough."""
+    return (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
 
 
-@lru_cache(maxsize=8)
-def _response(count: int, sps: float, rolloff: float) -> Singles:
-    """From the frequency 0 up."""
-    reach = min(int((1 + rolloff) / 2 * count / sps), (count - 1) // 2)
-    return root_raised_cosine(np.arange(reach + 1) * sps / count, rolloff)
+def mixed_down(samples: Symbols, sps: float, track: Track) -> Symbols:
+    """The oscillator has the track's phase at the start of each grain, and is steady within it."""
+    cycles = track.cycles(np.arange(0, len(samples) + GRAIN, GRAIN) / sps)
+    starts, steps = radians(-cycles[:-1]), radians(-np.diff(cycles) / GRAIN)
+    angles = steps[:, None] * np.arange(GRAIN, dtype=np.float32)
+    angles += starts[:, None]
+    oscillator = phasors(angles).ravel()[: len(samples)]
+    return np.multiply(oscillator, samples, out=oscillator)
 
 
-def filtered(baseband: Symbols, sps: float, rolloff: float) -> Symbols:
-    """The same stretch of time, at about SPS and near unit size. Its two ends overlap."""
-    response = _response(len(baseband), sps, rolloff)
-    length = CELL * fft.next_fast_len(math.ceil(SPS * len(baseband) / sps / CELL))
-    spectrum, band, reach = fft.fft(baseband), np.zeros(length, np.complex64), len(response)
-    band[:reach] = spectrum[:reach] * response
-    band[1 - reach :] = spectrum[1 - reach :] * response[:0:-1]
-    band /= np.linalg.norm(band) / np.float32(length) or 1
-    return fft.ifft(band, overwrite_x=True)
+def filtered(
+    baseband: Symbols,
+    sps: float,
+    rolloff: float,
+    rate: float = 1,
+    band: tuple[float, float] = (-np.inf, np.inf),
+) -> Waveform:
+    """With a gain of 1 in the middle, for symbols at `rate` bauds. It passes only `band`."""
+    segments = overlap_save.transformed(baseband, sps)
+    count, bins = segments.spectra.shape
+    reach = min(int((1 + rolloff) / 2 * rate * segments.bins_per_baud), (bins - 1) // 2)
+    frequencies = np.arange(-reach, reach + 1) / segments.bins_per_baud
+    response = root_raised_cosine(frequencies / rate, rolloff)
+    response *= (frequencies >= band[0]) & (frequencies <= band[1])
+
+    spectra = np.zeros((count, length := segments.length_for(SPS)), np.complex64)
+    np.multiply(segments.spectra[:, : reach + 1], response[reach:], out=spectra[:, : reach + 1])
+    np.multiply(segments.spectra[:, -reach:], response[:reach], out=spectra[:, -reach:])
+    return Waveform(segments.joined(spectra), length / segments.bins_per_baud)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..samples import Symbols
 from ..theory import Floats
-from . import averaging, matched
+from . import averaging
+from .track import Presence
 
 
 def without_data(z: Symbols, power: int) -> Symbols:
@@ -18,13 +19,9 @@ def without_data(z: Symbols, power: int) -> Symbols:
     return np.multiply(square, unit, out=unit)
 
 
-def removed(z: Symbols, phasors: Symbols, power: int, cell: int, presence: Floats) -> Symbols:
-    """`z` with its phase taken out, from `phasors` at `power` times that phase.
-
-    They are summed over each `cell`, and weighed by a `presence` that spans them evenly.
-    """
-    edges = np.arange(0, len(z), cell)
-    middles = edges + (cell - 1) / 2
-    weights = np.interp(middles, np.linspace(0, len(z), len(presence)), presence)
-    found = averaging.angles(np.add.reduceat(phasors, edges) * weights) / power
-    return z * matched.phasors(np.interp(np.arange(len(z)), middles, -found))
+def find(phasors: Symbols, times: Floats, cell: int, presence: Presence) -> Floats:
+    """The unwrapped angle of noisy phasors at each of their times, from sums of `cell` of them."""
+    edges = np.arange(0, len(phasors), cell)
+    middles = (times[edges] + times[np.minimum(edges + cell, len(times)) - 1]) / 2
+    angles = averaging.angles(np.add.reduceat(phasors, edges) * presence.at(middles))
+    return np.interp(times, middles, angles)

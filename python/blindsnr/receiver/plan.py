@@ -8,26 +8,27 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
-from scipy import fft
-
 from .. import checks
 
-#: For each, the power of the signal that is free of its data.
+#: For each modulation, the power M of the signal that is free of its data.
 POWERS = {"bpsk": 2, "qpsk": 4, "oqpsk": 4}
 #: How far from where it is expected the carrier is found, in bauds.
 PULL_IN = 0.75
 #: The fastest drift that is followed, in Hz/s: 437 MHz from overhead, 400 km up.
 DRIFT = 210
-#: Under this baud rate, it is no more for each symbol than there.
+#: Under this baud rate, the drift that is followed is the same in bauds a symbol as it is here.
 _SLOWEST = 400
-#: The range of `max_delay`, in symbols. Its default is so many seconds, up to a length that is
-#: enough for any signal that a code can use.
-MIN_DELAY, MAX_DELAY, _USUAL_SECONDS, _USUAL_MOST = 256, 1 << 16, 0.9, 1 << 14
-#: The most symbols that a view holds on each side of those that it gives.
-_MARGIN = 1792
+#: The range of `max_delay`, in symbols.
+MIN_DELAY, MAX_DELAY = 256, 1 << 16
+#: Its default is so many seconds, up to a length that is enough for any signal that a code can use.
+_USUAL_SECONDS, _USUAL_MOST = 0.9, 1 << 14
+#: The most symbols that a block holds on each side of those that it gives.
+_MOST_OVERLAP = 1792
+#: The narrowest band that is taken, in bauds. The clock is found in what lies beyond one baud.
+_NARROWEST = 1.25
 #: The decimator leaves at least so many samples a symbol, to hold a carrier that is still unknown.
 _LEAST_SPS = 6
-#: Decimated views are a whole number of these samples long.
+#: A decimated block is a whole number of these samples long, which the mixer works in.
 GRAIN = 16
 
 
@@ -38,7 +39,7 @@ def received_as(modulation: str) -> str:
 
 @dataclass(frozen=True)
 class Plan:
-    """The stream is received a `hop` at a time, each from a view with a `margin` on both sides."""
+    """The stream is received in blocks. Each gives a `step`, with an `overlap` on both sides."""
 
     samp_rate: float
     baud: float
@@ -58,7 +59,7 @@ class Plan:
         if self.max_delay is not None:
             delay = checks.whole("max_delay", self.max_delay, MIN_DELAY, MAX_DELAY, " or None")
             self.__dict__.update(max_delay=delay)
-        least = (1 + self.rolloff) * self.baud * (1 + self.real)
+        least = min(1 + self.rolloff, _NARROWEST) * self.baud * (2 if self.real else 1)
         if not least <= self.samp_rate <= 1e5 * self.baud:
             valid = f"from {least:g} to {1e5 * self.baud:g}, to hold {self.baud:g} baud"
             checks.reject("samp_rate", self.samp_rate, valid)
@@ -87,17 +88,22 @@ class Plan:
         return self.samp_rate / self.baud / self.decimation
 
     @cached_property
-    def margin(self) -> int:
-        return int(min(self.delay / 2, _MARGIN) * self.sps)
+    def overlap(self) -> int:
+        return int(min(self.delay / 2, _MOST_OVERLAP) * self.sps)
 
     @cached_property
-    def hop(self) -> int:
-        return int((self.delay - 1) * self.sps) - self.margin
+    def step(self) -> int:
+        return int((self.delay - 1) * self.sps) - self.overlap
 
     @cached_property
-    def view(self) -> int:
-        """What makes it a quick length for the FFT is added to the past."""
-        return GRAIN * fft.next_fast_len(math.ceil((self.hop + 2 * self.margin) / GRAIN), real=True)
+    def block(self) -> int:
+        """What rounds it up to whole grains is added to the past."""
+        return GRAIN * math.ceil((self.step + 2 * self.overlap) / GRAIN)
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        """Where a signal can lie, in bauds. Beyond it, real input has only the mirror image."""
+        return (0, self.samp_rate / self.baud / 2) if self.real else (-math.inf, math.inf)
 
     @cached_property
     def carriers(self) -> tuple[float, float]:
@@ -108,6 +114,10 @@ class Plan:
     def nearest_carrier(self, hertz: float) -> float:
         low, high = self.carriers
         return float(min(max(hertz, low), high))
+
+    def wrapped(self, hertz: float) -> float:
+        """The same frequency of the samples, within half the sample rate of 0."""
+        return math.remainder(hertz, self.samp_rate)
 
     def checked_carrier(self, carrier: Any) -> float | None:
         """None is for a search of the whole band."""

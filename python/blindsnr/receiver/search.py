@@ -1,70 +1,77 @@
-"""Where to look for the carrier in each view: where it was last, and then further off."""
+"""Where to look for the carrier in each block: where it was last, and then further off."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ..samples import Symbols
-from . import bands, frequency, front
+from . import bands
+from .candidate import Place
+from .frequency import Ridge
 from .plan import DRIFT, PULL_IN, Plan
 
-#: The bands of a view that are tried, strongest first.
+#: The bands of a block that are tried, strongest first.
 _TRIES = 3
-#: The seconds for which a lost signal is looked for as far off as it can have drifted.
+#: No band can be told in fewer symbols than this.
+_FEWEST_SYMBOLS = 16
+#: The seconds for which a lost signal is taken to drift on as it did.
 _PATIENCE = 20
 
 
-class Tuned(NamedTuple):
-    samples: Symbols  # decimated
-    ridge: frequency.Ridge
-
-
-def tuned(samples: Symbols, plan: Plan, hertz: float, is_held: bool = False) -> Tuned:
-    band = front.decimated(samples, plan.decimation, hertz / plan.samp_rate)
-    return Tuned(band, frequency.find(band, plan, hertz / plan.baud, is_held))
-
-
 class Search:
-    """With no `setting`, it takes the strongest signal, and keeps to it while it lasts."""
+    """With no `setting`, it takes the strongest signal, and keeps to it while it lasts.
+
+    With one, it looks only there and along the course of a signal that it found there.
+    """
 
     def __init__(self, plan: Plan, setting: float | None) -> None:
         self._plan, self._setting = plan, setting
-        self._last: float | None = None  # in Hz
-        self._lost = 0.0  # seconds ago
-        self._is_held = False  # to the end of the last view
+        self._last: Place | None = None
+        self._drift = 0.0  # In Hz/s.
+        self._lost = 0.0  # Seconds ago.
 
-    def candidates(self, samples: Symbols) -> Iterator[Tuned]:
+    def places(self, samples: Symbols) -> Iterator[Place]:
         """One or more, and the likeliest first."""
-        plan, tried = self._plan, list[float]()
-        for hertz in self._places(samples):
-            if all(abs(hertz - each) > PULL_IN * plan.baud / 2 for each in tried):
-                tried.append(hertz)
-                yield tuned(samples, plan, hertz, self._is_held and hertz == self._last)
+        plan, tried = self._plan, list[Place]()
+        for place in self._likely_places(samples):
+            if all(abs(place.hertz - each.hertz) > PULL_IN * plan.baud / 2 for each in tried):
+                tried.append(place)
+                yield place
         if not tried:
-            yield tuned(samples, plan, sum(plan.carriers) / 2)
+            yield Place(sum(plan.carriers) / 2)
 
-    def note(self, ridge: frequency.Ridge) -> None:
-        """That of the candidate that was taken."""
+    def note(self, ridge: Ridge | None) -> None:
+        """The ridge of the signal that was taken from this block, if there was one."""
         plan = self._plan
-        self._is_held = ridge.is_seen and ridge.presence[-1] > 0.5
-        if ridge.is_seen:
-            latest = np.flatnonzero(ridge.presence >= ridge.presence.max() / 2)[-1]
-            self._last = plan.nearest_carrier(ridge.frequencies[latest] * plan.baud)
-        self._lost = 0 if ridge.is_seen else self._lost + plan.hop / plan.sps / plan.baud
+        if ridge is None:
+            self._last = self._last and Place(self._last.hertz)
+            self._lost += plan.step / plan.sps / plan.baud
+            return
+        times, presence = ridge.presence
+        times = times[presence >= presence.max() / 2]
+        hertz = ridge.track.at(times) * plan.baud
+        self._last, self._lost = Place(self._tunable(hertz[-1]), presence[-1] > 0.5), 0
+        if len(times) > 1:  # The median passes over a step.
+            drift = np.median(np.diff(hertz) / np.diff(times)) * plan.baud
+            self._drift = float(np.clip(drift, -DRIFT, DRIFT))
 
-    def _places(self, samples: Symbols) -> Iterator[float]:
-        yield from (each for each in (self._last, self._setting) if each is not None)
-        if self._setting is None:
-            yield from self._bands(samples)[:_TRIES]
-        elif self._last is not None and 0 < self._lost < _PATIENCE:
-            last, reach = self._last, DRIFT * self._lost + PULL_IN * self._plan.baud
-            yield from [at for at in self._bands(samples) if abs(at - last) < reach][:_TRIES]
+    def _tunable(self, hertz: float) -> float:
+        return self._plan.nearest_carrier(hertz if self._plan.real else self._plan.wrapped(hertz))
 
-    def _bands(self, samples: Symbols) -> list[float]:
+    def _likely_places(self, samples: Symbols) -> Iterator[Place]:
+        if self._last:
+            yield self._last
+            if 0 < self._lost < _PATIENCE:
+                yield Place(self._tunable(self._last.hertz + self._drift * self._lost))
+        if self._setting is not None:
+            yield Place(self._setting)
+            return
         plan = self._plan
-        sizes = bands.strengths(samples, plan.baud / plan.samp_rate)
-        hertz = np.fft.fftfreq(len(sizes), 1 / plan.samp_rate)[bands.peaks(sizes, plan.real)]
-        return np.clip(hertz, *plan.carriers).tolist()
+        if len(samples) < _FEWEST_SYMBOLS * plan.samp_rate / plan.baud:
+            return
+        strengths = bands.strengths(samples, plan.baud / plan.samp_rate, reversals=True)
+        hertz = np.fft.fftfreq(len(strengths), 1 / plan.samp_rate)
+        for peak in bands.peaks(strengths, plan.real)[:_TRIES]:
+            yield Place(plan.nearest_carrier(hertz[peak]))

@@ -17,11 +17,16 @@ from scipy import fft
 from ..channel.model import Singles
 from ..samples import Symbols
 from ..theory import Floats
-from . import bands, matched, phase
-from .plan import Plan
+from . import masking, matched, phase
+from .overlap_save import SHIFT, Segments
+from .plan import PULL_IN, Plan
 
-#: In bauds: how far outside the range of its setting a carrier may be.
-_SLACK = 0.02
+#: For each M, the least samples a symbol that the filters give. The fourth power has strong lines
+#: one and two bauds to each side of the carrier's. At two samples a symbol they alias onto each
+#: other, and at some timings cancel the true line, or add up to a false one that is stronger.
+_SPS = {2: 2, 4: 3}
+#: The spectrum is looked at so far beyond the carrier's reach, to take in a whole neighbour.
+_BEYOND = 1.5
 #: With so many times the power on one side of a filter, a line in it may be that of the clock.
 _LOPSIDED = 1.5
 #: A frame starts from this share of its length, since it is rounded up to a quick one for the FFT.
@@ -29,39 +34,53 @@ _ROOM = 0.95
 
 
 class Bank(NamedTuple):
-    lines: Symbols  # each filter's output to the M-th power, which leaves its band a baud wide
-    centres: Floats  # of the filters
+    lines: Symbols  # Each filter's output to the M-th power.
+    centres: Floats  # Of the filters.
+    spacing: float  # About 1/M, so that each filter serves one baud of that power.
     sps: float
-    is_centred: bool  # whether the band has about as much power below its middle as above
+    is_centred: bool  # Whether the band has about as much power below its middle as above.
+
+
+class Spectrogram(NamedTuple):
+    strength: Singles  # Frames × bins, in multiples of each frame's noise.
+    frequencies: Floats  # Of the carrier that each bin stands for.
+    times: Floats  # Of each frame's middle.
 
 
 @lru_cache(maxsize=8)
-def _response(symbols: float, plan: Plan) -> Singles:
-    """Over the bins that make about two samples a symbol.
+def _response(length: int, bins_per_baud: float, plan: Plan) -> Singles:
+    """From the lowest frequency up.
 
     It is widened by the offsets that it serves. Alternating symbols are two tones at the band's
     edges, and unless both get through, the line of one would pass for the carrier's.
     """
-    half = fft.next_fast_len(math.ceil(symbols))
-    beyond = np.abs(np.arange(-half, half)) / symbols - 0.5 / plan.power
+    beyond = np.abs(np.arange(length) - length // 2) / bins_per_baud - 0.5 / plan.power
     return matched.root_raised_cosine(np.maximum(beyond, 0), min(plan.rolloff, 0.5))
 
 
-def filtered(spectrum: Symbols, plan: Plan, centre: float, reach: float) -> Bank:
-    """From the spectrum of a view, for a carrier within `reach` of `centre`."""
-    symbols, side = len(spectrum) / plan.sps, math.ceil(reach * plan.power - 0.5)
-    response = _response(symbols, plan)
-    middles = np.rint((centre + np.arange(-side, side + 1) / plan.power) * symbols).astype(int)
-    places = np.arange(middles[0] - len(response) // 2, middles[-1] + len(response) // 2)
-    band = bands.without_tones(spectrum.take(places, mode="wrap"))
-    if plan.real:  # beyond these lies the mirror image
-        band[(places < 0) | (places > symbols * plan.samp_rate / plan.baud / 2)] = 0
-    band /= np.abs(band).max() / np.float32(symbols**0.5) or 1
-    rows = sliding_window_view(band, len(response))[middles - middles[0]] * response
-    below, above = (np.vdot(half, half).real for half in rows[side].reshape(2, -1))
-    lines = phase.without_data(fft.ifft(rows, overwrite_x=True), plan.power)
+def filtered(segments: Segments, plan: Plan, centre: float, reach: float) -> Bank:
+    """For a carrier within `reach` of `centre`."""
+    per_baud, length = segments.bins_per_baud, segments.length_for(_SPS[plan.power])
+    middle, spacing = (SHIFT * round(at * per_baud / SHIFT) for at in (centre, 1 / plan.power))
+    side = math.ceil(reach * per_baud / spacing - 0.5)
+    middles = middle + spacing * np.arange(-side, side + 1)
+
+    reach = max(reach, PULL_IN)
+    half = max(math.ceil((reach + _BEYOND) * per_baud), side * spacing + length // 2)
+    bins = np.arange(middle - half, middle + half)
+    gains = masking.gains(segments, bins, plan, centre, reach)
+    passed = (middles - length // 2)[:, None] + np.arange(length)
+    responses = _response(length, per_baud, plan) * gains[passed - bins[0]]
+
+    # The bins are in rising order, which turns every other sample over. An even power undoes that.
+    spectra = np.empty((len(middles), len(segments.spectra), length), np.complex64)
+    for out, indices, response in zip(spectra, passed, responses, strict=True):
+        np.multiply(segments.spectra.take(indices % segments.spectra.shape[1], 1), response, out)
+    halves = spectra[side].view(np.float32).reshape(-1, 2, length)
+    below, above = np.einsum("shb,shb->h", halves, halves).tolist()
     is_centred = max(below, above) < _LOPSIDED * min(below, above)
-    return Bank(lines, middles / symbols, len(response) / symbols, is_centred)
+    lines = phase.without_data(segments.joined(spectra), plan.power)
+    return Bank(lines, middles / per_baud, spacing / per_baud, length / per_baud, is_centred)
 
 
 @lru_cache(maxsize=64)
@@ -72,10 +91,14 @@ def _window(length: int, kept: int, slope: int) -> Symbols:
     return (np.hanning(length + 1)[:-1] * np.exp(2j * np.pi * cycles)).astype(np.complex64)
 
 
-def of(bank: Bank, frame: float, slope: int, plan: Plan) -> tuple[Singles, Floats, Floats]:
-    """Frames × bins, against each frame's noise; each bin's frequency; each frame's time."""
+def of(bank: Bank, frame: float, slope: int, plan: Plan, limits: tuple[float, float]) -> Spectrogram:
+    """In half-overlapping frames of about `frame` symbols, for a carrier between the `limits`.
+
+    It is sharpest for a line that rises by `slope` bins from each frame to the next.
+    """
     step = fft.next_fast_len(round(_ROOM * frame * bank.sps / 2), real=True)
-    kept = round(2 * step / bank.sps)
+    width = bank.sps / (2 * step) / plan.power
+    kept = round(bank.spacing / width)
     frames = sliding_window_view(bank.lines, 2 * step, axis=1)[:, ::step]
     spectra = fft.fft(frames * _window(2 * step, kept, slope), overwrite_x=True)[..., :kept]
     power = (spectra.real**2 + spectra.imag**2).swapaxes(0, 1)
@@ -83,9 +106,6 @@ def of(bank: Bank, frame: float, slope: int, plan: Plan) -> tuple[Singles, Float
     noise = power.mean(axis=2).max(axis=1)
     noise += 1e-6 * noise.max() + np.float32(1e-35)
     strength = power.reshape(len(power), -1) / noise[:, None]
-    offsets = (np.arange(kept) - kept // 2) * bank.sps / (2 * step) / plan.power
-    bins = (bank.centres[:, None] + offsets).ravel()
-    if plan.real:  # there is no room for a signal beyond these
-        low, high = np.divide(plan.carriers, plan.baud)
-        strength[:, (bins < low - _SLACK) | (bins > high + _SLACK)] = 0
-    return strength, bins, np.arange(1, len(power) + 1) * step / bank.sps
+    frequencies = (bank.centres[:, None] + (np.arange(kept) - kept // 2) * width).ravel()
+    strength[:, (frequencies < limits[0]) | (frequencies > limits[1])] = 0
+    return Spectrogram(strength, frequencies, np.arange(1, len(power) + 1) * step / bank.sps)

@@ -1,4 +1,7 @@
-"""The symbol clock, from the line at the baud rate in the squared signal (Oerder and Meyr)."""
+"""The symbol clock, from the line at the baud rate in the squared signal (Oerder and Meyr).
+
+Times are in symbols of the baud rate that was given, and rates are in multiples of it.
+"""
 
 from __future__ import annotations
 
@@ -11,59 +14,62 @@ from ..channel.model import Singles
 from ..samples import Symbols
 from ..theory import Floats
 from . import averaging
-from .matched import CELL
+from .matched import Waveform, phasors, radians
+from .track import Presence
 
 #: The share by which the rate may differ from the one that was given.
 TOLERANCE = 0.02
 #: In multiples of the noise: what a line must gain to move the rate, and to be seen at all.
 _NEW_RATE, _SEEN = 8.0, 12.0
-#: The line is looked for at so many times the resolution of the view.
+#: The line is looked for at so many times the resolution of the block.
 _FINER = 4
-#: Longer views have their cells joined, to at most so many.
+#: The samples that are summed into a cell. The cells' rate is then thrice what TOLERANCE needs.
+_CELL = 32
+#: Longer blocks have their cells joined, to at most so many.
 _MOST_CELLS = 256
 
 
 class Clock(NamedTuple):
-    times: Floats  # in samples
-    counts: Floats  # the symbols that have passed by then; a whole number at each
-    rate: float  # in symbols a sample
+    times: Floats
+    counts: Floats  # The symbols that have passed by then, which is a whole number at each symbol.
+    rate: float
     is_seen: bool
 
-    def ticks(self, counts: Floats) -> Floats:
-        """The times at which it has counted so many."""
+    def ticks(self) -> Floats:
+        """The time of each symbol."""
+        counts = np.arange(np.ceil(self.counts[0]), self.counts[-1])
         return np.interp(counts, self.counts, self.times)
 
 
-def find(envelope: Singles, nominal: float, expected: float, presence: Floats) -> Clock:
-    """Both rates are in symbols a sample. `presence` spans the envelope evenly."""
-    tone = np.exp(-2j * np.pi * expected * np.arange(CELL))
-    tone = (tone - tone.mean()).astype(np.complex64).view(np.float32).reshape(CELL, 2)
-    cells = (envelope.reshape(-1, CELL) @ tone).view(np.complex64).ravel()
-    starts = np.arange(0, len(envelope), CELL)
-    weights = np.interp(starts, np.linspace(0, len(envelope), len(presence)), presence)
-    cells = cells * weights * np.exp(-2j * np.pi * expected * starts)
+def find(envelope: Singles, sps: float, expected_rate: float, presence: Presence) -> Clock:
+    tone = np.exp(-2j * np.pi * expected_rate / sps * np.arange(_CELL))
+    tone = (tone - tone.mean()).astype(np.complex64).view(np.float32).reshape(_CELL, 2)
+    rows = envelope[: len(envelope) // _CELL * _CELL].reshape(-1, _CELL)
+    starts = np.arange(len(rows)) * (_CELL / sps)
+    times = starts + (_CELL - 1) / 2 / sps
+    cells = (rows @ tone).view(np.complex64).ravel() * phasors(radians(-expected_rate * starts))
+    cells *= presence.at(times).astype(np.float32)
 
     length = fft.next_fast_len(_FINER * len(cells))
-    offsets, spectrum = fft.fftfreq(length, CELL), np.abs(fft.fft(cells, length)) ** 2
+    offsets, spectrum = fft.fftfreq(length, _CELL / sps), np.abs(fft.fft(cells, length)) ** 2
     spectrum /= spectrum.mean() or 1
-    gains = spectrum - _NEW_RATE * (np.abs(offsets) * len(envelope) > 0.5)
-    best = np.where(
-        np.abs((expected + offsets) / nominal - 1) < 1.1 * TOLERANCE, gains, -np.inf
-    ).argmax()
+    gains = spectrum - _NEW_RATE * (np.abs(offsets) * times[-1] > 0.5)
+    best = np.where(np.abs(expected_rate + offsets - 1) < 1.1 * TOLERANCE, gains, -np.inf).argmax()
     offset = offsets[best] * (spectrum[best] > _SEEN / 2)
 
     edges = np.arange(0, len(cells), -(-len(cells) // _MOST_CELLS))
-    times = starts + (CELL - 1) / 2
-    cells = np.add.reduceat(cells * np.exp(-2j * np.pi * offset * times), edges)
+    cells = np.add.reduceat(cells * phasors(radians(-offset * times)), edges)
     times = (times[edges] + times[np.append(edges[1:], len(times)) - 1]) / 2
-    counts = (expected + offset) * times + averaging.angles(cells) / (2 * np.pi)
-    return Clock(times, counts, expected + offset, bool(spectrum[best] > _SEEN))
+    rate = expected_rate + offset
+    counts = rate * times + averaging.angles(cells) / (2 * np.pi)
+    return Clock(times, counts, rate, bool(spectrum[best] > _SEEN))
 
 
-def interpolated(waveform: Symbols, times: Floats) -> Symbols:
+def interpolated(waveform: Waveform, times: Floats) -> Symbols:
     """By Lagrange's cubic through the four nearest samples."""
-    whole = times.astype(np.intp)
-    t = (times - whole).astype(np.float32)
-    a, b, c, d = (waveform.take(whole + k, mode="clip") for k in (-1, 0, 1, 2))
+    positions = times * waveform.sps
+    whole = positions.astype(np.intp)
+    t = (positions - whole).astype(np.float32)
+    a, b, c, d = (waveform.samples.take(whole + k, mode="clip") for k in (-1, 0, 1, 2))
     outer, inner = t * (t - 1) / np.float32(6), (t + 1) * (t - 2) / np.float32(2)
     return (d * (t + 1) - a * (t - 2)) * outer + (b * (t - 1) - c * t) * inner

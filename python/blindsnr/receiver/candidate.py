@@ -1,0 +1,114 @@
+"""What is at one place in the band, in one block: a signal, a tone, or noise."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..channel.model import Flags
+from ..samples import Symbols
+from . import demodulation, frequency, level
+from .plan import Plan
+from .tones import Tone
+
+#: Whether the symbols change is judged in runs of so many.
+RUN = 64
+#: Above the first `constancy` it is a tone if there is no clock, and above the second even if there
+#: is one, which then belongs to a signal under the tone. Data with 90% ones has 0.64.
+_DOUBTFUL, _CONSTANT = 0.7, 0.9
+#: The M2M4 estimate cannot tell a signal with less than this share of the power from none.
+_FAINTEST = 0.15
+#: In bauds: two frequencies this near are those of the same tone, from one block to the next.
+SAME_FREQUENCY = 0.01
+
+
+class Place(NamedTuple):
+    hertz: float
+    is_held: bool = False  # Whether the block before ended with the signal there.
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Each stage runs when its result is first asked for."""
+
+    plan: Plan
+    place: Place
+    rate: float  # Of the symbols as it is expected, in bauds.
+    band: Symbols  # The decimated samples, without the `spurs`.
+    is_live: Flags
+    spurs: Sequence[Tone] = ()
+
+    @cached_property
+    def ridge(self) -> frequency.Ridge:
+        centre = self.place.hertz / self.plan.baud
+        return frequency.find(self.band, self.plan, centre, self.place.is_held)
+
+    @cached_property
+    def demodulated(self) -> demodulation.Demodulated:
+        return demodulation.demodulated(self.band, self.plan, self.ridge, self.rate)
+
+    @cached_property
+    def is_live_symbol(self) -> Flags:
+        """Whether any of its samples is live. With OQPSK, its Q reaches half a symbol further."""
+        times = self.demodulated.times
+        if self.is_live.all():
+            return np.ones(len(times), bool)
+        reach = math.ceil(self.plan.sps * (0.5 + self.demodulated.stagger))
+        is_near = ndimage.maximum_filter1d(self.is_live, 2 * reach + 1)
+        return is_near.take(np.rint(times * self.plan.sps).astype(np.intp), mode="clip")
+
+    @cached_property
+    def is_present(self) -> Flags:
+        """At each symbol."""
+        return self.is_live_symbol & (self.ridge.presence.at(self.demodulated.times) > 0.5)
+
+    @cached_property
+    def constancy(self) -> float:
+        """The share of the signal's power that is constant over a run: 0 for data, 1 for a tone."""
+        symbols = level.levelled(self.demodulated.symbols)[self.is_present]
+        if not len(runs := symbols[: len(symbols) // RUN * RUN].reshape(-1, RUN)):
+            return 0
+        signal = max(signal_power(symbols, self.plan), _FAINTEST)
+        return float(np.mean(np.abs(runs.mean(axis=1)) ** 2)) / signal
+
+    @cached_property
+    def is_tone(self) -> bool:
+        """Whether the ridge is that of a tone which drifts or is keyed, and so is no steady spur."""
+        if not self.ridge.is_seen or self.goes_on:
+            return False
+        return self.constancy > (_CONSTANT if self.demodulated.clock.is_seen else _DOUBTFUL)
+
+    @property
+    def has_carrier(self) -> bool:
+        return self.ridge.is_seen and not self.is_tone
+
+    @property
+    def has_clock(self) -> bool:
+        return self.has_carrier and self.demodulated.clock.is_seen
+
+    def offset(self, tone: Tone) -> float:
+        """From the place, in bauds. The decimator has left it known only to a multiple of sps."""
+        return math.remainder(tone.frequency - self.place.hertz / self.plan.baud, self.plan.sps)
+
+    def hertz(self, tone: Tone) -> float:
+        return self.plan.wrapped(self.place.hertz + self.offset(tone) * self.plan.baud)
+
+    @property
+    def goes_on(self) -> bool:
+        """Whether this is the carrier that was held, which may send one symbol for a long time."""
+        at_handover = self.ridge.track.at((self.plan.block - self.plan.step) / self.plan.sps)
+        return self.place.is_held and abs(at_handover - self.place.hertz / self.plan.baud) < SAME_FREQUENCY
+
+
+def signal_power(symbols: Symbols, plan: Plan) -> float:
+    """The M2M4 estimate, which takes for noise all that keeps I and Q from being ±a."""
+    components = symbols.real if plan.modulation == "bpsk" else symbols.view(np.float32)
+    squares = components.astype(float) ** 2
+    amplitude4 = (3 * squares.mean() ** 2 - squares @ squares / len(squares)) / 2
+    return math.sqrt(max(amplitude4, 0)) * len(squares) / len(symbols)

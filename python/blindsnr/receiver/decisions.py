@@ -1,0 +1,95 @@
+"""Decision-directed refinement, for symbols that are strong enough to be decided without error.
+
+To the blind stages the data itself is noise. It makes their timing and phase jitter, and it hides a
+weak spur from them. Once the decisions are subtracted, only the channel's noise is left to do that.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..channel.model import Flags
+from ..samples import Symbols
+from ..theory import Floats
+from . import matched, tones
+from .demodulation import Demodulated, cell_length
+from .plan import Plan
+from .smoothing import smoothed
+from .track import Track
+
+#: With a component's amplitude² so many times its noise's variance, 1 decision in 1000 is wrong.
+_RELIABLE = 10
+#: Under this ratio the jitter costs less than 0.1 dB, which is not worth the time.
+_STRONG = 50
+#: The fewest reliable symbols that anything is learnt from.
+_FEWEST = 64
+#: The slope of the waveform is taken over this share of a symbol.
+_DELAY = 0.02
+#: The correction reaches so many cells beyond the reliable ones, to cover the ends of a burst.
+_MARGIN = 2
+
+
+def refined(result: Demodulated, plan: Plan, track: Track) -> Symbols:
+    cell, symbols = cell_length(plan), result.symbols
+    errors, amplitudes, ratios = _errors(symbols, plan, cell)
+    is_reliable = ratios > _RELIABLE
+    if np.count_nonzero(is_reliable) * cell < _FEWEST:
+        return symbols
+    is_used = np.repeat(is_reliable, cell)[: len(symbols)]
+    if (ratio := np.median(ratios[is_reliable])) > _STRONG:
+        weights = is_reliable * np.minimum(ratios, ratio) / (amplitudes.astype(float) ** 2 + 1e-30)
+        is_near = np.repeat(ndimage.maximum_filter1d(is_reliable, 2 * _MARGIN + 1), cell)
+        by_rotation = result.resampled(rotation=np.pi / 2) if result.stagger else -1j * symbols
+        by_delay = (result.resampled(delay=_DELAY) - symbols) / np.float32(_DELAY)
+        delays = result.times - np.arange(len(symbols)) / result.clock.rate
+        for blind, derivative in (result.rotations, by_rotation), (delays, by_delay):
+            step = (_estimated(blind, derivative, errors, weights, cell) - blind).astype(np.float32)
+            change = derivative * (step * is_near[: len(step)])
+            symbols, errors = symbols + change, errors + change
+    return symbols - _spurs(errors * is_used, is_used, result, track)
+
+
+def _sums(values: Floats, cell: int) -> Floats:
+    return np.add.reduceat(values, np.arange(0, len(values), cell))
+
+
+def _errors(symbols: Symbols, plan: Plan, cell: int) -> tuple[Symbols, Floats, Floats]:
+    """Each symbol less its decision; and in each cell the amplitude, and amplitude² / variance."""
+    components = symbols.view(np.float32)
+    signs = np.sign(components)
+    if plan.modulation == "bpsk":
+        signs[1::2] = 0
+    amplitudes = _sums(components * signs, 2 * cell) / (cell * plan.power / 2)
+    errors = components - signs * np.repeat(amplitudes, 2 * cell)[: len(signs)]
+    variances = _sums(errors**2, 2 * cell) / (2 * cell - 1)
+    return errors.view(np.complex64), amplitudes, amplitudes**2 / (variances + np.float32(1e-30))
+
+
+def _estimated(
+    blind: Floats, derivative: Symbols, errors: Symbols, weights: Floats, cell: int
+) -> Floats:
+    """A parameter at each symbol: a Gauss-Newton step in each cell from its blind value, smoothed.
+
+    `derivative` is that of the symbols by the parameter.
+    """
+    slopes = derivative.view(np.float32)
+    squares = slopes[::2] ** 2 + slopes[1::2] ** 2
+    information = _sums(squares, cell) + np.float32(1e-30)
+    steps = -_sums(errors.view(np.float32) * slopes, 2 * cell) / information
+    values = _sums(squares * blind, cell) / information + steps
+    middles = cell * np.arange(-1, len(values) + 1) + (cell - 1) / 2
+    return np.interp(np.arange(len(blind)), middles, smoothed(values, weights * information, 1))
+
+
+def _spurs(errors: Symbols, is_used: Flags, result: Demodulated, track: Track) -> Symbols:
+    """The tones in the errors. They are steady in the radio's frame, and not in the carrier's."""
+    cycles = track.cycles(result.times) - track.frequencies.mean() * result.times
+    carrier = matched.phasors(matched.radians(cycles + result.rotations / (2 * np.pi)))
+    spurs = np.zeros_like(errors)
+    # Staggered sampling gives each tone a mirror image.
+    for frame in (carrier, carrier.conj()) if result.stagger else (carrier,):
+        for tone in tones.separated(errors * frame, 1, is_used, only_steady=False)[0]:
+            spur = tone.samples(len(errors)) * frame.conj()
+            spurs, errors = spurs + spur, errors - spur * is_used
+    return spurs

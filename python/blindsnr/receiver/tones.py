@@ -1,0 +1,185 @@
+"""Tones in a stretch of samples: found in Welch's spectrum, followed in time, and subtracted.
+
+Frequencies are in bauds, and times in symbols.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ..channel.model import Flags, Singles
+from ..samples import Symbols
+from ..theory import Floats
+from .front import trimmed
+from .matched import phasors, radians
+from .smoothing import smoothed
+
+#: Welch's spectrum has frames of about so many symbols, and for speed no more frames than this.
+_FRAME, _MOST_FRAMES = 1024, 8
+#: A bin is set against the usual level in its group of so many.
+_GROUP = 64
+#: A bin is looked at closely if noise would reach it with a probability of about e to minus this.
+_SUSPECT = 11.0
+#: The most that are looked at, from the strongest down.
+_MOST_TONES = 8
+#: A tone's amplitude is measured in so many parts of the stretch, each of so many cells.
+_PARTS, _CELLS = 16, 16
+#: Its frequency is searched for at so many times the resolution of the whole stretch.
+_FINER = 8
+#: Its power must be so many times its own variance. Noise does that once in 100 million tries.
+_SIGNIFICANT = 20.0
+#: A steady tone's magnitude varies by no more than this share of itself, beyond the noise.
+_RIPPLE = 0.2
+#: The noise's part in that is χ² with a degree of freedom a part, and stays under thrice its mean.
+_SCATTER = 3.0
+
+
+class Tone(NamedTuple):
+    frequency: float
+    amplitudes: Symbols  # In each cell, against a phase of 0 at the time 0.
+    cell: int  # The samples in a cell.
+    sps: float
+
+    @property
+    def power(self) -> float:
+        return float(np.median(np.abs(self.amplitudes))) ** 2
+
+    def samples(self, count: int) -> Symbols:
+        starts, within = _oscillator(self.frequency / self.sps, self.cell)
+        return np.outer(self.amplitudes * starts, within).ravel()[:count]
+
+    @property
+    def negated(self) -> Tone:
+        return self._replace(amplitudes=-self.amplitudes)
+
+
+def subtracted(samples: Symbols, tones: Iterable[Tone], is_live: Flags) -> Symbols:
+    """Samples that are not live stay 0."""
+    for tone in tones:
+        waveform = tone.samples(len(samples))
+        samples = np.subtract(samples, waveform, out=waveform)
+        samples[~is_live] = 0
+    return samples
+
+
+def separated(
+    samples: Symbols, sps: float, is_live: Flags, *, only_steady: bool
+) -> tuple[list[Tone], Symbols]:
+    """The tones, with the strongest first, and what is left without them."""
+    tones: list[Tone] = []
+    if not (suspects := _suspects(samples, sps, is_live)):
+        return tones, samples
+    cell = math.ceil(len(samples) / (_PARTS * _CELLS))
+    counts = _in_cells(is_live, cell).sum(axis=1)
+    for suspect in suspects:
+        if tone := _measured(_in_cells(samples, cell), counts, sps, suspect, only_steady):
+            tones.append(tone)
+            samples = subtracted(samples, [tone], is_live)
+
+    # Each was disturbed by the weaker ones, so it is measured again now that they are gone.
+    for index, tone in enumerate(tones[:-1]):
+        alone = subtracted(samples, [tone.negated], is_live)
+        tones[index] = _measured(_in_cells(alone, cell), counts, sps, tone.frequency, False) or tone
+        samples = subtracted(alone, [tones[index]], is_live)
+    return tones, samples
+
+
+@lru_cache(maxsize=8)
+def _hann(length: int) -> Singles:
+    return np.hanning(length).astype(np.float32)
+
+
+def _suspects(samples: Symbols, sps: float, is_live: Flags) -> list[float]:
+    """The frequencies of the narrow peaks in the spectrum."""
+    live = trimmed(samples, is_live)
+    if len(live) < 2 * _GROUP:
+        return []
+    length = _GROUP * min(fft.next_fast_len(round(_FRAME * sps / _GROUP)), len(live) // _GROUP)
+    count = min(math.ceil(2 * len(live) / length - 1), _MOST_FRAMES)
+    starts = np.linspace(0, len(live) - length, count).astype(int)
+    spectra = fft.fft(sliding_window_view(live, length)[starts] * _hann(length), overwrite_x=True)
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=0)
+
+    # The mean of n frames of noise exceeds its own mean by t/n + √(2t/n) with a probability under
+    # exp(−t). The geometric mean stands in for the noise's, since a tone hardly moves it.
+    floor = np.float32(1e-10) * power.max() + np.float32(1e-35)
+    usual = np.exp(np.log(power + floor).reshape(-1, _GROUP).mean(axis=1) + 0.55 / count)
+    usual = np.maximum(usual, np.maximum(np.roll(usual, 1), np.roll(usual, -1)))
+    frames = min(count, len(live) / length)
+    least = 1 + _SUSPECT / frames + math.sqrt(_SUSPECT / frames) * (1 - 1 / frames)
+    bins = np.flatnonzero(power > np.repeat(least * usual, _GROUP))
+    bins = bins[(power[bins] >= power[bins - 1]) & (power[bins] > power[(bins + 1) % length])]
+    strongest = bins[np.argsort(-power[bins])[:_MOST_TONES]]
+    return (strongest * sps / length).tolist()
+
+
+def _in_cells(values: Symbols, cell: int) -> Symbols:
+    rows = np.zeros((_PARTS * _CELLS, cell), values.dtype)
+    rows.ravel()[: len(values)] = values
+    return rows
+
+
+def _oscillator(cycles_a_sample: float, cell: int) -> tuple[Symbols, Symbols]:
+    """Its value at the start of each cell, and its course through the first."""
+    starts, within = np.arange(_PARTS * _CELLS) * cell, np.arange(cell)
+    return phasors(radians(cycles_a_sample * starts)), phasors(radians(cycles_a_sample * within))
+
+
+def _measured(
+    rows: Symbols, counts: Floats, sps: float, suspect: float, only_steady: bool
+) -> Tone | None:
+    """The tone near `suspect`, if it is one. Each row is a cell, with `counts` live samples."""
+    cell = rows.shape[1]
+
+    def mixed_down(frequency: float) -> Symbols:
+        starts, within = _oscillator(-frequency / sps, cell)
+        return (rows @ within) * starts
+
+    # Hann's window has left the tone within a bin of the suspect.
+    offsets = fft.fftfreq(_FINER * len(rows), cell / sps)
+    spectrum = np.abs(fft.fft(mixed_down(suspect), len(offsets)))
+    reach = max(1 / _FRAME, sps / counts.sum())
+    peak = int(np.argmax(spectrum * (np.abs(offsets) <= reach)))
+    before, here, after = spectrum.take([peak - 1, peak, peak + 1], mode="wrap").tolist()
+    between = (after - before) / max(2 * (2 * here - before - after), 1e-30)
+    frequency = suspect + offsets[peak] + offsets[1] * min(max(between, -1), 1)
+
+    means, weights = _part_means(mixed_down(frequency), counts)
+    if not weights.any():
+        return None
+    mean, magnitude = (np.average(each, weights=weights) for each in (means, np.abs(means)))
+    if abs(mean) ** 2 * weights.sum() < _SIGNIFICANT:
+        return None
+    variances = 1 / (2 * weights[weights > 0]) + (_RIPPLE * magnitude) ** 2 / _SCATTER
+    scatter = np.mean((np.abs(means[weights > 0]) - magnitude) ** 2 / variances)
+    if only_steady and scatter > _SCATTER:
+        return None
+    return Tone(frequency, _at_cells(means, weights, float(magnitude)), cell, sps)
+
+
+def _part_means(sums: Symbols, counts: Floats) -> tuple[Symbols, Floats]:
+    """The mean in each part, and the inverse of its variance, from how its cells scatter.
+
+    So a burst that comes on top of a tone has little say in that tone's amplitude.
+    """
+    sums, counts = sums.astype(complex).reshape(_PARTS, _CELLS), counts.reshape(_PARTS, _CELLS)
+    totals, cells = counts.sum(axis=1), np.count_nonzero(counts, axis=1)
+    means = sums.sum(axis=1) / np.maximum(totals, 1)
+    squares = (np.abs(sums - counts * means[:, None]) ** 2 / np.maximum(counts, 1)).sum(axis=1)
+    squares += 1e-12 * totals.max() * np.abs(means).max() ** 2 + 1e-60  # Single precision's limit.
+    return means, totals * (cells - 2) / squares * (cells >= _CELLS // 2)
+
+
+def _at_cells(means: Symbols, weights: Floats, magnitude: float) -> Symbols:
+    """A smooth curve through the parts' means, since a spur can wander."""
+    relative, weights = means / magnitude, 2 * weights * magnitude**2
+    real, imag = (smoothed(each, weights, beyond=1) for each in (relative.real, relative.imag))
+    middles = (np.arange(_PARTS * _CELLS) + 0.5) / _CELLS + 0.5
+    return magnitude * np.interp(middles, np.arange(len(real)), real + 1j * imag).astype("c8")

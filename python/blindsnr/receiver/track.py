@@ -1,0 +1,54 @@
+"""A carrier over time. Frequencies are in bauds, and times in symbols."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..theory import Floats
+
+
+class Track(NamedTuple):
+    """Straight lines between knots, and level beyond them. Two knots at one time make a step."""
+
+    times: Floats
+    frequencies: Floats
+
+    @classmethod
+    def steady(cls, frequency: float) -> Track:
+        return cls(np.zeros(1), np.full(1, frequency))
+
+    def at(self, times: Floats | float) -> Floats:
+        return np.interp(times, self.times, self.frequencies)
+
+    def cycles(self, times: Floats) -> Floats:
+        """The carrier's phase, which is the integral of its frequency from the first knot."""
+        means = (self.frequencies[1:] + self.frequencies[:-1]) / 2
+        at_knots = np.append(0, np.cumsum(means * np.diff(self.times)))
+        knot = np.maximum(self.times.searchsorted(times, "right") - 1, 0)
+        since = times - self.times[knot]
+        return at_knots[knot] + since * (self.frequencies[knot] + self.at(times)) / 2
+
+    def until(self, time: float, following: Track) -> Track:
+        """This track up to that time, and from then on the following one."""
+        before, after = self.times < time, following.times > time
+        at_step = self.at(time), following.at(time)
+        return Track(
+            np.concatenate([self.times[before], [time, time], following.times[after]]),
+            np.concatenate([self.frequencies[before], at_step, following.frequencies[after]]),
+        )
+
+
+class Presence(NamedTuple):
+    """The probability that there is a signal, and not noise alone, at some times."""
+
+    times: Floats
+    probabilities: Floats
+
+    @classmethod
+    def everywhere(cls) -> Presence:
+        return cls(np.zeros(1), np.ones(1))
+
+    def at(self, times: Floats) -> Floats:
+        return np.interp(times, self.times, self.probabilities)

@@ -1,0 +1,58 @@
+"""The likeliest path of a line through a spectrogram, and the frames in which it is really there.
+
+A frame's gain at a bin is the log-likelihood ratio of a line there against noise, in nats.
+"""
+
+from __future__ import annotations
+
+from itertools import accumulate
+
+import numpy as np
+from scipy import special
+
+from ..channel.model import Indices, Singles
+from ..theory import Floats
+
+#: What the path pays to move by one bin.
+_MOVE = 0.7
+#: What it pays to jump to any bin. Noise all but never gains as much.
+_JUMP = 25.0
+#: The best path through noise gains at most this a frame on average, by simulation.
+_IN_NOISE = 0.45
+#: A frame must gain this to count towards a burst. Few frames of noise do.
+_BY_CHANCE = 1.0
+#: What it costs a burst to begin or to end.
+_EDGE = 5.0
+
+
+def best_path(gains: Singles) -> tuple[Indices, float]:
+    """The bin in each frame, by Viterbi's algorithm, and what it gains beyond a path in noise."""
+    totals = np.full((len(gains), gains.shape[1] + 2), -np.inf, np.float32)
+    totals[:, 1:-1] = gains
+    for before, row in zip(totals, totals[1:, 1:-1], strict=False):
+        moved = np.maximum(before[:-2], before[2:])
+        moved -= np.float32(_MOVE)
+        np.maximum(moved, before[1:-1], out=moved)
+        row += np.maximum(moved, before.max() - np.float32(_JUMP), out=moved)
+    best, most = totals.argmax(axis=1).tolist(), totals.max(axis=1).tolist()
+    path = [best[-1]]
+    for frame in range(len(totals) - 2, -1, -1):
+        at = path[-1]
+        lower, same, higher = totals[frame, at - 1 : at + 2].tolist()
+        options = ((same, at), (lower - _MOVE, at - 1), (higher - _MOVE, at + 1))
+        path.append(max(*options, (most[frame] - _JUMP, best[frame]))[1])
+    return np.array(path[::-1]) - 1, most[-1] - _IN_NOISE * len(gains)
+
+
+def presence(gains: Singles) -> Floats:
+    """The probability that each frame of a path is in a burst, by max-log forward-backward.
+
+    Between bursts the path runs from one peak of the noise to the next, and must be ignored.
+    """
+    own = (gains - _BY_CHANCE).tolist()
+
+    def carried(odds: float, more: float) -> float:
+        return min(max(odds + more, -_EDGE), _EDGE)
+
+    before, after = (list(accumulate(each, carried, initial=0.0))[:-1] for each in (own, own[::-1]))
+    return special.expit(np.sum([before, own, after[::-1]], axis=0))
