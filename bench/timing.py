@@ -23,10 +23,12 @@ def of_array(call: Callable[[], object], count: int, repeats: int = 50) -> Meter
     return lambda: repeats * count / timeit.timeit(call, number=repeats) / 1e6
 
 
-def of_flowgraph(samples: Any, make: Callable[[], list[Any]], **options: Any) -> Meter:
-    """Its runs last about half a second."""
+def of_flowgraph(
+    samples: Any, make: Callable[[], list[Any]], seconds: float = 0.5, **options: Any
+) -> Meter:
+    """Each of its runs lasts about so many seconds."""
     rate(samples, make(), 1 << 16, **options)  # which builds any table that is built once
-    count = int(5e5 * rate(samples, make(), 1 << 20, **options))
+    count = int(1e6 * seconds * rate(samples, make(), 1 << 20, **options))
     return lambda: rate(samples, make(), count, **options)
 
 

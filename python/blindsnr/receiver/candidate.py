@@ -13,7 +13,9 @@ from scipy import ndimage
 
 from ..channel.model import Flags
 from ..samples import Symbols
-from . import demodulation, frequency, level
+from . import coasting, demodulation, frequency, level
+from .demodulation import Demodulated
+from .frequency import Ridge
 from .plan import Plan
 from .tones import Tone
 
@@ -31,6 +33,7 @@ SAME_FREQUENCY = 0.01
 class Place(NamedTuple):
     hertz: float
     is_held: bool = False  # Whether the block before ended with the signal there.
+    is_steady: bool = False  # Whether it was also strong and steady enough for `coasting`.
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,25 @@ class Candidate:
     spurs: Sequence[Tone] = ()
 
     @cached_property
-    def ridge(self) -> frequency.Ridge:
+    def _coasted(self) -> tuple[Ridge, Demodulated] | None:
+        if not self.place.is_steady:
+            return None
+        guess = Ridge.unseen(self.place.hertz / self.plan.baud)
+        result = demodulation.demodulated(self.band, self.plan, guess, self.rate)
+        ridge = coasting.confirmed(result, self.plan)
+        return ridge and (ridge, result)
+
+    @cached_property
+    def ridge(self) -> Ridge:
+        if self._coasted:
+            return self._coasted[0]
         centre = self.place.hertz / self.plan.baud
         return frequency.find(self.band, self.plan, centre, self.place.is_held)
 
     @cached_property
-    def demodulated(self) -> demodulation.Demodulated:
+    def demodulated(self) -> Demodulated:
+        if self._coasted:
+            return self._coasted[1]
         return demodulation.demodulated(self.band, self.plan, self.ridge, self.rate)
 
     @cached_property
@@ -66,7 +82,7 @@ class Candidate:
     @cached_property
     def is_present(self) -> Flags:
         """At each symbol."""
-        return self.is_live_symbol & (self.ridge.presence.at(self.demodulated.times) > 0.5)
+        return self.is_live_symbol & self.ridge.presence.is_likely(self.demodulated.times)
 
     @cached_property
     def constancy(self) -> float:

@@ -6,6 +6,8 @@ weak spur from them. Once the decisions are subtracted, only the channel's noise
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import ndimage
 
@@ -13,15 +15,16 @@ from ..channel.model import Flags
 from ..samples import Symbols
 from ..theory import Floats
 from . import matched, tones
-from .demodulation import Demodulated, cell_length
+from .demodulation import Demodulated
 from .plan import Plan
 from .smoothing import smoothed
-from .track import Track
 
 #: With a component's amplitude² so many times its noise's variance, 1 decision in 1000 is wrong.
 _RELIABLE = 10
 #: Under this ratio the jitter costs less than 0.1 dB, which is not worth the time.
 _STRONG = 50
+#: It works in cells of at least so many symbols, and about so many to a block at the most.
+_CELL, _MOST_CELLS = 8, 256
 #: The fewest reliable symbols that anything is learnt from.
 _FEWEST = 64
 #: The slope of the waveform is taken over this share of a symbol.
@@ -30,8 +33,9 @@ _DELAY = 0.02
 _MARGIN = 2
 
 
-def refined(result: Demodulated, plan: Plan, track: Track) -> Symbols:
-    cell, symbols = cell_length(plan), result.symbols
+def refined(result: Demodulated, plan: Plan) -> Symbols:
+    symbols = result.symbols
+    cell = max(_CELL, len(symbols) // _MOST_CELLS)
     errors, amplitudes, ratios = _errors(symbols, plan, cell)
     is_reliable = ratios > _RELIABLE
     if np.count_nonzero(is_reliable) * cell < _FEWEST:
@@ -40,14 +44,22 @@ def refined(result: Demodulated, plan: Plan, track: Track) -> Symbols:
     if (ratio := np.median(ratios[is_reliable])) > _STRONG:
         weights = is_reliable * np.minimum(ratios, ratio) / (amplitudes.astype(float) ** 2 + 1e-30)
         is_near = np.repeat(ndimage.maximum_filter1d(is_reliable, 2 * _MARGIN + 1), cell)
-        by_rotation = result.resampled(rotation=np.pi / 2) if result.stagger else -1j * symbols
-        by_delay = (result.resampled(delay=_DELAY) - symbols) / np.float32(_DELAY)
-        delays = result.times - np.arange(len(symbols)) / result.clock.rate
-        for blind, derivative in (result.rotations, by_rotation), (delays, by_delay):
+        for blind, derivative in _parameters(result, plan):
             step = (_estimated(blind, derivative, errors, weights, cell) - blind).astype(np.float32)
             change = derivative * (step * is_near[: len(step)])
             symbols, errors = symbols + change, errors + change
-    return symbols - _spurs(errors * is_used, is_used, result, track)
+    return symbols - _spurs(errors * is_used, is_used, result)
+
+
+def _parameters(result: Demodulated, plan: Plan) -> Iterator[tuple[Floats, Symbols]]:
+    """Each one's blind value at each symbol, and the derivative of the symbols by it."""
+    symbols = result.symbols
+    if result.stagger:
+        yield result.rotations, result.resampled(rotation=np.pi / 2)
+    elif plan.modulation == "qpsk":  # BPSK's data is all on I, so it cannot disturb the phase.
+        yield result.rotations, -1j * symbols
+    delays = result.times - np.arange(len(symbols)) / result.clock.rate
+    yield delays, (result.resampled(delay=_DELAY) - symbols) * np.float32(1 / _DELAY)
 
 
 def _sums(values: Floats, cell: int) -> Floats:
@@ -57,7 +69,7 @@ def _sums(values: Floats, cell: int) -> Floats:
 def _errors(symbols: Symbols, plan: Plan, cell: int) -> tuple[Symbols, Floats, Floats]:
     """Each symbol less its decision; and in each cell the amplitude, and amplitude² / variance."""
     components = symbols.view(np.float32)
-    signs = np.sign(components)
+    signs = np.copysign(np.float32(1), components)
     if plan.modulation == "bpsk":
         signs[1::2] = 0
     amplitudes = _sums(components * signs, 2 * cell) / (cell * plan.power / 2)
@@ -82,8 +94,9 @@ def _estimated(
     return np.interp(np.arange(len(blind)), middles, smoothed(values, weights * information, 1))
 
 
-def _spurs(errors: Symbols, is_used: Flags, result: Demodulated, track: Track) -> Symbols:
+def _spurs(errors: Symbols, is_used: Flags, result: Demodulated) -> Symbols:
     """The tones in the errors. They are steady in the radio's frame, and not in the carrier's."""
+    track = result.track
     cycles = track.cycles(result.times) - track.frequencies.mean() * result.times
     carrier = matched.phasors(matched.radians(cycles + result.rotations / (2 * np.pi)))
     spurs = np.zeros_like(errors)

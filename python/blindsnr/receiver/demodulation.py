@@ -16,6 +16,7 @@ from . import matched, phase, timing
 from .frequency import Ridge
 from .matched import Waveform
 from .plan import Plan
+from .track import Track
 
 #: The phase is summed over cells of at least so many symbols, and at most so many to a block.
 _CELL, _MOST_CELLS = 8, 768
@@ -26,7 +27,8 @@ _REFILTER = 1e-3
 class Demodulated(NamedTuple):
     symbols: Symbols
     times: Floats
-    rotations: Floats  # What was taken out of each symbol beyond the ridge's track, in radians.
+    track: Track  # That of the mixer.
+    rotations: Floats  # What was taken out of each symbol beyond that, in radians.
     clock: timing.Clock
     waveform: Waveform  # The matched filter's output.
     stagger: float  # The time by which Q follows I.
@@ -62,7 +64,8 @@ def _aligned(waveform: Waveform, plan: Plan, ridge: Ridge, rate: float) -> Demod
     symbols = timing.interpolated(waveform, times := clock.ticks())
     lines = phase.without_data(symbols, plan.power)
     rotations = phase.find(lines, times, cell_length(plan), ridge.presence) / plan.power
-    return Demodulated(symbols * matched.phasors(-rotations), times, rotations, clock, waveform, 0)
+    symbols *= matched.phasors(-rotations)
+    return Demodulated(symbols, times, ridge.track, rotations, clock, waveform, 0)
 
 
 def _staggered(waveform: Waveform, plan: Plan, ridge: Ridge, rate: float) -> Demodulated:
@@ -81,7 +84,7 @@ def _staggered(waveform: Waveform, plan: Plan, ridge: Ridge, rate: float) -> Dem
     rough = np.interp(times, sample_times, rough)
     rotations = phase.find(lines * matched.phasors(rough), times, cell, ridge.presence)
     symbols = _sampled(waveform, times, rotations, stagger)
-    return Demodulated(symbols, times, rotations, clock, waveform, stagger)
+    return Demodulated(symbols, times, ridge.track, rotations, clock, waveform, stagger)
 
 
 def _sampled(waveform: Waveform, times: Floats, rotations: Floats, stagger: float) -> Symbols:

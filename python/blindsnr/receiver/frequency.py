@@ -31,9 +31,9 @@ _FURTHEST = 1.25
 _SLACK = 0.03
 #: A bin of this many times the noise is as likely to be the line as not.
 _EVEN = 4.0
-#: In nats: the evidence for which a path is followed, which about one block of noise in 100 has,
+#: In nats: the evidence for which a path is followed, which a few blocks of noise in 100 have,
 #: and that for which it is called a carrier, which noise all but never has.
-_LIKELY, _SEEN = 5.0, 16.0
+_LIKELY, _SEEN = 4.0, 15.0
 #: A path is clear with this much evidence in all, and this much in each frame.
 _PLENTY, _PLENTY_A_FRAME = 80.0, 4.0
 #: If it is not clear, frames so many times as long are tried.
@@ -42,8 +42,6 @@ _LONGER = 2.6
 _SLOPES = 2
 #: The most weight that a frame has. Beyond it, its error is that of interpolating between bins.
 _MOST_WEIGHT = 80.0
-#: A carrier that is present in this share of a block leaves no room for a burst on another.
-THROUGHOUT = 0.85
 #: A step is looked for within so many frame steps of where the path jumps.
 _STEP_REACH = 3
 _EVIDENCE = attrgetter("evidence")
@@ -90,7 +88,8 @@ def find(band: Symbols, plan: Plan, centre: float, is_held: bool = False) -> Rid
     limits = max(centre - reach, lowest) - _SLACK, min(centre + reach, highest) + _SLACK
     if is_held and (bank := spectrogram.filtered(segments, plan, centre, 0)).is_centred:
         path = _best_path(bank, plan, limits)
-        is_throughout = viterbi.presence(path.gains).mean() > THROUGHOUT
+        # Wherever it is absent, a burst may have begun on another carrier.
+        is_throughout = viterbi.presence(path.gains).min() > 0.5
         if path.evidence > _PLENTY and is_throughout and not len(path.jumps):
             return _ridge(path, band, plan)
     path = _best_path(spectrogram.filtered(segments, plan, centre, reach), plan, limits)

@@ -22,6 +22,8 @@ _SLOWEST = 400
 MIN_DELAY, MAX_DELAY = 256, 1 << 16
 #: Its default is so many seconds, up to a length that is enough for any signal that a code can use.
 _USUAL_SECONDS, _USUAL_MOST = 0.9, 1 << 14
+#: But it is never under this, since the fixed cost of each block would slow a fast signal.
+_LEAST_SECONDS = 0.05
 #: The most symbols that a block holds on each side of those that it gives.
 _MOST_OVERLAP = 1792
 #: The narrowest band that is taken, in bauds. The clock is found in what lies beyond one baud.
@@ -76,7 +78,8 @@ class Plan:
     @cached_property
     def delay(self) -> int:
         """The most symbols by which the output lags the input."""
-        return self.max_delay or min(max(round(_USUAL_SECONDS * self.baud), MIN_DELAY), _USUAL_MOST)
+        usual = max(min(_USUAL_SECONDS * self.baud, _USUAL_MOST), _LEAST_SECONDS * self.baud)
+        return self.max_delay or min(max(round(usual), MIN_DELAY), MAX_DELAY)
 
     @cached_property
     def decimation(self) -> int:
@@ -94,6 +97,10 @@ class Plan:
     @cached_property
     def step(self) -> int:
         return int((self.delay - 1) * self.sps) - self.overlap
+
+    @cached_property
+    def step_seconds(self) -> float:
+        return self.step / self.sps / self.baud
 
     @cached_property
     def block(self) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..samples import Symbols
-from . import bands
+from . import bands, coasting
 from .candidate import Place
 from .frequency import Ridge
 from .plan import DRIFT, PULL_IN, Plan
@@ -47,12 +47,13 @@ class Search:
         plan = self._plan
         if ridge is None:
             self._last = self._last and Place(self._last.hertz)
-            self._lost += plan.step / plan.sps / plan.baud
+            self._lost += plan.step_seconds
             return
         times, presence = ridge.presence
         times = times[presence >= presence.max() / 2]
         hertz = ridge.track.at(times) * plan.baud
-        self._last, self._lost = Place(self._tunable(hertz[-1]), presence[-1] > 0.5), 0
+        is_steady = coasting.is_steady(ridge, plan)
+        self._last, self._lost = Place(self._tunable(hertz[-1]), presence[-1] > 0.5, is_steady), 0
         if len(times) > 1:  # The median passes over a step.
             drift = np.median(np.diff(hertz) / np.diff(times)) * plan.baud
             self._drift = float(np.clip(drift, -DRIFT, DRIFT))

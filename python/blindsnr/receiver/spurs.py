@@ -17,12 +17,13 @@ import numpy as np
 from ..samples import Symbols
 from . import front, tones
 from .candidate import SAME_FREQUENCY, Candidate, signal_power
-from .frequency import THROUGHOUT
 from .plan import PULL_IN
 from .tones import Tone
 
-#: A tone that was judged a spur is taken for one in so many blocks, and is then judged again.
-_TRUSTED_BLOCKS = 16
+#: The tones that were judged to be spurs are judged again after so many seconds.
+_TRUSTED_SECONDS = 8
+#: A signal that is present in this share of a block is taken to fill it.
+_THROUGHOUT = 0.85
 #: Two estimates of one noise power, by different methods, lie within this ratio.
 _ALIKE = 1.25
 #: A pattern that repeats, and that is no mere tone, has less `constancy` than this.
@@ -38,13 +39,14 @@ class Canceller:
     """It remembers the spurs from block to block, which saves judging them in each."""
 
     def __init__(self) -> None:
-        self._known: list[float] = []  # In Hz.
-        self._blocks = 0
+        self._known: list[tuple[float, float]] = []  # The frequency in Hz, and the power.
+        self._seconds = 0.0  # Since they were last judged.
 
     def cleaned(self, raw: Candidate) -> Candidate:
         steady, band = tones.separated(raw.band, raw.plan.sps, raw.is_live, only_steady=True)
         best = replace(raw, band=band, spurs=steady)
-        new = [tone for tone in steady if not any(_is_at(raw, tone, at) for at in self._known)]
+        is_due = self._seconds > _TRUSTED_SECONDS and best.has_clock
+        new = [tone for tone in steady if is_due or not self._is_known(raw, tone)]
         new = [tone for tone in new if _may_be_own(best, tone)]
         for rival in _rivals(best, new):
             if _is_better(rival, best):
@@ -53,9 +55,13 @@ class Canceller:
 
     def note(self, taken: Candidate) -> None:
         """The candidate that was taken from this block."""
-        self._blocks += 1
-        is_due = self._blocks % _TRUSTED_BLOCKS == 0
-        self._known = [] if is_due else [taken.hertz(tone) for tone in taken.spurs]
+        self._known = [(taken.hertz(tone), tone.power) for tone in taken.spurs]
+        if self._seconds > _TRUSTED_SECONDS and taken.has_clock:
+            self._seconds = 0
+        self._seconds += taken.plan.step_seconds
+
+    def _is_known(self, raw: Candidate, tone: Tone) -> bool:
+        return any(_is_at(raw, tone, at) and tone.power < 2 * power for at, power in self._known)
 
 
 def removed(taken: Candidate) -> list[Spur]:
@@ -99,14 +105,15 @@ def _is_better(rival: Candidate, best: Candidate) -> bool:
     # A tone that lasts the whole block can only belong to a signal that does so too.
     if not rival.has_carrier:
         return False
-    if rival.is_present.sum() < THROUGHOUT * rival.is_live_symbol.sum():
+    if rival.is_present.sum() < _THROUGHOUT * rival.is_live_symbol.sum():
         return False
+    if rival.goes_on and not best.has_clock:
+        return True
     if best.has_carrier:
         return _noise_power(rival) < _noise_power(best)
     # If the signal was nothing but those tones, the noise is the same with them and without.
-    if rival.goes_on or (rival.has_clock and rival.constancy < _PATTERN):
-        return _noise_power(rival) < _noise_power(best) * _ALIKE
-    return rival.has_clock and _noise_power(rival) < _noise_power(best) / _ALIKE
+    allowed = _ALIKE if rival.constancy < _PATTERN else 1 / _ALIKE
+    return rival.has_clock and _noise_power(rival) < allowed * _noise_power(best)
 
 
 def _noise_power(candidate: Candidate) -> float:

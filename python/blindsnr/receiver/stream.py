@@ -121,7 +121,7 @@ class Receiver:
         if best.is_tone:  # Locked to, it would pass for a strong signal that sends one symbol.
             return symbols - ndimage.uniform_filter1d(symbols, candidate.RUN)
         if best.has_carrier:
-            return decisions.refined(best.demodulated, self.plan, best.ridge.track)
+            return decisions.refined(best.demodulated, self.plan)
         return symbols
 
     def _paired(self, symbols: Symbols, best: Candidate) -> tuple[Symbols, Floats]:

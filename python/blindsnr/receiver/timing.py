@@ -70,6 +70,10 @@ def interpolated(waveform: Waveform, times: Floats) -> Symbols:
     positions = times * waveform.sps
     whole = positions.astype(np.intp)
     t = (positions - whole).astype(np.float32)
-    a, b, c, d = (waveform.samples.take(whole + k, mode="clip") for k in (-1, 0, 1, 2))
     outer, inner = t * (t - 1) / np.float32(6), (t + 1) * (t - 2) / np.float32(2)
-    return (d * (t + 1) - a * (t - 2)) * outer + (b * (t - 1) - c * t) * inner
+    weights = (2 - t) * outer, (t - 1) * inner, -t * inner, (t + 1) * outer
+    symbols, first = np.zeros(len(times), np.complex64), whole - 1
+    for offset, weight in enumerate(weights):
+        samples = waveform.samples[offset:].take(first, mode="clip")
+        symbols += np.multiply(samples, weight, out=samples)
+    return symbols

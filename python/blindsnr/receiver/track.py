@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..channel.model import Flags
 from ..theory import Floats
 
 
@@ -24,6 +25,8 @@ class Track(NamedTuple):
 
     def cycles(self, times: Floats) -> Floats:
         """The carrier's phase, which is the integral of its frequency from the first knot."""
+        if len(self.times) == 1:
+            return self.frequencies[0] * (times - self.times[0])
         means = (self.frequencies[1:] + self.frequencies[:-1]) / 2
         at_knots = np.append(0, np.cumsum(means * np.diff(self.times)))
         knot = np.maximum(self.times.searchsorted(times, "right") - 1, 0)
@@ -52,3 +55,8 @@ class Presence(NamedTuple):
 
     def at(self, times: Floats) -> Floats:
         return np.interp(times, self.times, self.probabilities)
+
+    def is_likely(self, times: Floats) -> Flags:
+        """At rising times, by the nearest of its own."""
+        edges = times.searchsorted((self.times[1:] + self.times[:-1]) / 2)
+        return np.repeat(self.probabilities > 0.5, np.diff([0, *edges, len(times)]))

@@ -5,6 +5,7 @@ A frame's gain at a bin is the log-likelihood ratio of a line there against nois
 
 from __future__ import annotations
 
+import math
 from itertools import accumulate
 
 import numpy as np
@@ -17,8 +18,10 @@ from ..theory import Floats
 _MOVE = 0.7
 #: What it pays to jump to any bin. Noise all but never gains as much.
 _JUMP = 25.0
-#: The best path through noise gains at most this a frame on average, by simulation.
-_IN_NOISE = 0.45
+#: The best path through noise gains a little less than this a frame, by simulation.
+_IN_NOISE = 0.6
+#: The best stretch of noise gains the logarithm of the number of tries, at so many bins to a try.
+_ONE_TRY = 150
 #: A frame must gain this to count towards a burst. Few frames of noise do.
 _BY_CHANCE = 1.0
 #: What it costs a burst to begin or to end.
@@ -26,7 +29,10 @@ _EDGE = 5.0
 
 
 def best_path(gains: Singles) -> tuple[Indices, float]:
-    """The bin in each frame, by Viterbi's algorithm, and what it gains beyond a path in noise."""
+    """The bin in each frame, by Viterbi's algorithm, and the evidence that this is no noise.
+
+    That is the most by which any stretch of the path beats noise, since a burst may be short.
+    """
     totals = np.full((len(gains), gains.shape[1] + 2), -np.inf, np.float32)
     totals[:, 1:-1] = gains
     for before, row in zip(totals, totals[1:, 1:-1], strict=False):
@@ -41,7 +47,10 @@ def best_path(gains: Singles) -> tuple[Indices, float]:
         lower, same, higher = totals[frame, at - 1 : at + 2].tolist()
         options = ((same, at), (lower - _MOVE, at - 1), (higher - _MOVE, at + 1))
         path.append(max(*options, (most[frame] - _JUMP, best[frame]))[1])
-    return np.array(path[::-1]) - 1, most[-1] - _IN_NOISE * len(gains)
+    bins = np.array(path[::-1])
+    excess = np.append(0, totals[np.arange(len(bins)), bins]) - _IN_NOISE * np.arange(len(bins) + 1)
+    by_chance = math.log(max(gains.size / _ONE_TRY, 1))
+    return bins - 1, float(np.max(excess - np.minimum.accumulate(excess))) - by_chance
 
 
 def presence(gains: Singles) -> Floats:
