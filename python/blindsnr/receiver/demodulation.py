@@ -77,12 +77,14 @@ def _staggered(waveform: Waveform, plan: Plan, ridge: Ridge, rate: float) -> Dem
     envelope = upright.samples.real**2 - upright.samples.imag**2
     clock = timing.find(envelope, waveform.sps, rate, ridge.presence)
 
-    # With its decisions taken out, each component is a phasor at the carrier's phase.
     times, stagger = clock.ticks(), 0.5 / clock.rate
-    early, late = (timing.interpolated(upright, times + delay) for delay in (0, stagger))
-    lines = early * np.sign(early.real) - 1j * late * np.sign(late.imag)
-    rough = np.interp(times, sample_times, rough)
-    rotations = phase.find(lines * matched.phasors(rough), times, cell, ridge.presence)
+    rotations = np.interp(times, sample_times, rough)
+    # With its decisions taken out, each component is a phasor at the phase of the carrier. Noise
+    # must be spared that, since its decisions would line it up.
+    if ridge.is_seen or clock.is_seen:
+        early, late = (timing.interpolated(upright, times + delay) for delay in (0, stagger))
+        lines = early * np.sign(early.real) - 1j * late * np.sign(late.imag)
+        rotations = phase.find(lines * matched.phasors(rotations), times, cell, ridge.presence)
     symbols = _sampled(waveform, times, rotations, stagger)
     return Demodulated(symbols, times, ridge.track, rotations, clock, waveform, stagger)
 

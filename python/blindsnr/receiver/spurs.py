@@ -8,7 +8,7 @@ leaves less noise wins.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,14 +44,13 @@ class Canceller:
 
     def cleaned(self, raw: Candidate) -> Candidate:
         steady, band = tones.separated(raw.band, raw.plan.sps, raw.is_live, only_steady=True)
-        best = replace(raw, band=band, spurs=steady)
-        is_due = self._seconds > _TRUSTED_SECONDS and best.has_clock
-        new = [tone for tone in steady if is_due or not self._is_known(raw, tone)]
-        new = [tone for tone in new if _may_be_own(best, tone)]
-        for rival in _rivals(best, new):
-            if _is_better(rival, best):
-                best = rival
-        return best
+        cleaned = replace(raw, band=band, spurs=steady)
+        is_due = self._seconds > _TRUSTED_SECONDS and cleaned.has_clock
+        new = [tone for tone in steady if not self._is_known(raw, tone)]
+        if not (is_due or any(_may_be_own(cleaned, tone) for tone in new)):
+            return cleaned
+        rival = self._rival(cleaned, [tone for tone in steady if _may_be_own(cleaned, tone)])
+        return rival if rival and _is_better(rival, cleaned, bool(new)) else cleaned
 
     def note(self, taken: Candidate) -> None:
         """The candidate that was taken from this block."""
@@ -59,6 +58,16 @@ class Canceller:
         if self._seconds > _TRUSTED_SECONDS and taken.has_clock:
             self._seconds = 0
         self._seconds += taken.plan.step_seconds
+
+    def _rival(self, cleaned: Candidate, doubtful: list[Tone]) -> Candidate | None:
+        """With those tones put back; or, if that is clearly better, all but the likeliest spurs."""
+        likeliest = [tone for tone in doubtful if self._is_known(cleaned, tone)]
+        likeliest = likeliest or [tone for tone in doubtful if _is_at(cleaned, tone, 0)]
+        choices = doubtful, _without(doubtful, likeliest or doubtful[:1])
+        rivals = [*filter(_is_throughout, (_restored(cleaned, own) for own in choices if own))]
+        if len(rivals) == 2 and _ALIKE * _noise_power(rivals[1]) < _noise_power(rivals[0]):
+            return rivals[1]
+        return rivals[0] if rivals else None
 
     def _is_known(self, raw: Candidate, tone: Tone) -> bool:
         return any(_is_at(raw, tone, at) and tone.power < 2 * power for at, power in self._known)
@@ -89,31 +98,29 @@ def _may_be_own(cleaned: Candidate, tone: Tone) -> bool:
     return bool(np.abs(offset - carriers).min() < (1 + plan.rolloff) / 2)
 
 
-def _rivals(cleaned: Candidate, new: list[Tone]) -> Iterator[Candidate]:
-    """With the new tones put back: all of them, and all but the one that is likeliest a spur."""
-    choices = [new] if new else []
-    if len(new) > 1:
-        suspect = next((tone for tone in new if _is_at(cleaned, tone, 0)), new[0])
-        choices.append([tone for tone in new if tone is not suspect])
-    for own in choices:
-        spurs = [tone for tone in cleaned.spurs if all(tone is not each for each in own)]
-        band = tones.subtracted(cleaned.band, [tone.negated for tone in own], cleaned.is_live)
-        yield replace(cleaned, band=band, spurs=spurs)
+def _without(every: Sequence[Tone], unwanted: Sequence[Tone]) -> list[Tone]:
+    return [tone for tone in every if all(tone is not each for each in unwanted)]
 
 
-def _is_better(rival: Candidate, best: Candidate) -> bool:
-    # A tone that lasts the whole block can only belong to a signal that does so too.
-    if not rival.has_carrier:
-        return False
-    if rival.is_present.sum() < _THROUGHOUT * rival.is_live_symbol.sum():
-        return False
-    if rival.goes_on and not best.has_clock:
-        return True
-    if best.has_carrier:
-        return _noise_power(rival) < _noise_power(best)
+def _restored(cleaned: Candidate, own: list[Tone]) -> Candidate:
+    band = tones.subtracted(cleaned.band, [tone.negated for tone in own], cleaned.is_live)
+    return replace(cleaned, band=band, spurs=_without(cleaned.spurs, own))
+
+
+def _is_throughout(rival: Candidate) -> bool:
+    """A tone that lasts the whole block can only belong to a signal that does so too."""
+    return rival.has_carrier and rival.is_present.sum() > _THROUGHOUT * rival.is_live_symbol.sum()
+
+
+def _is_better(rival: Candidate, cleaned: Candidate, is_new: bool) -> bool:
+    if is_new and rival.goes_on:
+        # Tones that appear in a signal which we hold are seldom spurs, so those need proof.
+        return not cleaned.has_clock or _noise_power(rival) < _ALIKE * _noise_power(cleaned)
+    if cleaned.has_carrier:
+        return _noise_power(rival) < _noise_power(cleaned)
     # If the signal was nothing but those tones, the noise is the same with them and without.
     allowed = _ALIKE if rival.constancy < _PATTERN else 1 / _ALIKE
-    return rival.has_clock and _noise_power(rival) < allowed * _noise_power(best)
+    return rival.has_clock and _noise_power(rival) < allowed * _noise_power(cleaned)
 
 
 def _noise_power(candidate: Candidate) -> float:
