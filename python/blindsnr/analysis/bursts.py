@@ -118,6 +118,7 @@ class Bursts:
     trusted: NDArray[np.bool_]
     locked: NDArray[np.bool_]
     flags: NDArray[np.int64]
+    is_band_cut: bool = False
 
     @property
     def unlocked(self) -> NDArray[np.bool_]:
@@ -132,7 +133,13 @@ class Bursts:
         if (fit & (length >= SHORT)).any():
             fit = fit & (length >= SHORT)
         surely = self.estimate.snr_interval()[0]
-        return int(np.argmax(length * (fit & (self.estimate.snr_db >= surely[fit].max() - 3))))
+        best = int(np.argmax(length * (fit & (self.estimate.snr_db >= surely[fit].max() - 3))))
+        if not self.is_band_cut:
+            return best
+        # What a cut band costs depends on the data, so the best part of a signal, such as its
+        # preamble, says little of the rest.
+        signals = np.cumsum(self.start - np.roll(self.end, 1) > TRANSIENT)
+        return int(np.argmax(length * (fit & (signals == signals[best]))))
 
 
 class BurstFinder:

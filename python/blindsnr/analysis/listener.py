@@ -8,23 +8,31 @@ from dataclasses import replace
 from itertools import chain
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from ..channel.model import Flags, Indices
 from ..errors import Finding
-from ..estimators import fit
+from ..estimators import Estimate, fit
 from ..receiver import Hop, Plan, Receiver, received_as
 from ..samples import Symbols
 from ..settings import Settings
 from ..theory import Floats
-from . import neighbours, pulse
+from . import neighbours, pulse, removed, sidebands
 
 #: Symbols that are judged together. Each window has its Es/N0 for a vote, up to this.
 _WINDOW, _SURE = 256, 10
 #: BPSK leaves only noise on Q. More by these shares of the signal and of the noise is not chance.
 _OF_SIGNAL, _OF_NOISE = 0.15, 0.6
-#: Plain pulses, as an FM radio gives for FSK, lock within so many bauds of half the baud rate.
-_BASEBAND = 0.02
-#: Neighbouring symbols of data are less correlated than this.
-_ALIKE = 0.3
+#: BPSK that is taken for QPSK has I and Q that are more correlated than this, from 0 dB up.
+_RELATED = 0.45
+#: Neighbouring symbols of data are less correlated than this. Split-phase coding has −0.5.
+_ALIKE = 0.6
+#: Symbols with this Es/N0, 9 dB, are those of their modulation even if no model fits them well.
+_OPEN_EYE = 8
+#: The most windows of a hop whose sidebands are compared.
+_MOST_COMPARED = 8
+#: In bauds: so much of the pulse's skirt may be cut off with no word, as it holds under 0.01%.
+_SKIRT = 0.02
 #: The band is looked over for a second signal in one of so many hops that hold the first.
 _EVERY = 4
 
@@ -44,10 +52,11 @@ class Listener:
         self._bauds = 0.0  # the sum over the last of those
         self.erased = 0  # samples
         self._votes = self._against = 0.0  # of all the windows, and of those that are not PSK
-        self._neighbours = neighbours.Neighbours(plan)
-        #: The hop with the best window, its windows within 3 dB of that, and that Es/N0.
-        self._best: Hop | None = None
-        self._windows, self.gamma = np.empty((0, 0), np.complex64), -1.0
+        self._looks = self._lopsided = 0.0  # The same, for the windows whose spectrum was seen.
+        self._neighbours, self.spurs = neighbours.Neighbours(plan), removed.Spurs(plan)
+        #: The hop with the best window of data, its windows within 3 dB of that, and their Es/N0.
+        self.clearest: Hop | None = None
+        self._windows, self._peak_gamma, self.gamma = np.empty((0, 0), np.complex64), -1.0, 0.0
 
     def symbols(self, chunks: Iterable[Symbols]) -> Iterator[Symbols]:
         hops = chain.from_iterable(map(self._feed, chunks))
@@ -65,6 +74,7 @@ class Listener:
         self._counts.append(self.count)
         self._seconds.append(hop.times[0] / self.plan.samp_rate)
         self.count += len(hop.symbols)
+        self.spurs.add(hop)
         if hop.carrier is None:
             return
         self._heard += 1
@@ -73,24 +83,44 @@ class Listener:
 
         length = min(_WINDOW, len(hop.symbols))
         windows = hop.symbols[: len(hop.symbols) // length * length].reshape(-1, length)
-        found = fit(windows, self._settings)[0]
-        gamma = found.gamma * found.present
-        excess = (windows.imag**2).mean(axis=1) - found.sigma**2
-        is_other = excess > _OF_SIGNAL * found.mu**2 + _OF_NOISE * found.sigma**2
-        is_other &= self.plan.modulation == "bpsk"
-        is_other |= self.plan.real and abs(hop.carrier / self.plan.baud - 0.5) < _BASEBAND
+        estimate = fit(windows, self._settings)[0]
+        # A tone or a preamble says nothing of the modulation, and can read better than any data.
+        correlations = np.abs((windows[:, 1:] * windows[:, :-1].conj()).sum(axis=1))
+        is_data = correlations < _ALIKE * (np.abs(windows) ** 2).sum(axis=1)
+        gamma = estimate.gamma * estimate.present * is_data
+        is_best = gamma >= gamma.max() / 2
+
+        is_other = self._is_other_modulation(windows, estimate)
         votes = np.minimum(gamma, _SURE)
-        if votes.any() and (self._heard % _EVERY == 0 or not self._votes):
-            self._neighbours.look(hop.block, hop.carrier)
+        if votes.any() and (self._heard % _EVERY == 0 or gamma.max() > 2 * self._peak_gamma):
+            self._look(hop, hop.carrier, length * np.flatnonzero(is_best), length, votes.sum())
         self._votes, self._against = self._votes + votes.sum(), self._against + votes @ is_other
-        if gamma.max() > self.gamma and length >= self._windows.shape[1]:
-            self._best = hop._replace(block=hop.block.copy())
-            self._windows, self.gamma = windows[gamma >= gamma.max() / 2], gamma.max()
+        is_longer = length >= self._windows.shape[1]
+        if gamma.max() > self._peak_gamma and (is_longer or self._peak_gamma <= 0):
+            self.clearest, self._windows = hop._replace(block=hop.block.copy()), windows[is_best]
+            self._peak_gamma, self.gamma = gamma.max(), float(gamma[is_best].mean())
+
+    def _is_other_modulation(self, windows: Symbols, estimate: Estimate) -> Flags:
+        """BPSK leaves only noise on Q, and QPSK has I and Q that are unrelated."""
+        i, q = (part - part.mean(axis=1, keepdims=True) for part in (windows.real, windows.imag))
+        if self.plan.modulation != "bpsk":
+            return np.abs((i * q).mean(axis=1)) > _RELATED * i.std(axis=1) * q.std(axis=1)
+        excess = q.var(axis=1) - estimate.sigma**2
+        return excess > _OF_SIGNAL * estimate.mu**2 + _OF_NOISE * estimate.sigma**2
+
+    def _look(self, hop: Hop, carrier: float, firsts: Indices, length: int, weight: float) -> None:
+        """At the spectrum, where the windows of that length begin at those symbols."""
+        self._neighbours.look(hop.block, carrier)
+        starts = (hop.times[firsts[:_MOST_COMPARED]] - hop.start).astype(int)
+        count = int(length * self.plan.samp_rate / self.plan.baud)
+        stretches = sliding_window_view(hop.block, count)[starts]
+        self._looks += weight
+        self._lopsided += weight * sidebands.are_unlike(stretches, carrier, self.plan)
 
     @property
     def carrier(self) -> float | None:
         """In Hz, where the signal is clearest."""
-        return None if self._best is None else self._best.carrier
+        return None if self.clearest is None else self.clearest.carrier
 
     @property
     def baud(self) -> float:
@@ -98,7 +128,12 @@ class Listener:
 
     @property
     def is_not_psk(self) -> bool:
-        return 2 * self._against > self._votes or self._neighbours.is_lopsided
+        is_lopsided = 2 * self._lopsided > self._looks and not self.is_manchester
+        return 2 * self._against > self._votes or is_lopsided
+
+    @property
+    def is_manchester(self) -> bool:
+        return self._neighbours.is_manchester
 
     @property
     def is_locked(self) -> bool:
@@ -108,12 +143,11 @@ class Listener:
     @property
     def is_convincing(self) -> bool:
         """Whether its best symbols are those of its modulation, as a guess at the rate needs."""
-        if not self.is_locked:
+        if not (self.is_locked and self.gamma):
             return False
-        found = fit(self._windows, replace(self._settings, robust=True))[0]
-        z = self._windows
-        is_data = np.abs((z[:, 1:] * z[:, :-1].conj()).mean(axis=1)) < _ALIKE  # and not a tone
-        return bool((found.present & found.trusted & is_data).mean() > 1 / 3)
+        estimate = fit(self._windows, replace(self._settings, robust=True))[0]
+        is_sound = estimate.trusted | (estimate.gamma > _OPEN_EYE)
+        return bool((estimate.present & estimate.locked & is_sound).mean() > 1 / 3)
 
     def seconds(self, symbols: Floats) -> Floats:
         """The time of each of these places among the symbols."""
@@ -124,7 +158,34 @@ class Listener:
     def findings(self) -> list[Finding]:
         if self.is_not_psk:
             return [NOT_PSK]
-        if self._best is None or not self.is_locked:
+        if self.clearest is None or not self.is_locked:
             return []
-        found = self._neighbours.finding(), pulse.finding(self._windows, self._best, self.plan)
-        return [each for each in found if each]
+        findings = (
+            self._neighbours.finding(),
+            self._cut_band(self.clearest.carrier or 0),
+            pulse.finding(self._windows, self.clearest, self.plan),
+        )
+        return [each for each in findings if each]
+
+    def _cut_band(self, carrier: float) -> Finding | None:
+        plan = self.plan
+        half_band = (1 + plan.rolloff) / 2 * self.baud
+        low, high = 0 if plan.real else -plan.samp_rate / 2, plan.samp_rate / 2
+        if max(low - carrier, carrier - high) + half_band < _SKIRT * plan.baud:
+            return None
+        is_narrow = high - low < 2 * half_band
+        return Finding(
+            "band_cut",
+            f"the signal spans {carrier - half_band:.0f} to {carrier + half_band:.0f} Hz, and the "
+            f"capture holds only {low:.0f} to {high:.0f} Hz. What is cut off counts as noise, so a "
+            "strong signal reads low. Record it again "
+            + ("at a higher sample rate." if is_narrow else "with the signal nearer the middle."),
+        )
+
+
+def heard(samples: Symbols, plan: Plan, carrier: float | None) -> Listener:
+    """A Listener that has been through these samples."""
+    listener = Listener(plan, carrier)
+    for _ in listener.symbols([samples]):
+        pass
+    return listener

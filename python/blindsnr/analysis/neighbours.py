@@ -1,4 +1,4 @@
-"""What the spectrum round a signal shows: another one, Manchester coding, or unequal sidebands."""
+"""What the spectrum round a signal shows: another one, or Manchester coding."""
 
 from __future__ import annotations
 
@@ -11,61 +11,48 @@ from ..samples import Symbols
 
 #: A signal stands this far above the spectrum on each side of it, within so many bauds.
 _PROMINENCE, _SIDE = 1.25, 1.5
-#: Against ours: the size of a square pulse's side lobes a baud away, and the least that is named.
+#: Against ours: the magnitude of a square pulse's side lobes a baud away, and the least that is named.
 _SIDE_LOBES, _FAINTEST = 0.6, 0.03
-#: Manchester coding has two lobes 1.5 bauds apart, of one size, with a dip between them.
+#: Manchester coding has two lobes 1.5 bauds apart, alike, with a dip between them.
 _LOBES, _ALIKE, _DIP = (1.2, 1.9), 1.25, 1.1
-#: PSK's two sidebands are alike. FSK locks on one of its tones, with this much more to one side.
-_LOPSIDED = 1.6
+#: The band that we are locked to has its peak within so many bauds of the carrier.
+_OURS = 0.9
 
 
 class Neighbours:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._looks, self._twins, self._lopsided = plan, 0, 0, 0
-        self._other = (0.0, 0.0)  # its size against ours, and its frequency
+        self._plan, self._looks, self._twins = plan, 0, 0
+        self._other = (0.0, 0.0)  # its magnitude against ours, and its frequency
 
     def look(self, samples: Symbols, carrier: float) -> None:
         self._looks += 1
-        self._lopsided += self._is_lopsided(samples, carrier)
-        self._look_beside(samples, carrier)
-
-    def _is_lopsided(self, samples: Symbols, carrier: float) -> bool:
-        width = self._plan.baud / self._plan.samp_rate
-        sizes = bands.strengths(samples, width / 4)
-        sides = carrier / self._plan.samp_rate + np.outer([-1, 1], np.linspace(0.1, 0.5, 5)) * width
-        sums = sizes.take(np.rint(sides * len(sizes)).astype(int), mode="wrap").sum(axis=1)
-        return bool(sums.max() > _LOPSIDED * sums.min())
-
-    def _look_beside(self, samples: Symbols, carrier: float) -> None:
         plan = self._plan
-        sizes = bands.strengths(samples, plan.baud / plan.samp_rate)
-        hertz = np.fft.fftfreq(len(sizes), 1 / plan.samp_rate)
-        if len(peaks := bands.peaks(sizes, plan.real)) < 2:
+        magnitudes = bands.strengths(samples, plan.baud / plan.samp_rate)
+        hertz = np.fft.fftfreq(len(magnitudes), 1 / plan.samp_rate)
+        if not len(peaks := bands.peaks(magnitudes, plan.real)):
             return
         ours = peaks[np.abs(hertz[peaks] - carrier).argmin()]
+        if abs(hertz[ours] - carrier) > _OURS * plan.baud:  # Ours is lost in a stronger one's skirt.
+            ours = np.abs(hertz - carrier).argmin()
         side = round(_SIDE * plan.baud / hertz[1])
-        least = ndimage.minimum_filter1d(sizes, side, mode="wrap")
+        least = ndimage.minimum_filter1d(magnitudes, side, mode="wrap")
         valleys = np.maximum(np.roll(least, side // 2), np.roll(least, -(side // 2)))
         others = peaks[peaks != ours]
-        apart, ratio = np.abs(hertz[others] - hertz[ours]) / plan.baud, sizes[others] / sizes[ours]
+        apart, ratio = np.abs(hertz[others] - hertz[ours]) / plan.baud, magnitudes[others] / magnitudes[ours]
         is_twin = (
             (apart > _LOBES[0]) & (apart < _LOBES[1]) & (np.abs(np.log(ratio)) < np.log(_ALIKE))
         )
         between = np.rint((hertz[others] + hertz[ours]) / 2 / hertz[1]).astype(int)
-        is_twin &= _DIP * sizes[between] < sizes[ours]
+        is_twin &= _DIP * magnitudes[between] < magnitudes[ours]
         self._twins += bool(is_twin.any())
-        is_signal = (sizes[others] > _PROMINENCE * valleys[others]) & ~is_twin
+        is_signal = (magnitudes[others] > _PROMINENCE * valleys[others]) & ~is_twin
         is_signal &= ratio > np.maximum(_SIDE_LOBES / apart, _FAINTEST)
-        found = zip(ratio[is_signal].tolist(), hertz[others[is_signal]].tolist(), strict=True)
-        self._other = max([self._other, *found])
+        signals = zip(ratio[is_signal].tolist(), hertz[others[is_signal]].tolist(), strict=True)
+        self._other = max([self._other, *signals])
 
     @property
     def is_manchester(self) -> bool:
         return 2 * self._twins > self._looks
-
-    @property
-    def is_lopsided(self) -> bool:
-        return 2 * self._lopsided > self._looks and not self.is_manchester
 
     def finding(self) -> Finding | None:
         if self.is_manchester:

@@ -42,9 +42,10 @@ def finding(windows: Symbols, hop: Hop, plan: Plan) -> Finding | None:
 
     carrier = plan.nearest_carrier(hop.carrier or 0)
     widest = plan.samp_rate / plan.baud / (1 + plan.real) - 1
-    tried = {each: best_db(each) for each in {plan.rolloff, *_ROLLOFFS} if each <= widest}
-    rolloff = max(tried, key=tried.__getitem__, default=plan.rolloff)
-    gained = tried.get(rolloff, 0) - tried.get(plan.rolloff, 0)
+    rolloffs = {plan.rolloff, *(each for each in _ROLLOFFS if each <= widest)}
+    tried = {each: best_db(each) for each in rolloffs}
+    rolloff = max(tried, key=tried.__getitem__)
+    gained = tried[rolloff] - tried[plan.rolloff]
     remedy = f" --rolloff {rolloff:g} reads {gained:.1f} dB more." if gained > _BETTER else ""
     return Finding(
         "pulse",

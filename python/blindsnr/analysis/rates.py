@@ -16,7 +16,7 @@ from scipy import fft, ndimage
 from ..receiver import Plan, bands, front
 from ..samples import Symbols
 from ..theory import Floats
-from .listener import Listener
+from .listener import Listener, heard
 
 #: A block lasts about a second, within these lengths.
 _SHORTEST, _LONGEST = 1 << 15, 1 << 21
@@ -27,34 +27,52 @@ _SURE, _AROUND = 25, 64
 #: The samples of a short spectrum, which are about 500 symbols.
 _SHORT = 2048
 #: The lines that are tried, and the share by which two rates differ to count as two.
-_TRIES, _DISTINCT = 6, 0.02
+_TRIES, _DISTINCT = 8, 0.02
+#: Another modulation is believed only if it reads this many times the Es/N0, which is 1.8 dB more.
+#: BPSK reads the same when it is taken for QPSK.
+CLEARER = 1.5
 
 
 class _Line(NamedTuple):
     clarity: float
     baud: float
-    carrier: float
+    carrier: float | None
     block: Symbols
     is_staggered: bool = False
 
 
 def find(
-    chunks: Iterable[Symbols], samp_rate: float, modulations: Sequence[str], rolloff: float
+    chunks: Iterable[Symbols],
+    samp_rate: float,
+    modulations: Sequence[str],
+    rolloff: float,
+    likely: tuple[float, float | None] | None = None,
+    *,
+    as_iq: bool = False,
 ) -> Listener | None:
-    """What the receiver heard at the best rate, under the first modulation that locks."""
+    """What the receiver heard at the best rate and modulation. The earlier ones are preferred.
+
+    The `likely` baud rate and carrier are tried too, on the strongest block, line or no line.
+    With `as_iq`, real samples are taken in pairs.
+    """
     length = min(max(1 << math.ceil(math.log2(samp_rate)), _SHORTEST), _LONGEST)
     lines = {modulation == "oqpsk": list[_Line]() for modulation in modulations}
-    for block in _blocks(chunks, length):
-        for line in _lines(front.cleaned(block), samp_rate, True in lines):
+    hints, most_power = list[_Line](), 0.0
+    for samples in _blocks(chunks, 2 * length if as_iq else length):
+        block = front.cleaned(samples.view(np.complex64) if as_iq else samples)
+        for line in _lines(block, samp_rate, True in lines):
             if line.is_staggered in lines and line.clarity > _SURE:
                 lines[line.is_staggered] = _distinct([*lines[line.is_staggered], line])
+        if likely and (power := np.vdot(block, block).real) > most_power:
+            hints, most_power = [_Line(0, *likely, block)], power
+    best = None
     for modulation in modulations:
-        tried = (
-            _heard(line, samp_rate, modulation, rolloff) for line in lines[modulation == "oqpsk"]
-        )
-        if heard := [*filter(None, tried)]:
-            return max(heard, key=lambda each: each.gamma)
-    return None
+        candidates = hints + lines[modulation == "oqpsk"]
+        tried = (_heard(line, samp_rate, modulation, rolloff) for line in candidates)
+        rival = max(filter(None, tried), key=lambda each: each.gamma, default=None)
+        if rival and (best is None or rival.gamma > CLEARER * best.gamma):
+            best = rival
+    return best
 
 
 def _blocks(chunks: Iterable[Symbols], length: int) -> Iterator[Symbols]:
@@ -126,7 +144,6 @@ def _heard(line: _Line, samp_rate: float, modulation: str, rolloff: float) -> Li
         plan = Plan(samp_rate, line.baud, modulation, rolloff, line.block.dtype.kind != "c")
     except ValueError:  # the capture cannot hold such a rate
         return None
-    listener = Listener(plan, plan.nearest_carrier(line.carrier))
-    for _ in listener.symbols([line.block]):
-        pass
+    carrier = None if line.carrier is None else plan.nearest_carrier(line.carrier)
+    listener = heard(line.block, plan, carrier)
     return listener if listener.is_convincing else None

@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from .. import modulations, recordings
@@ -71,9 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--modulation",
         metavar="NAME",
         type=_modulation,
-        default="bpsk",
         help=f"{', '.join(_MODULATIONS)}. An APSK takes DVB-S2's code rate or its ring ratios, "
-        "as in 16apsk:2/3 or 32apsk:2.84,5.27 (default: bpsk)",
+        "as in 16apsk:2/3 or 32apsk:2.84,5.27 (default: bpsk; --baud auto finds it)",
     )
     add("--no-robust", action="store_true", help="take the noise as Gaussian, and check nothing")
 
@@ -87,7 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Find the bursts in a recording, and the SNR of each."""
     window = int(arguments.window) if arguments.window.isdecimal() else arguments.window
-    points = received_as(arguments.modulation)
+    points = received_as(arguments.modulation or "bpsk")
     settings = Settings(arguments.method, window, modulation=points, robust=not arguments.no_robust)
     needs_complex = settings.name != "bpsk" and arguments.baud is None
     options = recordings.Options(
@@ -98,6 +98,8 @@ def run(arguments: argparse.Namespace) -> int:
             capture, listener = stack.enter_context(
                 receiving.open_symbols(arguments, options, progress)
             )
+            if listener and arguments.modulation is None:
+                settings = replace(settings, modulation=received_as(listener.plan.modulation))
             outputs = stack.enter_context(Outputs(capture.files))
             summary = _surveyed(arguments, settings, capture, listener, outputs, progress)
         summary.print_json() if arguments.json else summary.print_text()
@@ -135,6 +137,7 @@ def _surveyed(
         given = Circumstances(bool(listener), capture.is_headerless)
         is_misread = any(finding.code in _NOT_SYMBOLS for finding in capture.findings)
         bursts, findings = survey.finish(given, is_misread)
+        bursts.is_band_cut = any(finding.code == "band_cut" for finding in capture.findings)
         if arguments.plot:
             seconds = listener.seconds if listener else capture.seconds
             plot_file.write(plot.draw(Path(arguments.file).name, bursts, seconds))

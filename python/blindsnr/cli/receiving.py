@@ -5,28 +5,23 @@ from __future__ import annotations
 import argparse
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from .. import checks, recordings
-from ..analysis import rates
-from ..analysis.listener import NOT_PSK, Listener
+from ..analysis import mismatch, rates
+from ..analysis.listener import Listener
 from ..errors import Finding, UserError
 from ..receiver import POWERS, Plan
-from ..receiver.timing import TOLERANCE
 from ..recordings import Capture, Options
 from ..samples import Symbols
 from .progress import Progress
 
 #: What the receiver sees in a differential modulation.
 _COHERENT = {"dbpsk": "bpsk", "dqpsk": "qpsk"}
-_ADVICE = "It may be FSK, or too weak. Check --samp-rate and --modulation."
-_NO_CLOCK = Finding(
-    "not_psk", "there is a carrier, but no symbol clock at any rate, so this is not PSK. " + _ADVICE
-)
 
 
 def baud_or_auto(text: str) -> float | str:
@@ -60,7 +55,7 @@ class _RawCapture:
     ) -> None:
         self._progress = progress
         self._arguments, self._options, self._stack = arguments, options, stack
-        self._modulation = _COHERENT.get(arguments.modulation, arguments.modulation)
+        self._modulation = _COHERENT.get(arguments.modulation, arguments.modulation or "bpsk")
         if self._modulation not in POWERS:
             raise UserError(f"--baud receives BPSK, QPSK and OQPSK, and not {self._modulation}")
         if arguments.baud != "auto":
@@ -87,14 +82,14 @@ class _RawCapture:
         return self._stack.enter_context(opened)
 
     def received(self) -> tuple[Capture, Listener]:
-        capture, baud = self._capture, self._arguments.baud
+        capture, first = self._capture, next(self._capture.chunks)
+        is_real = first.dtype.kind != "c"
+        iq_format = _as_complex(capture.format) if is_real and capture.is_headerless else None
+        baud, modulation = self._arguments.baud, self._modulation
         if baud == "auto":
-            if not (found := self._search([self._modulation])):
-                cause = f"no {self._modulation.upper()} was found at any symbol rate"
-                raise UserError(f"{self._arguments.file}: {cause}. {_ADVICE}")
-            baud = found.baud
-        first = next(capture.chunks)
-        plan = Plan(self._rate, baud, self._modulation, self._rolloff, first.dtype.kind != "c")
+            best = self._best_guess(iq_format)
+            baud, modulation = best.baud, best.plan.modulation
+        plan = Plan(self._rate, baud, modulation, self._rolloff, is_real)
         listener = Listener(plan, self._arguments.carrier)
 
         def symbols() -> Iterator[Symbols]:
@@ -104,46 +99,39 @@ class _RawCapture:
             yield from listener.symbols(chunks)
             if any(finding.code == "sample_type" for finding in capture.findings):
                 return
-            capture.findings.extend(listener.findings() or self._why_not(listener))
+            capture.findings.extend(mismatch.findings(listener, self._search, iq_format))
             if listener.erased:
                 notice = f"{listener.erased} NaN or infinite samples are treated as erased."
                 capture.findings.append(Finding("erasures", notice))
 
         return replace(capture, count=None, chunks=symbols()), listener
 
-    def _search(self, modulations: Sequence[str]) -> Listener | None:
-        capture = self._open()
+    def _best_guess(self, iq_format: str | None) -> Listener:
+        """For --baud auto. A modulation that was named is the only one that is reported on."""
+        best, is_named = self._search(False), self._arguments.modulation is not None
+        if best and is_named and best.plan.modulation != self._modulation:
+            what = f"{best.plan.modulation.upper()} at {best.baud:.5g} baud"
+            cause = f"the signal is {what}, and not {self._modulation.upper()}"
+            raise UserError(f"{self._arguments.file}: {cause}. Leave out --modulation.")
+        if best:
+            return best
+        if iq_format and self._search(True):
+            cause = mismatch.complex_as_real(iq_format).message
+        else:
+            cause = f"no BPSK was found at any symbol rate, nor QPSK or OQPSK. {mismatch.ADVICE}"
+        raise UserError(f"{self._arguments.file}: {cause}")
+
+    def _search(self, as_iq: bool) -> Listener | None:
+        capture, arguments = self._open(), self._arguments
         chunks = self._progress.counted(
             "searching for the symbol rate", capture.chunks, capture.count
         )
+        modulations = [*dict.fromkeys([self._modulation, *POWERS])]
+        likely = None if arguments.baud == "auto" else (arguments.baud, arguments.carrier)
         with self._progress.phase("trying the likely rates"):
-            return rates.find(chunks, self._rate, modulations, self._rolloff)
+            return rates.find(chunks, self._rate, modulations, self._rolloff, likely, as_iq=as_iq)
 
-    def _why_not(self, listener: Listener) -> list[Finding]:
-        """What is there instead, if the receiver did not lock."""
-        if listener.is_locked:
-            return []
-        given = listener.plan
-        if found := self._search([*dict.fromkeys([given.modulation, *POWERS])]):
-            if (
-                found.plan.modulation == "oqpsk"
-                and abs(2 * found.baud / given.baud - 1) < TOLERANCE
-            ):
-                also = f" If it is OQPSK, pass --baud {found.baud:.5g} --modulation oqpsk."
-                return [Finding(NOT_PSK.code, NOT_PSK.message + also)]  # MSK is much the same
-            differing = {
-                "baud": abs(found.baud / given.baud - 1) > TOLERANCE and f"{found.baud:.5g}",
-                "modulation": found.plan.modulation != given.modulation and found.plan.modulation,
-            }
-            if flags := {name: value for name, value in differing.items() if value}:
-                what = f"{found.plan.modulation.upper()} at {found.baud:.5g} baud"
-                remedy = " ".join(f"--{name} {value}" for name, value in flags.items())
-                return [Finding(next(iter(flags)), f"the signal is {what}: pass {remedy}.")]
-        if listener.carrier is not None:
-            return [] if found else [_NO_CLOCK]
-        message = f"no {given.modulation.upper()} signal of that baud was found"
-        if found:
-            message += f" there, but one lies near {found.carrier:.0f} Hz. Leave out --carrier."
-        else:
-            message += ", and no PSK of any other. " + _ADVICE
-        return [Finding("no_carrier", message)]
+
+def _as_complex(real_format: str) -> str:
+    """The name of the same type for I and Q: cs16 for s16, and SigMF's ci16_le for ri16_le."""
+    return "c" + real_format.removeprefix("r")

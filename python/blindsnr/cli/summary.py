@@ -12,12 +12,13 @@ import numpy as np
 
 from ..analysis import Bursts
 from ..analysis.listener import Listener
+from ..analysis.removed import Removed
 from ..channel import impairments
 from ..errors import Finding, printable
 from ..settings import Settings
 
-#: The most bursts listed for a person. JSON has them all.
-MOST_ROWS = 50
+#: The most bursts and spurs that are listed for a person. JSON has them all.
+MOST_ROWS, MOST_SPURS = 50, 3
 #: With one of these the samples are not symbols, and a table of bursts would only mislead.
 MISREADINGS = ("oversampled", "complex_as_real", "sample_type", "not_psk", "baud")
 
@@ -46,6 +47,7 @@ class Summary:
             "baud": round(heard.baud, 3),
             "samp_rate": heard.plan.samp_rate,
             "carrier": heard.carrier,
+            "removed": [spur._asdict() for spur in heard.spurs.listed()],
         }
 
     def _rows(self, first: int, end: int) -> Iterator[dict[str, Any]]:
@@ -110,6 +112,9 @@ class Summary:
                 f"{name}: {self.symbols} symbols at {tuning.baud:.5g} baud, "
                 f"{carrier}, taken as {modulation}"
             )
+            if spurs := tuning.spurs.listed():
+                more = f", and {len(spurs) - MOST_SPURS} weaker" * (len(spurs) > MOST_SPURS)
+                print(f"Removed {', '.join(map(_spur, spurs[:MOST_SPURS]))}{more}")
         else:
             kind = "complex" if self.is_complex else "real"
             print(f"{name}: {self.symbols} {kind} samples ({self.format}), taken as {modulation}")
@@ -151,6 +156,11 @@ class Summary:
     def print_warnings(self) -> None:
         for finding in self.findings:
             print("warning:", printable(finding.message), file=sys.stderr)
+
+
+def _spur(spur: Removed) -> str:
+    what = "DC" if spur.kind == "dc" else f"a spur at {spur.frequency:.0f} Hz"
+    return f"{what} ({spur.level_db:+.0f} dB)"
 
 
 def _remark(row: dict[str, Any]) -> str:

@@ -32,6 +32,7 @@ class Hop(NamedTuple):
     baud: float | None  # None if no clock is seen.
     spurs: list[spurs.Spur]  # Those that were removed.
     block: Symbols  # The input about the symbols, which the next Hop overwrites.
+    start: int  # Its place in the input.
 
 
 class Receiver:
@@ -98,8 +99,9 @@ class Receiver:
             present = times[is_present]
             carrier = plan.wrapped(plan.baud * float(best.ridge.track.at(present[len(present) // 2])))
         baud = plan.baud * self._rate if best.has_clock else None
-        places = (self._start + times * plan.sps) * plan.decimation
-        return Hop(symbols, places, carrier, baud, spurs.removed(best), samples)
+        start = self._start * plan.decimation
+        places = start + times * (plan.samp_rate / plan.baud)
+        return Hop(symbols, places, carrier, baud, spurs.removed(best), samples, start)
 
     def _best_candidate(self, samples: Symbols) -> Candidate:
         """The first with a clock, or else the first with a carrier, or else the likeliest."""

@@ -1,0 +1,86 @@
+"""What a raw capture holds, when that is not what it was said to hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import Finding
+from ..receiver.timing import TOLERANCE
+from ..samples import Symbols
+from .listener import NOT_PSK, Listener, heard
+from .rates import CLEARER
+
+ADVICE = "It may be FSK, or too weak. Check --samp-rate and --modulation."
+_NO_CLOCK = Finding(
+    "not_psk", "there is a carrier, but no symbol clock at any rate, so this is not PSK. " + ADVICE
+)
+#: I and Q that are read as one real stream lose more than this, 0.5 dB, to a mirror image.
+_MIRRORED = 1.12
+
+#: Searches the capture for PSK at any rate; if it is passed True, with its samples as I and Q.
+Search = Callable[[bool], Listener | None]
+
+
+def findings(given: Listener, search: Search, iq_format: str | None) -> list[Finding]:
+    """For a capture that has been received. `iq_format` is set if it might be I and Q instead."""
+    best = given if given.is_convincing or given.is_manchester else search(False)
+    if iq_format and _is_iq(given, best, search):
+        return [complex_as_real(iq_format)]
+    if best and (not given.is_locked or best.gamma > CLEARER * given.gamma):
+        if finding := _other_settings(given, best):
+            return [finding]
+    if given.is_locked or given.is_not_psk:
+        return given.findings()
+    if given.carrier is not None:
+        return [] if best else [_NO_CLOCK]
+    message = f"no {given.plan.modulation.upper()} signal of that baud was found"
+    if best:
+        message += f" there, but one lies near {best.carrier:.0f} Hz. Leave out --carrier."
+    else:
+        message += ", and no PSK of any other. " + ADVICE
+    return [Finding("no_carrier", message)]
+
+
+def complex_as_real(iq_format: str) -> Finding:
+    return Finding(
+        "complex_as_real",
+        f"these samples are I and Q in turn, and were read as real. Pass --format {iq_format}.",
+    )
+
+
+def _paired(samples: Symbols) -> Symbols:
+    """Real samples as I and Q."""
+    return np.ascontiguousarray(samples[: len(samples) // 2 * 2]).view(np.complex64)
+
+
+def _is_iq(given: Listener, best: Listener | None, search: Search) -> bool:
+    """Read as real, I and Q can pass for a signal at half their baud rate, and so the reverse."""
+    if best is None or best.clearest is None:
+        return search(True) is not None
+    samples = best.clearest.block[best.clearest.start % 2 :]
+    iq_plan = replace(best.plan, baud=2 * best.baud, real=False)
+    as_iq, as_real = heard(_paired(samples), iq_plan, None), heard(samples, best.plan, None)
+    if not as_iq.is_convincing:
+        return False
+    is_expected = abs(as_iq.baud / given.plan.baud - 1) < TOLERANCE
+    return as_iq.gamma > as_real.gamma * (1 / _MIRRORED if is_expected else _MIRRORED)
+
+
+def _other_settings(given: Listener, best: Listener) -> Finding | None:
+    modulation, rate = best.plan.modulation, best.baud / given.plan.baud
+    if modulation == "oqpsk" and abs(2 * rate - 1) < TOLERANCE:  # MSK is much the same.
+        also = f" If it is OQPSK, pass --baud {best.baud:.5g} --modulation oqpsk."
+        return Finding(NOT_PSK.code, NOT_PSK.message + also)
+    flags = {}
+    if abs(rate - 1) > TOLERANCE:
+        flags["baud"] = f"{best.baud:.5g}"
+    if modulation != given.plan.modulation:
+        flags["modulation"] = modulation
+    if not flags:
+        return None
+    remedy = " ".join(f"--{name} {value}" for name, value in flags.items())
+    what = f"{modulation.upper()} at {best.baud:.5g} baud"
+    return Finding(next(iter(flags)), f"the signal is {what}: pass {remedy}.")
