@@ -27,6 +27,8 @@ _OF_SIGNAL, _OF_NOISE = 0.15, 0.6
 _RELATED = 0.45
 #: Neighbouring symbols of data are less correlated than this. Split-phase coding has −0.5.
 _ALIKE = 0.6
+#: More than this share of their power varies, even if nine bits in ten are alike.
+_VARYING = 0.25
 #: Symbols with this Es/N0, 9 dB, are those of their modulation even if no model fits them well.
 _OPEN_EYE = 8
 #: The most windows of a hop whose sidebands are compared.
@@ -53,7 +55,7 @@ class Listener:
         self.erased = 0  # samples
         self._votes = self._against = 0.0  # of all the windows, and of those that are not PSK
         self._looks = self._lopsided = 0.0  # The same, for the windows whose spectrum was seen.
-        self._neighbours, self.spurs = neighbours.Neighbours(plan), removed.Spurs(plan)
+        self.neighbours, self.spurs = neighbours.Neighbours(plan), removed.Spurs(plan)
         #: The hop with the best window of data, its windows within 3 dB of that, and their Es/N0.
         self.clearest: Hop | None = None
         self._windows, self._peak_gamma, self.gamma = np.empty((0, 0), np.complex64), -1.0, 0.0
@@ -84,16 +86,14 @@ class Listener:
         length = min(_WINDOW, len(hop.symbols))
         windows = hop.symbols[: len(hop.symbols) // length * length].reshape(-1, length)
         estimate = fit(windows, self._settings)[0]
-        # A tone or a preamble says nothing of the modulation, and can read better than any data.
-        correlations = np.abs((windows[:, 1:] * windows[:, :-1].conj()).sum(axis=1))
-        is_data = correlations < _ALIKE * (np.abs(windows) ** 2).sum(axis=1)
-        gamma = estimate.gamma * estimate.present * is_data
+        gamma = estimate.gamma * estimate.present * _is_data(windows)
         is_best = gamma >= gamma.max() / 2
 
         is_other = self._is_other_modulation(windows, estimate)
         votes = np.minimum(gamma, _SURE)
-        if votes.any() and (self._heard % _EVERY == 0 or gamma.max() > 2 * self._peak_gamma):
-            self._look(hop, hop.carrier, length * np.flatnonzero(is_best), length, votes.sum())
+        is_due = self._heard % _EVERY == 0 or gamma.max() > 2 * self._peak_gamma or not self._looks
+        if is_due and (votes.any() or hop.baud):
+            self._look(hop, hop.carrier, length * np.flatnonzero(is_best), length, 1 + votes.sum())
         self._votes, self._against = self._votes + votes.sum(), self._against + votes @ is_other
         is_longer = length >= self._windows.shape[1]
         if gamma.max() > self._peak_gamma and (is_longer or self._peak_gamma <= 0):
@@ -110,12 +110,13 @@ class Listener:
 
     def _look(self, hop: Hop, carrier: float, firsts: Indices, length: int, weight: float) -> None:
         """At the spectrum, where the windows of that length begin at those symbols."""
-        self._neighbours.look(hop.block, carrier)
-        starts = (hop.times[firsts[:_MOST_COMPARED]] - hop.start).astype(int)
+        self.neighbours.look(hop.block, carrier)
+        starts = (hop.times[firsts[:: -(-len(firsts) // _MOST_COMPARED)]] - hop.start).astype(int)
         count = int(length * self.plan.samp_rate / self.plan.baud)
         stretches = sliding_window_view(hop.block, count)[starts]
         self._looks += weight
-        self._lopsided += weight * sidebands.are_unlike(stretches, carrier, self.plan)
+        has_tones = sidebands.has_fsk_tones(hop.spurs, carrier, self.plan)
+        self._lopsided += weight * (has_tones or sidebands.suggest_fsk(stretches, carrier, self.plan))
 
     @property
     def carrier(self) -> float | None:
@@ -133,7 +134,7 @@ class Listener:
 
     @property
     def is_manchester(self) -> bool:
-        return self._neighbours.is_manchester
+        return self.neighbours.is_manchester
 
     @property
     def is_locked(self) -> bool:
@@ -161,7 +162,7 @@ class Listener:
         if self.clearest is None or not self.is_locked:
             return []
         findings = (
-            self._neighbours.finding(),
+            self.neighbours.finding(),
             self._cut_band(self.clearest.carrier or 0),
             pulse.finding(self._windows, self.clearest, self.plan),
         )
@@ -181,6 +182,14 @@ class Listener:
             "strong signal reads low. Record it again "
             + ("at a higher sample rate." if is_narrow else "with the signal nearer the middle."),
         )
+
+
+def _is_data(windows: Symbols) -> Flags:
+    """A tone or a preamble says nothing of the modulation, and can read better than any data."""
+    varying = windows - windows.mean(axis=1, keepdims=True)
+    correlations = np.abs((varying[:, 1:] * varying[:, :-1].conj()).mean(axis=1))
+    variances, powers = (np.mean(np.abs(each) ** 2, axis=1) for each in (varying, windows))
+    return (correlations < _ALIKE * variances) & (variances > _VARYING * powers)
 
 
 def heard(samples: Symbols, plan: Plan, carrier: float | None) -> Listener:

@@ -64,9 +64,13 @@ def _is_iq(given: Listener, best: Listener | None, search: Search) -> bool:
     iq_plan = replace(best.plan, baud=2 * best.baud, real=False)
     as_iq, as_real = heard(_paired(samples), iq_plan, None), heard(samples, best.plan, None)
     if not as_iq.is_convincing:
-        return False
-    is_expected = abs(as_iq.baud / given.plan.baud - 1) < TOLERANCE
-    return as_iq.gamma > as_real.gamma * (1 / _MIRRORED if is_expected else _MIRRORED)
+        anywhere = None if best is given else search(True)
+        return anywhere is not None and anywhere.gamma > CLEARER * best.gamma
+    # With little lost to the mirror image, either reading could be right, and needs another sign.
+    mirror = best.plan.samp_rate / 2 - (best.carrier or 0)
+    has_mirror = best.neighbours.has_signal_near(mirror)
+    is_likely = has_mirror or abs(as_iq.baud / given.plan.baud - 1) < TOLERANCE
+    return as_iq.gamma > as_real.gamma * (1 / _MIRRORED if is_likely else _MIRRORED)
 
 
 def _other_settings(given: Listener, best: Listener) -> Finding | None:

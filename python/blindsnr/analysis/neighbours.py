@@ -54,6 +54,10 @@ class Neighbours:
     def is_manchester(self) -> bool:
         return 2 * self._twins > self._looks
 
+    def has_signal_near(self, hertz: float) -> bool:
+        ratio, frequency = self._other
+        return bool(ratio and abs(frequency - hertz) < self._plan.baud / 2)
+
     def finding(self) -> Finding | None:
         if self.is_manchester:
             return Finding(

@@ -89,7 +89,11 @@ class _RawCapture:
         if baud == "auto":
             best = self._best_guess(iq_format)
             baud, modulation = best.baud, best.plan.modulation
-        plan = Plan(self._rate, baud, modulation, self._rolloff, is_real)
+        try:
+            plan = Plan(self._rate, baud, modulation, self._rolloff, is_real)
+        except ValueError:  # I and Q need only half the sample rate that real samples do.
+            self._refuse_iq(iq_format)
+            raise
         listener = Listener(plan, self._arguments.carrier)
 
         def symbols() -> Iterator[Symbols]:
@@ -109,17 +113,19 @@ class _RawCapture:
     def _best_guess(self, iq_format: str | None) -> Listener:
         """For --baud auto. A modulation that was named is the only one that is reported on."""
         best, is_named = self._search(False), self._arguments.modulation is not None
-        if best and is_named and best.plan.modulation != self._modulation:
-            what = f"{best.plan.modulation.upper()} at {best.baud:.5g} baud"
-            cause = f"the signal is {what}, and not {self._modulation.upper()}"
-            raise UserError(f"{self._arguments.file}: {cause}. Leave out --modulation.")
-        if best:
+        if best and (not is_named or best.plan.modulation == self._modulation):
             return best
-        if iq_format and self._search(True):
-            cause = mismatch.complex_as_real(iq_format).message
-        else:
-            cause = f"no BPSK was found at any symbol rate, nor QPSK or OQPSK. {mismatch.ADVICE}"
+        self._refuse_iq(iq_format)
+        cause = f"no BPSK was found at any symbol rate, nor QPSK or OQPSK. {mismatch.ADVICE}"
+        if best:
+            cause = f"the signal is {best.plan.modulation.upper()} at {best.baud:.5g} baud"
+            cause += f", and not {self._modulation.upper()}. Leave out --modulation."
         raise UserError(f"{self._arguments.file}: {cause}")
+
+    def _refuse_iq(self, iq_format: str | None) -> None:
+        """If real samples make sense only as I and Q."""
+        if iq_format and self._search(True):
+            raise UserError(f"{self._arguments.file}: {mismatch.complex_as_real(iq_format).message}")
 
     def _search(self, as_iq: bool) -> Listener | None:
         capture, arguments = self._open(), self._arguments
