@@ -60,7 +60,7 @@ def spur_in_band(rng: np.random.Generator) -> float:
 def spurs_outside(rng: np.random.Generator) -> float:
     """One to three, anywhere else in the capture, and up to 30 dB over the signal."""
     capture = (link := _link(rng)).send(rng)
-    edge, spurs = (1 + link.rolloff) / 2 + 0.05, 0
+    edge, spurs = (1 + link.rolloff) / 2 + 0.05, np.zeros(len(capture.samples), complex)
     for _ in range(rng.integers(1, 4)):
         apart = rng.choice([-1, 1]) * rng.uniform(edge, min(link.sps / 2, rng.choice([2, 20])))
         spurs += _tone(rng, capture, link.offset + apart, rng.choice([30, rng.uniform(0, 30)]))
@@ -91,7 +91,9 @@ def strong_neighbour(rng: np.random.Generator) -> float:
     link = replace(_link(rng, 5), rolloff=0.35, drift=0)
     capture, apart = link.send(rng), rng.choice([-1.4, 1.4])
     length = link.length + 2 * (link.gap or 0)
-    other = replace(link, snr_db=99, offset=link.offset + apart, timing=0.3, gap=None, length=length)
+    other = replace(
+        link, snr_db=99, offset=link.offset + apart, timing=0.3, gap=None, length=length
+    )
     return _loss_db(capture, 10**0.5 * other.send(rng).samples, link.offset * link.baud)
 
 

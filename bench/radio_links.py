@@ -117,7 +117,9 @@ class Link:
         count, padding = len(samples), math.ceil(2 * _PULSE_REACH * self.sps)
         if self.real:
             samples = signal.hilbert(samples, fft.next_fast_len(count + padding))[:count]
-        spectrum = fft.fft(samples / self.carrier(count), length := fft.next_fast_len(count + padding))
+        spectrum = fft.fft(
+            samples / self.carrier(count), length := fft.next_fast_len(count + padding)
+        )
         bins = np.rint(fft.fftfreq(length, 1 / length)).astype(int)
         across = (np.abs(bins) * self.sps / self._clock / length - 0.5) / self.rolloff + 0.5
         fine = np.zeros(fft.next_fast_len(math.ceil(_FINE * length / self.sps)), complex)
@@ -149,7 +151,7 @@ class Capture(NamedTuple):
         matches = np.array([signal.correlate(np.nan_to_num(z), self.sent, "valid") for z in spans])
         pairing, delay = np.unravel_index(np.abs(matches).argmax(), matches.shape)
         step = np.pi if self.link.modulation == "bpsk" else np.pi / 2
-        rotation = step * round(np.angle(matches[pairing, delay]) / step)
+        rotation = step * np.rint(np.angle(matches[pairing, delay]) / step)
         return spans[pairing][delay:][: len(self.sent)] * np.exp(-1j * rotation)
 
     def losses_db(self, symbols: Array, stretch: int = STRETCH) -> Array:

@@ -39,7 +39,7 @@ def draw(seed: int) -> Trial:
         return float(rng.choice(round_values) if rng.random() < _ROUND else rng.uniform(low, high))
 
     def log_uniform(low: float, high: float, round_values: Sequence[float]) -> float:
-        return round(math.exp(uniform(math.log(low), math.log(high), np.log(round_values))), 6)
+        return round(math.exp(uniform(math.log(low), math.log(high), [*np.log(round_values)])), 6)
 
     modulation, real = str(rng.choice([*THRESHOLDS_DB])), bool(rng.random() < 0.2)
     baud = log_uniform(31, 2e6, (31.25, 400, 1200, 2400, 4800, 9600, 72e3, 927e3, 1e6, 2e6))

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import multiprocessing
+import sys
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import interference
 import numpy as np
+import random_links
 import satellite_peer as peer
 import soundfile
 import timing
@@ -17,6 +21,15 @@ from radio_links import Link
 from tables import PLOTS, RECORDINGS, table
 
 BURSTS, RUNS, STEADY = 100, 5, 100_000
+RANDOM_LINKS, DISTURBED_LINKS = 10_000, 500
+#: The modulation, the baud rate, the Es/N0 in dB, and the step in Hz that comes once a second.
+STEPS = (
+    *(("bpsk", 1200, 10, step) for step in (20, 50, 150)),
+    ("bpsk", 1200, 4, 150),
+    ("qpsk", 1200, 15, 150),
+    ("bpsk", 9600, 10, 150),
+    ("qpsk", 9600, 10, 150),
+)
 #: The modulation, the baud and sample rates, the roll-off, and each Es/N0 in dB.
 LINKS = (
     ("bpsk", 9600, 48_000, 0.35, (-6, -4, 0, 10, 35)),
@@ -49,6 +62,42 @@ def _bursts() -> Iterator[list[object]]:
         found, slipped = np.transpose(heard)
         lost = np.quantile(snr_db - found, [0.5, 0.9])
         yield [baud, snr_db, *(f"{db:.2f}" for db in lost), f"{slipped.mean():.0%}"]
+
+
+def _random_link(seed: int) -> tuple[str, float]:
+    trial = random_links.draw(seed)
+    speed = "under" if trial.link.baud < random_links.FAST else "from"
+    return f"{trial.link.modulation.upper()}, {speed} {random_links.FAST}", trial.worst_loss_db()
+
+
+def _summary(losses: list[float], limit: float) -> list[object]:
+    quantiles = (f"{max(db, 0):.2f}" for db in np.quantile(losses, [0.5, 0.99]))
+    return [len(losses), *quantiles, sum(db > limit for db in losses)]
+
+
+def _random() -> Iterator[list[object]]:
+    with multiprocessing.Pool() as pool:
+        results = pool.map(_random_link, range(RANDOM_LINKS), 16)
+    for seed, (_, loss) in enumerate(results):
+        if loss > 1:
+            print(f"Lost {loss:.1f} dB: {random_links.draw(seed)}", file=sys.stderr)
+    for kind in sorted({kind for kind, _ in results}):
+        yield [kind, *_summary([loss for each, loss in results if each == kind], 1)]
+
+
+def _interference() -> Iterator[list[object]]:
+    with multiprocessing.Pool() as pool:
+        for kind in interference.KINDS:
+            losses = pool.map(kind, map(np.random.default_rng, range(DISTURBED_LINKS)))
+            yield [kind.__name__.replace("_", " ").capitalize(), *_summary(losses, 0.3)]
+
+
+def _steps() -> Iterator[list[object]]:
+    for modulation, baud, snr_db, step in STEPS:
+        link = Link(modulation, snr_db, baud, 8, length=20 * baud, drift=step, doppler_step=step)
+        counts = [interference.slipped_steps(np.random.default_rng(k), link) for k in range(10)]
+        slipped, steps = np.sum(counts, axis=0)
+        yield [modulation.upper(), baud, snr_db, step, f"{slipped} of {steps}"]
 
 
 def _frames() -> Iterator[list[object]]:
@@ -145,6 +194,21 @@ def main() -> None:
             f"{BURSTS} bursts of 2000 symbols a row",
             ("Baud", "Es/N0, dB", "Median loss, dB", "90% lose under", "Bursts with a slip"),
             _bursts(),
+        ),
+        "random": (
+            "The worst 1000 symbols of links drawn at random",
+            ("Modulation and baud", "Links", "Median loss, dB", "99% lose under", "Over 1 dB"),
+            _random(),
+        ),
+        "interference": (
+            "Links with interference, or with tones of their own",
+            ("Kind", "Links", "Median loss, dB", "99% lose under", "Over 0.3 dB"),
+            _interference(),
+        ),
+        "steps": (
+            "Doppler that is corrected in steps",
+            ("Modulation", "Baud", "Es/N0, dB", "Step, Hz", "Steps that slip"),
+            _steps(),
         ),
         "frames": (
             "Distinct frames from by701.wav",

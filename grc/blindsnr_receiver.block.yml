@@ -58,7 +58,7 @@ asserts:
     and (0 < rolloff <= 1) }
 - >-
     ${ 'Sample Rate must be at least (1 + Roll-off) x Baud, and twice that for float input.'
-    and (0 < (1 + rolloff) * baud * (2 if in_type == 'float' else 1) <= samp_rate) }
+    and (0 < min(1 + rolloff, 1.25) * baud * (2 if in_type == 'float' else 1) <= samp_rate) }
 - >-
     ${ 'Carrier Offset must be within half the Sample Rate, and for float input above half the Baud.'
     and (tuning == 'search' or (baud <= 2 * carrier <= samp_rate - baud if in_type == 'float'

@@ -116,7 +116,9 @@ class Listener:
         stretches = sliding_window_view(hop.block, count)[starts]
         self._looks += weight
         has_tones = sidebands.has_fsk_tones(hop.spurs, carrier, self.plan)
-        self._lopsided += weight * (has_tones or sidebands.suggest_fsk(stretches, carrier, self.plan))
+        self._lopsided += weight * (
+            has_tones or sidebands.suggest_fsk(stretches, carrier, self.plan)
+        )
 
     @property
     def carrier(self) -> float | None:

@@ -29,9 +29,9 @@ def findings(given: Listener, search: Search, iq_format: str | None) -> list[Fin
     best = given if given.is_convincing or given.is_manchester else search(False)
     if iq_format and _is_iq(given, best, search):
         return [complex_as_real(iq_format)]
-    if best and (not given.is_locked or best.gamma > CLEARER * given.gamma):
-        if finding := _other_settings(given, best):
-            return [finding]
+    is_better = best and (not given.is_locked or best.gamma > CLEARER * given.gamma)
+    if best and is_better and (finding := _other_settings(given, best)):
+        return [finding]
     if given.is_locked or given.is_not_psk:
         return given.findings()
     if given.carrier is not None:

@@ -11,7 +11,7 @@ from ..samples import Symbols
 
 #: A signal stands this far above the spectrum on each side of it, within so many bauds.
 _PROMINENCE, _SIDE = 1.25, 1.5
-#: Against ours: the magnitude of a square pulse's side lobes a baud away, and the least that is named.
+#: Magnitudes against ours: a square pulse's side lobes a baud away, and the least that is named.
 _SIDE_LOBES, _FAINTEST = 0.6, 0.03
 #: Manchester coding has two lobes 1.5 bauds apart, alike, with a dip between them.
 _LOBES, _ALIKE, _DIP = (1.2, 1.9), 1.25, 1.1
@@ -32,13 +32,18 @@ class Neighbours:
         if not len(peaks := bands.peaks(magnitudes, plan.real)):
             return
         ours = peaks[np.abs(hertz[peaks] - carrier).argmin()]
-        if abs(hertz[ours] - carrier) > _OURS * plan.baud:  # Ours is lost in a stronger one's skirt.
+        if (
+            abs(hertz[ours] - carrier) > _OURS * plan.baud
+        ):  # Ours is lost in a stronger one's skirt.
             ours = np.abs(hertz - carrier).argmin()
         side = round(_SIDE * plan.baud / hertz[1])
         least = ndimage.minimum_filter1d(magnitudes, side, mode="wrap")
         valleys = np.maximum(np.roll(least, side // 2), np.roll(least, -(side // 2)))
         others = peaks[peaks != ours]
-        apart, ratio = np.abs(hertz[others] - hertz[ours]) / plan.baud, magnitudes[others] / magnitudes[ours]
+        apart, ratio = (
+            np.abs(hertz[others] - hertz[ours]) / plan.baud,
+            magnitudes[others] / magnitudes[ours],
+        )
         is_twin = (
             (apart > _LOBES[0]) & (apart < _LOBES[1]) & (np.abs(np.log(ratio)) < np.log(_ALIKE))
         )

@@ -36,7 +36,10 @@ class Line(NamedTuple):
 
 def lines(block: Symbols, samp_rate: float) -> Iterator[Line]:
     length = _AROUND * fft.next_fast_len(math.ceil(len(block) / _AROUND))
-    spectrum, bin_hz = bands.without_tones(fft.fft(block - block.mean(), length)), samp_rate / length
+    spectrum, bin_hz = (
+        bands.without_tones(fft.fft(block - block.mean(), length)),
+        samp_rate / length,
+    )
     if is_real := block.dtype.kind != "c":
         spectrum[length // 2 :] = 0
     spectrum /= np.abs(spectrum).max() or 1

@@ -46,7 +46,7 @@ def find(
         for line in rate_lines.lines(block, samp_rate):
             if line.clarity > _SURE and line.baud < samp_rate:
                 lines[line.is_staggered] = _distinct([*lines[line.is_staggered], line])
-        if likely and (power := np.vdot(block, block).real) > most_power:
+        if likely and (power := float(np.vdot(block, block).real)) > most_power:
             hints, most_power = [Line(0, *likely, block)], power
 
     def clearest(modulation: str, candidates: list[Line]) -> Listener | None:

@@ -44,4 +44,6 @@ def suggest_fsk(stretches: Symbols, carrier: float, plan: Plan) -> bool:
     is_baseband = plan.real and abs(carrier / plan.baud - 0.5) < _NEAR
     if is_baseband and plan.modulation == "oqpsk":  # That is just plain pulses at twice the rate.
         return True
-    return bool(lower > (_FALLING if is_baseband else _LOPSIDED) * upper or upper > _LOPSIDED * lower)
+    return bool(
+        lower > (_FALLING if is_baseband else _LOPSIDED) * upper or upper > _LOPSIDED * lower
+    )

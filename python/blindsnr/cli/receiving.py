@@ -125,7 +125,9 @@ class _RawCapture:
     def _refuse_iq(self, iq_format: str | None) -> None:
         """If real samples make sense only as I and Q."""
         if iq_format and self._search(True):
-            raise UserError(f"{self._arguments.file}: {mismatch.complex_as_real(iq_format).message}")
+            raise UserError(
+                f"{self._arguments.file}: {mismatch.complex_as_real(iq_format).message}"
+            )
 
     def _search(self, as_iq: bool) -> Listener | None:
         capture, arguments = self._open(), self._arguments

@@ -48,7 +48,9 @@ def strengths(samples: Symbols, width: float, *, reversals: bool = False) -> Flo
     # Several tones side by side can fill a median, but still leave a gap that an opening finds.
     smooth = np.minimum(smooth, _RAGGED * ndimage.grey_opening(magnitudes, _BINS // 2, mode="wrap"))
     if reversals:
-        lines = ndimage.maximum_filter1d(np.maximum(magnitudes - _RAGGED * smooth, 0), 3, mode="wrap")
+        lines = ndimage.maximum_filter1d(
+            np.maximum(magnitudes - _RAGGED * smooth, 0), 3, mode="wrap"
+        )
         lower, upper = (np.roll(lines, round(side * width * bins / 2)) for side in (1, -1))
         weaker = np.minimum(lower, upper)
         smooth += weaker * (_RAGGED * weaker > np.maximum(lower, upper))

@@ -95,7 +95,7 @@ class Candidate:
 
     @cached_property
     def is_tone(self) -> bool:
-        """Whether the ridge is that of a tone which drifts or is keyed, and so is no steady spur."""
+        """Whether the ridge is that of a tone which drifts or is keyed, and so was not removed."""
         if not self.ridge.is_seen or self.goes_on:
             return False
         return self.constancy > (_CONSTANT if self.demodulated.clock.is_seen else _DOUBTFUL)
@@ -118,8 +118,11 @@ class Candidate:
     @property
     def goes_on(self) -> bool:
         """Whether this is the carrier that was held, which may send one symbol for a long time."""
-        at_handover = self.ridge.track.at((self.plan.block - self.plan.step) / self.plan.sps)
-        return self.place.is_held and abs(at_handover - self.place.hertz / self.plan.baud) < SAME_FREQUENCY
+        at_handover = float(self.ridge.track.at((self.plan.block - self.plan.step) / self.plan.sps))
+        return (
+            self.place.is_held
+            and abs(at_handover - self.place.hertz / self.plan.baud) < SAME_FREQUENCY
+        )
 
 
 def signal_power(symbols: Symbols, plan: Plan) -> float:

@@ -7,8 +7,10 @@ weak spur from them. Once the decisions are subtracted, only the channel's noise
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..channel.model import Flags
@@ -19,8 +21,9 @@ from .demodulation import Demodulated
 from .plan import Plan
 from .smoothing import smoothed
 
-#: With a component's amplitude² so many times its noise's variance, 1 decision in 1000 is wrong.
-_RELIABLE = 10
+#: With a component's amplitude² so many times its noise's variance, 99% of decisions are right,
+#: which is enough to find a spur. With the second ratio all are, and no cell of noise reaches it.
+_RELIABLE, _CERTAIN = 6, 15
 #: Under this ratio the jitter costs less than 0.1 dB, which is not worth the time.
 _STRONG = 50
 #: It works in cells of at least so many symbols, and about so many to a block at the most.
@@ -29,7 +32,7 @@ _CELL, _MOST_CELLS = 8, 256
 _FEWEST = 64
 #: The slope of the waveform is taken over this share of a symbol.
 _DELAY = 0.02
-#: The correction reaches so many cells beyond the reliable ones, to cover the ends of a burst.
+#: The correction reaches so many cells beyond the certain ones, to cover the ends of a burst.
 _MARGIN = 2
 
 
@@ -37,17 +40,18 @@ def refined(result: Demodulated, plan: Plan) -> Symbols:
     symbols = result.symbols
     cell = max(_CELL, len(symbols) // _MOST_CELLS)
     errors, amplitudes, ratios = _errors(symbols, plan, cell)
-    is_reliable = ratios > _RELIABLE
+    is_reliable, is_certain = ratios > _RELIABLE, ratios > _CERTAIN
     if np.count_nonzero(is_reliable) * cell < _FEWEST:
         return symbols
-    is_used = np.repeat(is_reliable, cell)[: len(symbols)]
-    if (ratio := np.median(ratios[is_reliable])) > _STRONG:
-        weights = is_reliable * np.minimum(ratios, ratio) / (amplitudes.astype(float) ** 2 + 1e-30)
-        is_near = np.repeat(ndimage.maximum_filter1d(is_reliable, 2 * _MARGIN + 1), cell)
+    usual = np.median(ratios[is_certain]) if np.count_nonzero(is_certain) * cell >= _FEWEST else 0
+    if usual > _STRONG:
+        weights = is_certain * np.minimum(ratios, usual) / (amplitudes.astype(float) ** 2 + 1e-30)
+        is_near = np.repeat(ndimage.maximum_filter1d(is_certain, 2 * _MARGIN + 1), cell)
         for blind, derivative in _parameters(result, plan):
             step = (_estimated(blind, derivative, errors, weights, cell) - blind).astype(np.float32)
             change = derivative * (step * is_near[: len(step)])
             symbols, errors = symbols + change, errors + change
+    is_used = np.repeat(is_reliable, cell)[: len(symbols)]
     return symbols - _spurs(errors * is_used, is_used, result)
 
 
@@ -62,7 +66,7 @@ def _parameters(result: Demodulated, plan: Plan) -> Iterator[tuple[Floats, Symbo
     yield delays, (result.resampled(delay=_DELAY) - symbols) * np.float32(1 / _DELAY)
 
 
-def _sums(values: Floats, cell: int) -> Floats:
+def _sums(values: NDArray[Any], cell: int) -> NDArray[Any]:
     return np.add.reduceat(values, np.arange(0, len(values), cell))
 
 

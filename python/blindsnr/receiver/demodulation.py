@@ -51,7 +51,10 @@ def demodulated(band: Symbols, plan: Plan, ridge: Ridge, rate: float) -> Demodul
     for _ in range(2):
         waveform = matched.filtered(baseband, plan.sps, plan.rolloff, rate, passed)
         result = synchronised(waveform, plan, ridge, rate)
-        if not (ridge.is_seen and result.clock.is_seen) or abs(result.clock.rate - rate) < _REFILTER:
+        if (
+            not (ridge.is_seen and result.clock.is_seen)
+            or abs(result.clock.rate - rate) < _REFILTER
+        ):
             break
         rate = result.clock.rate
     return result

@@ -23,8 +23,8 @@ from .track import Presence, Track
 
 #: Between these lengths, a frame is so long that the fastest drift moves a bin in each step.
 _SHORTEST, _LONGEST = 24, 1024
-#: A block is at least so many frames long.
-_FEWEST_FRAMES = 6
+#: A block is at least so many frames long, but even the shortest may have frames of this length.
+_FEWEST_FRAMES, _ALWAYS_FITS = 6, 128
 #: The furthest from the centre that the decimator leaves a signal whole.
 _FURTHEST = 1.25
 #: How far beyond the range of its setting a carrier is still found.
@@ -36,8 +36,8 @@ _EVEN = 4.0
 _LIKELY, _SEEN = 4.0, 15.0
 #: A path is clear with this much evidence in all, and this much in each frame.
 _PLENTY, _PLENTY_A_FRAME = 80.0, 4.0
-#: If it is not clear, frames so many times as long are tried.
-_LONGER = 2.6
+#: While it is not clear, longer frames are tried: at most, and at least, so many times as long.
+_LONGER, _WORTH_TRYING = 2.6, 1.5
 #: Each such try is for one drift. They are so many bins a step apart, as a path can move by one.
 _SLOPES = 2
 #: The most weight that a frame has. Beyond it, its error is that of interpolating between bins.
@@ -97,8 +97,10 @@ def find(band: Symbols, plan: Plan, centre: float, is_held: bool = False) -> Rid
 
 
 def _best_path(bank: Bank, plan: Plan, limits: tuple[float, float]) -> _Path:
-    longest = min(_LONGEST, bank.lines.shape[1] / bank.sps / _FEWEST_FRAMES)
     natural = math.sqrt(2 / (plan.power * plan.drift))
+    fitting = bank.lines.shape[1] / bank.sps / _FEWEST_FRAMES
+    # The drifts that must be tried grow with the square of the length.
+    longest = max(min(_LONGER * natural, fitting, _LONGEST), _ALWAYS_FITS)
 
     def best(frame: float) -> _Path:
         side = math.ceil(((frame / natural) ** 2 - 1) / _SLOPES)
@@ -107,8 +109,11 @@ def _best_path(bank: Bank, plan: Plan, limits: tuple[float, float]) -> _Path:
         return max(paths, key=_EVIDENCE)
 
     path = best(frame := min(max(natural, _SHORTEST), longest))
-    if 2 * frame <= longest and not path.is_clear:
-        path = max(path, best(min(_LONGER * frame, longest)), key=_EVIDENCE)
+    while _WORTH_TRYING * frame <= longest and not path.is_clear:
+        frame = min(_LONGER * frame, longest)
+        path = max(path, best(frame), key=_EVIDENCE)
+        if path.evidence > 2 * _SEEN:
+            break
     return path
 
 

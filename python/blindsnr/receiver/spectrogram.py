@@ -91,7 +91,9 @@ def _window(length: int, kept: int, slope: int) -> Symbols:
     return (np.hanning(length + 1)[:-1] * np.exp(2j * np.pi * cycles)).astype(np.complex64)
 
 
-def of(bank: Bank, frame: float, slope: int, plan: Plan, limits: tuple[float, float]) -> Spectrogram:
+def of(
+    bank: Bank, frame: float, slope: int, plan: Plan, limits: tuple[float, float]
+) -> Spectrogram:
     """In half-overlapping frames of about `frame` symbols, for a carrier between the `limits`.
 
     It is sharpest for a line that rises by `slope` bins from each frame to the next.

@@ -97,7 +97,9 @@ class Receiver:
         carrier = None
         if best.has_carrier and (is_present := best.is_present[first:last]).any():
             present = times[is_present]
-            carrier = plan.wrapped(plan.baud * float(best.ridge.track.at(present[len(present) // 2])))
+            carrier = plan.wrapped(
+                plan.baud * float(best.ridge.track.at(present[len(present) // 2]))
+            )
         baud = plan.baud * self._rate if best.has_clock else None
         start = self._start * plan.decimation
         places = start + times * (plan.samp_rate / plan.baud)
