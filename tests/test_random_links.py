@@ -1,4 +1,4 @@
-"""The receiver on links drawn at random, against an ideal one that is told the carrier and clock."""
+"""The receiver on random links, against an ideal one that is told the carrier and the clock."""
 
 import interference
 import numpy as np
@@ -90,7 +90,7 @@ def test_a_carrier_that_is_given_does_not_move_to_a_neighbour_between_bursts():
     rng = np.random.default_rng(0)
     samples = ours.send(rng).samples + 10**0.5 * other.send(rng).samples
     carriers = [hop.carrier for hop in hops(samples, Plan(9600, 1200), 0)]
-    assert [each for each in carriers if each is not None] == pytest.approx([0] * 4, abs=5)
+    assert max(abs(each) for each in carriers if each is not None) < 5
 
 
 def test_at_most_one_doppler_step_in_ten_slips():

@@ -20,7 +20,7 @@ from .plan import Plan
 from .tones import Tone
 
 #: Whether the symbols change is judged in runs of so many.
-RUN = 64
+RUN = 32
 #: Above the first `constancy` it is a tone if there is no clock, and above the second even if there
 #: is one, which then belongs to a signal under the tone. Data with 90% ones has 0.64.
 _DOUBTFUL, _CONSTANT = 0.7, 0.9
@@ -34,6 +34,7 @@ class Place(NamedTuple):
     hertz: float
     is_held: bool = False  # Whether the block before ended with the signal there.
     is_steady: bool = False  # Whether it was also strong and steady enough for `coasting`.
+    has_sent_data: bool = False  # Whether it has shown a clock since it was first held.
 
 
 @dataclass(frozen=True)
@@ -118,11 +119,10 @@ class Candidate:
     @property
     def goes_on(self) -> bool:
         """Whether this is the carrier that was held, which may send one symbol for a long time."""
-        at_handover = float(self.ridge.track.at((self.plan.block - self.plan.step) / self.plan.sps))
-        return (
-            self.place.is_held
-            and abs(at_handover - self.place.hertz / self.plan.baud) < SAME_FREQUENCY
-        )
+        plan, place = self.plan, self.place
+        at_handover = float(self.ridge.track.at((plan.block - plan.step) / plan.sps))
+        is_same = abs(at_handover - place.hertz / plan.baud) < SAME_FREQUENCY
+        return place.is_held and place.has_sent_data and is_same
 
 
 def signal_power(symbols: Symbols, plan: Plan) -> float:

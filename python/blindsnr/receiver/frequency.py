@@ -31,9 +31,9 @@ _FURTHEST = 1.25
 _SLACK = 0.03
 #: A bin of this many times the noise is as likely to be the line as not.
 _EVEN = 4.0
-#: In nats: the evidence for which a path is followed, which a few blocks of noise in 100 have,
+#: In nats: the evidence for which a path is followed, which most blocks of noise do not have,
 #: and that for which it is called a carrier, which noise all but never has.
-_LIKELY, _SEEN = 4.0, 15.0
+_LIKELY, _SEEN = 2.5, 15.0
 #: A path is clear with this much evidence in all, and this much in each frame.
 _PLENTY, _PLENTY_A_FRAME = 80.0, 4.0
 #: While it is not clear, longer frames are tried: at most, and at least, so many times as long.

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..samples import Symbols
 from . import bands, coasting
-from .candidate import Place
-from .frequency import Ridge
+from .candidate import Candidate, Place
 from .plan import DRIFT, PULL_IN, Plan
 
 #: The bands of a block that are tried, strongest first.
@@ -42,18 +41,23 @@ class Search:
         if not tried:
             yield Place(sum(plan.carriers) / 2)
 
-    def note(self, ridge: Ridge | None) -> None:
-        """The ridge of the signal that was taken from this block, if there was one."""
-        plan = self._plan
-        if ridge is None:
+    def note(self, taken: Candidate) -> None:
+        """The candidate that was taken from this block."""
+        plan, ridge = self._plan, taken.ridge
+        if not taken.has_carrier:
             self._last = self._last and Place(self._last.hertz)
             self._lost += plan.step_seconds
             return
         times, presence = ridge.presence
         times = times[presence >= presence.max() / 2]
         hertz = ridge.track.at(times) * plan.baud
-        is_steady = coasting.is_steady(ridge, plan)
-        self._last, self._lost = Place(self._tunable(hertz[-1]), presence[-1] > 0.5, is_steady), 0
+        self._last = Place(
+            self._tunable(hertz[-1]),
+            is_held=presence[-1] > 0.5,
+            is_steady=coasting.is_steady(ridge, plan),
+            has_sent_data=taken.has_clock or taken.goes_on,
+        )
+        self._lost = 0
         if len(times) > 1:  # The median passes over a step.
             drift = np.median(np.diff(hertz) / np.diff(times)) * plan.baud
             self._drift = float(np.clip(drift, -DRIFT, DRIFT))

@@ -116,7 +116,7 @@ class Receiver:
                 self._rate = tried[-1].demodulated.clock.rate
                 break
         best = max(tried, key=lambda each: (each.has_clock, each.has_carrier, each.ridge.evidence))
-        search.note(best.ridge if best.has_carrier else None)
+        search.note(best)
         self._canceller.note(best)
         return best
 
