@@ -40,6 +40,10 @@ def tone(cycles, count):
     return np.exp(2j * np.pi * cycles * np.arange(count)).astype(np.complex64)
 
 
+def ridge_in(band, plan):
+    return frequency.find(band, np.ones(len(band), bool), plan, 0)
+
+
 def sent_and_samples(link):
     sent = symbols(rng(), link.length, link.modulation)
     return sent, link.samples(rng(), sent)
@@ -69,20 +73,20 @@ def test_bands_are_listed_by_strength_and_a_tone_is_none():
 def test_the_ridge_follows_a_drifting_carrier_and_noise_has_none(modulation):
     link = Pass(8, 1200, 7200, 0.4, 200, length=1620, gap=0, modulation=modulation)
     plan, z = Plan(7200, 1200, modulation), sent_and_samples(link)[1]
-    ridge = frequency.find(z, plan, 0)
+    ridge = ridge_in(z, plan)
     assert ridge.is_seen
     times = np.arange(0, 1620, 10)
     assert ridge.track.at(times) == pytest.approx(0.4 + 200 / 1200**2 * (times - 810), abs=2e-3)
     for baud in (400, 1200, 9600):
         plan = Plan(6 * baud, baud, modulation)
         blocks = noise((40, 2 * plan.block)).view("c8")
-        assert not any(frequency.find(block, plan, 0).is_seen for block in blocks)
+        assert not any(ridge_in(block, plan).is_seen for block in blocks)
 
 
 def test_noise_has_no_ridge_in_a_long_block():
     plan = Plan(7200, 1200, max_delay=8000)
     blocks = noise((4, 2 * plan.block)).view("c8")
-    assert not any(frequency.find(block, plan, 0).is_seen for block in blocks)
+    assert not any(ridge_in(block, plan).is_seen for block in blocks)
 
 
 def test_mixing_and_the_matched_filter_leave_no_interference():

@@ -62,7 +62,7 @@ class Candidate:
         if self._coasted:
             return self._coasted[0]
         centre = self.place.hertz / self.plan.baud
-        return frequency.find(self.band, self.plan, centre, self.place.is_held)
+        return frequency.find(self.band, self.is_live, self.plan, centre, self.place.is_held)
 
     @cached_property
     def demodulated(self) -> Demodulated:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from ..channel.model import Indices, Singles
+from ..channel.model import Flags, Indices, Singles
 from ..samples import Symbols
 from . import overlap_save, spectrogram, steps, viterbi
 from .plan import PULL_IN, Plan
@@ -77,7 +77,7 @@ class _Path(NamedTuple):
         return self.evidence > _PLENTY and usual_gain > _PLENTY_A_FRAME
 
 
-def find(band: Symbols, plan: Plan, centre: float, is_held: bool = False) -> Ridge:
+def find(band: Symbols, is_live: Flags, plan: Plan, centre: float, is_held: bool = False) -> Ridge:
     """For decimated samples whose carrier is expected near `centre`.
 
     If the block before `is_held` it there, the one filter at the centre is tried first.
@@ -86,13 +86,13 @@ def find(band: Symbols, plan: Plan, centre: float, is_held: bool = False) -> Rid
     reach = min(max(PULL_IN, plan.drift * segments.symbols), _FURTHEST)
     lowest, highest = np.divide(plan.carriers, plan.baud) if plan.real else (-np.inf, np.inf)
     limits = max(centre - reach, lowest) - _SLACK, min(centre + reach, highest) + _SLACK
-    if is_held and (bank := spectrogram.filtered(segments, plan, centre, 0)).is_centred:
+    if is_held and (bank := spectrogram.filtered(segments, is_live, plan, centre, 0)).is_centred:
         path = _best_path(bank, plan, limits)
         # Wherever it is absent, a burst may have begun on another carrier.
         is_throughout = viterbi.presence(path.gains).min() > 0.5
         if path.evidence > _PLENTY and is_throughout and not len(path.jumps):
             return _ridge(path, band, plan)
-    path = _best_path(spectrogram.filtered(segments, plan, centre, reach), plan, limits)
+    path = _best_path(spectrogram.filtered(segments, is_live, plan, centre, reach), plan, limits)
     return _ridge(path, band, plan) if path.evidence > _LIKELY else Ridge.unseen(centre)
 
 

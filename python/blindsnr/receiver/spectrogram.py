@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..channel.model import Singles
+from ..channel.model import Flags, Singles
 from ..samples import Symbols
 from ..theory import Floats
 from . import masking, matched, phase
@@ -58,7 +58,7 @@ def _response(length: int, bins_per_baud: float, plan: Plan) -> Singles:
     return matched.root_raised_cosine(np.maximum(beyond, 0), min(plan.rolloff, 0.5))
 
 
-def filtered(segments: Segments, plan: Plan, centre: float, reach: float) -> Bank:
+def filtered(segments: Segments, is_live: Flags, plan: Plan, centre: float, reach: float) -> Bank:
     """For a carrier within `reach` of `centre`."""
     per_baud, length = segments.bins_per_baud, segments.length_for(_SPS[plan.power])
     middle, spacing = (SHIFT * round(at * per_baud / SHIFT) for at in (centre, 1 / plan.power))
@@ -80,6 +80,8 @@ def filtered(segments: Segments, plan: Plan, centre: float, reach: float) -> Ban
     below, above = np.einsum("shb,shb->h", halves, halves).tolist()
     is_centred = max(below, above) < _LOPSIDED * min(below, above)
     lines = phase.without_data(segments.joined(spectra), plan.power)
+    if not is_live.all():  # A filter rings on into a silence, and there that is a clear line.
+        lines *= is_live.take(np.arange(lines.shape[1]) * len(is_live) // lines.shape[1])
     return Bank(lines, middles / per_baud, spacing / per_baud, length / per_baud, is_centred)
 
 
