@@ -40,7 +40,7 @@ asserts:
     ${ 'Roll-off must be above 0, and at most 1.'
     and (0 < rolloff <= 1) }
 - >-
-    ${ 'Sample Rate must be at least (1 + Roll-off) x Baud, and twice that for float input.'
+    ${ 'Sample Rate must be at least 1.25 x Baud, and twice that for float input.'
     and (0 < min(1 + rolloff, 1.25) * baud * (2 if in_type == 'float' else 1) <= samp_rate) }
 - >-
     ${ 'Carrier Offset must be within half the Sample Rate, and for float input above half the Baud.'

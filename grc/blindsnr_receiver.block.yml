@@ -57,7 +57,7 @@ asserts:
     ${ 'Roll-off must be above 0, and at most 1.'
     and (0 < rolloff <= 1) }
 - >-
-    ${ 'Sample Rate must be at least (1 + Roll-off) x Baud, and twice that for float input.'
+    ${ 'Sample Rate must be at least 1.25 x Baud, and twice that for float input.'
     and (0 < min(1 + rolloff, 1.25) * baud * (2 if in_type == 'float' else 1) <= samp_rate) }
 - >-
     ${ 'Carrier Offset must be within half the Sample Rate, and for float input above half the Baud.'
@@ -94,6 +94,6 @@ documentation: |-
     Roll-off: of the transmitter's root-raised-cosine filter.
     Carrier: Strongest Signal searches the whole band.
     Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.
-    Max Delay: the most symbols that one waits for. With 0 it is 0.9 s of them, up to 16384. More helps a weak signal.
+    Max Delay: the most symbols that one waits for. With 0 it is 0.9 s of them, up to 16384, but at least 50 ms. More helps a weak signal.
 
 file_format: 1

@@ -113,3 +113,25 @@ def test_a_burst_that_follows_at_once_on_another_carrier_is_found():
     second = Link(baud=72_000, offset=0.6).send(rng)
     symbols = receive(np.r_[first.samples, second.samples], 360_000, 72_000)
     assert second.losses_db(symbols[44_000:])[100:].max() < 1
+
+
+def test_a_clock_too_faint_for_one_block_is_carried_from_the_last():
+    link = Link("bpsk", 1, 275, 4, 0.15, offset=0.2, ppm=100, length=10_000)
+    assert losses_db(link).max() < 1
+
+
+def test_a_carrier_that_is_given_is_found_again_after_it_has_drifted_through_a_gap():
+    link = Link("bpsk", 10, 1200, 16, drift=-180, length=24_000)
+    sent = link.symbols(np.random.default_rng(1)) * (np.arange(24_000) % 20_000 < 4000)
+    capture = link.send(np.random.default_rng(0), sent)
+    carriers = [hop.carrier for hop in hops(capture.samples, Plan(19_200, 1200), 1800)]
+    assert carriers[-4] == pytest.approx(-1550, abs=100)
+
+
+def test_a_dc_spike_under_bursts_at_0_hz_makes_no_burst_between_them():
+    link = Link("bpsk", 10, 1200, 8, length=24_000)
+    sent = link.symbols(np.random.default_rng(1)) * (np.arange(24_000) % 12_000 < 5000)
+    results = hops(link.send(np.random.default_rng(0), sent).samples + 1, Plan(9600, 1200))
+    starts = [hop.times[0] / 8 % 12_000 for hop in results if hop.carrier is not None]
+    assert [start for start in starts if 5100 < start < 11_300] == []
+    assert len(starts) >= 18

@@ -114,11 +114,11 @@ def test_the_span_is_short_for_a_strong_angle_that_moves_and_long_for_a_weak_one
 def test_the_clock_s_rate_and_phase(off):
     z = shaped(symbols(rng(), 4200), 4 / (1 + off), late=0.3)[:16_384]
     waveform = matched.filtered((z + noise(32_768, snr_db=0).view("c8")).astype("c8"), 4, 0.35)
-    clock = timing.find(np.abs(waveform.samples) ** 2, waveform.sps, 1, EVEN)
+    clock = timing.find(np.abs(waveform.samples) ** 2, waveform.sps, timing.Forecast(), EVEN)
     assert clock.is_seen
     errors = (clock.times * (1 + off) - 0.3 - clock.counts + 0.5) % 1 - 0.5
     assert np.abs(errors).max() < 0.04
-    assert not timing.find(noise(16_384) ** 2, 4, 1, EVEN).is_seen
+    assert not timing.find(noise(16_384) ** 2, 4, timing.Forecast(), EVEN).is_seen
 
 
 @pytest.mark.parametrize(("modulation", "power"), [("bpsk", 2), ("qpsk", 4)])

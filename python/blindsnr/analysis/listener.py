@@ -189,9 +189,9 @@ class Listener:
 def _is_data(windows: Symbols) -> Flags:
     """A tone or a preamble says nothing of the modulation, and can read better than any data."""
     varying = windows - windows.mean(axis=1, keepdims=True)
-    correlations = np.abs((varying[:, 1:] * varying[:, :-1].conj()).mean(axis=1))
-    variances, powers = (np.mean(np.abs(each) ** 2, axis=1) for each in (varying, windows))
-    return (correlations < _ALIKE * variances) & (variances > _VARYING * powers)
+    correlations = np.abs((varying[:, 1:] * varying[:, :-1].conj()).sum(axis=1))
+    varying_energy, energy = (np.sum(np.abs(each) ** 2, axis=1) for each in (varying, windows))
+    return (correlations < _ALIKE * varying_energy) & (varying_energy > _VARYING * energy)
 
 
 def heard(samples: Symbols, plan: Plan, carrier: float | None) -> Listener:

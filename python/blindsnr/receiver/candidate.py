@@ -17,6 +17,7 @@ from . import coasting, demodulation, frequency, level
 from .demodulation import Demodulated
 from .frequency import Ridge
 from .plan import Plan
+from .timing import Forecast
 from .tones import Tone
 
 #: Whether the symbols change is judged in runs of so many.
@@ -43,7 +44,7 @@ class Candidate:
 
     plan: Plan
     place: Place
-    rate: float  # Of the symbols as it is expected, in bauds.
+    forecast: Forecast
     band: Symbols  # The decimated samples, without the `spurs`.
     is_live: Flags
     spurs: Sequence[Tone] = ()
@@ -53,7 +54,7 @@ class Candidate:
         if not self.place.is_steady:
             return None
         guess = Ridge.unseen(self.place.hertz / self.plan.baud)
-        result = demodulation.demodulated(self.band, self.plan, guess, self.rate)
+        result = demodulation.demodulated(self.band, self.plan, guess, self.forecast)
         ridge = coasting.confirmed(result, self.plan)
         return ridge and (ridge, result)
 
@@ -68,7 +69,7 @@ class Candidate:
     def demodulated(self) -> Demodulated:
         if self._coasted:
             return self._coasted[1]
-        return demodulation.demodulated(self.band, self.plan, self.ridge, self.rate)
+        return demodulation.demodulated(self.band, self.plan, self.ridge, self.forecast)
 
     @cached_property
     def is_live_symbol(self) -> Flags:

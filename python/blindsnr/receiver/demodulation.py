@@ -16,6 +16,7 @@ from . import matched, phase, timing
 from .frequency import Ridge
 from .matched import Waveform
 from .plan import Plan
+from .timing import Forecast
 from .track import Track
 
 #: The phase is summed over cells of at least so many symbols, and at most so many to a block.
@@ -42,28 +43,26 @@ def cell_length(plan: Plan) -> int:
     return max(_CELL, math.ceil(plan.block / plan.sps / _MOST_CELLS))
 
 
-def demodulated(band: Symbols, plan: Plan, ridge: Ridge, rate: float) -> Demodulated:
-    """For decimated samples, whose symbols are expected at `rate` times the baud rate."""
+def demodulated(band: Symbols, plan: Plan, ridge: Ridge, forecast: Forecast) -> Demodulated:
+    """For decimated samples."""
     baseband = matched.mixed_down(band, plan.sps, ridge.track)
     carriers = ridge.track.frequencies
     passed = plan.band[0] - carriers.max(), plan.band[1] - carriers.min()
     synchronised = _staggered if plan.modulation == "oqpsk" else _aligned
     for _ in range(2):
-        waveform = matched.filtered(baseband, plan.sps, plan.rolloff, rate, passed)
-        result = synchronised(waveform, plan, ridge, rate)
-        if (
-            not (ridge.is_seen and result.clock.is_seen)
-            or abs(result.clock.rate - rate) < _REFILTER
-        ):
+        waveform = matched.filtered(baseband, plan.sps, plan.rolloff, forecast.rate, passed)
+        result = synchronised(waveform, plan, ridge, forecast)
+        is_sure = ridge.is_seen and result.clock.is_seen
+        if not is_sure or abs(result.clock.rate - forecast.rate) < _REFILTER:
             break
-        rate = result.clock.rate
+        forecast = Forecast(result.clock.rate)
     return result
 
 
-def _aligned(waveform: Waveform, plan: Plan, ridge: Ridge, rate: float) -> Demodulated:
+def _aligned(waveform: Waveform, plan: Plan, ridge: Ridge, forecast: Forecast) -> Demodulated:
     """BPSK and QPSK have the clock in their envelope, whatever the phase."""
     envelope = waveform.samples.real**2 + waveform.samples.imag**2
-    clock = timing.find(envelope, waveform.sps, rate, ridge.presence)
+    clock = timing.find(envelope, waveform.sps, forecast, ridge.presence)
     symbols = timing.interpolated(waveform, times := clock.ticks())
     lines = phase.without_data(symbols, plan.power)
     rotations = phase.find(lines, times, cell_length(plan), ridge.presence) / plan.power
@@ -71,14 +70,15 @@ def _aligned(waveform: Waveform, plan: Plan, ridge: Ridge, rate: float) -> Demod
     return Demodulated(symbols, times, ridge.track, rotations, clock, waveform, 0)
 
 
-def _staggered(waveform: Waveform, plan: Plan, ridge: Ridge, rate: float) -> Demodulated:
+def _staggered(waveform: Waveform, plan: Plan, ridge: Ridge, forecast: Forecast) -> Demodulated:
     """OQPSK has the clock in I and in Q but not in its envelope, so a rough phase comes first."""
     cell, sample_times = cell_length(plan), np.arange(len(waveform.samples)) / waveform.sps
     lines = phase.without_data(waveform.samples, plan.power)
     rough = phase.find(lines, sample_times, matched.SPS * cell, ridge.presence) / plan.power
     upright = Waveform(waveform.samples * matched.phasors(-rough), waveform.sps)
     envelope = upright.samples.real**2 - upright.samples.imag**2
-    clock = timing.find(envelope, waveform.sps, rate, ridge.presence)
+    # A rotation by 90° moves this clock by half a symbol, so its time cannot be forecast.
+    clock = timing.find(envelope, waveform.sps, Forecast(forecast.rate), ridge.presence)
 
     times, stagger = clock.ticks(), 0.5 / clock.rate
     rotations = np.interp(times, sample_times, rough)

@@ -18,6 +18,7 @@ from . import candidate, decisions, front, level, spurs
 from .candidate import Candidate
 from .plan import Plan
 from .search import Search
+from .timing import Forecast
 
 #: The symbols on which two blocks are compared, to give the later one the earlier one's rotation.
 _COMPARED = 64
@@ -95,11 +96,9 @@ class Receiver:
         symbols[~best.is_live_symbol[first:last]] = 0
 
         carrier = None
-        if best.has_carrier and (is_present := best.is_present[first:last]).any():
-            present = times[is_present]
-            carrier = plan.wrapped(
-                plan.baud * float(best.ridge.track.at(present[len(present) // 2]))
-            )
+        if best.has_carrier and len(present := times[best.is_present[first:last]]):
+            middle = present[len(present) // 2]
+            carrier = plan.wrapped(plan.baud * float(best.ridge.track.at(middle)))
         baud = plan.baud * self._rate if best.has_clock else None
         start = self._start * plan.decimation
         places = start + times * (plan.samp_rate / plan.baud)
@@ -111,7 +110,8 @@ class Receiver:
         is_live = front.live(samples, plan.decimation, plan.sps)
         for place in search.places(front.trimmed(samples, is_live)):
             band = front.decimated(samples, plan.decimation, place.hertz / plan.samp_rate)
-            tried.append(self._canceller.cleaned(Candidate(plan, place, self._rate, band, is_live)))
+            forecast = Forecast(self._rate, self._next_time if place.is_held else None)
+            tried.append(self._canceller.cleaned(Candidate(plan, place, forecast, band, is_live)))
             if tried[-1].has_clock:
                 self._rate = tried[-1].demodulated.clock.rate
                 break

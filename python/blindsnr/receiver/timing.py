@@ -21,12 +21,21 @@ from .track import Presence
 TOLERANCE = 0.02
 #: In multiples of the noise: what a line must gain to move the rate, and to be seen at all.
 _NEW_RATE, _SEEN = 8.0, 12.0
+#: Where no line is seen, the forecast counts as a line of so many times the noise in amplitude.
+_TRUST = 2
 #: The line is looked for at so many times the resolution of the block.
 _FINER = 4
 #: The samples that are summed into a cell. The cells' rate is then thrice what TOLERANCE needs.
 _CELL = 32
 #: Longer blocks have their cells joined, to at most so many.
 _MOST_CELLS = 256
+
+
+class Forecast(NamedTuple):
+    """What the blocks before say of the clock."""
+
+    rate: float = 1
+    time: float | None = None  # Of some symbol, if the signal goes on from the last block.
 
 
 class Clock(NamedTuple):
@@ -41,7 +50,8 @@ class Clock(NamedTuple):
         return np.interp(counts, self.counts, self.times)
 
 
-def find(envelope: Singles, sps: float, expected_rate: float, presence: Presence) -> Clock:
+def find(envelope: Singles, sps: float, forecast: Forecast, presence: Presence) -> Clock:
+    expected_rate = forecast.rate
     tone = np.exp(-2j * np.pi * expected_rate / sps * np.arange(_CELL))
     tone = (tone - tone.mean()).astype(np.complex64).view(np.float32).reshape(_CELL, 2)
     rows = envelope[: len(envelope) // _CELL * _CELL].reshape(-1, _CELL)
@@ -55,7 +65,12 @@ def find(envelope: Singles, sps: float, expected_rate: float, presence: Presence
     spectrum /= spectrum.mean() or 1
     gains = spectrum - _NEW_RATE * (np.abs(offsets) * times[-1] > 0.5)
     best = np.where(np.abs(expected_rate + offsets - 1) < 1.1 * TOLERANCE, gains, -np.inf).argmax()
-    offset = offsets[best] * (spectrum[best] > _SEEN / 2)
+    is_likely = spectrum[best] > _SEEN / 2
+    offset = offsets[best] if is_likely else 0
+    if forecast.time is not None and not is_likely:
+        # A narrow roll-off leaves so faint a line that one short block alone would slip.
+        magnitude = _TRUST * float(np.linalg.norm(cells)) / len(cells)
+        cells += magnitude * np.exp(-2j * np.pi * expected_rate * forecast.time)
 
     edges = np.arange(0, len(cells), -(-len(cells) // _MOST_CELLS))
     cells = np.add.reduceat(cells * phasors(radians(-offset * times)), edges)
