@@ -68,6 +68,17 @@ def test_a_stronger_neighbour_is_mentioned_and_not_taken(analyze, apart):
     assert float(advice(report)[0].split("=")[1]) == pytest.approx(9600 * apart, abs=1500)
 
 
+def test_the_search_for_the_rate_and_modulation_keeps_to_the_carrier_that_is_given(analyze):
+    ours = Link("qpsk", 12, 2400, 20, offset=-4, length=6000)
+    other = Link("bpsk", 99, 4800, 10, offset=2, length=12_000)
+    z, flags = samples(ours) + 3 * samples(other), ("--samp-rate", 48e3, "--carrier=-9500")
+    report = analyze(z, *flags, "--baud", "auto")
+    assert (report["modulation"], report["baud"]) == ("qpsk", pytest.approx(2400, rel=1e-3))
+    assert advice(analyze(z, *flags, "--baud", 2400)) == ["--modulation", "qpsk"]
+    (warning,) = analyze(z, *flags, "--baud", 4800, "--carrier=20000")["warnings"]
+    assert "near 9600 Hz. Leave out --carrier." in warning["message"]
+
+
 @pytest.mark.parametrize(
     ("link", "codes"),
     [

@@ -10,31 +10,21 @@ from itertools import chain
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..channel.model import Flags, Indices
+from ..channel.model import Indices
 from ..errors import Finding
-from ..estimators import Estimate, fit
+from ..estimators import fit
 from ..receiver import Hop, Plan, Receiver, received_as
 from ..samples import Symbols
 from ..settings import Settings
 from ..theory import Floats
-from . import neighbours, pulse, removed, sidebands
+from . import cut_band, neighbours, pulse, removed, sidebands, symbol_checks
 
 #: Symbols that are judged together. Each window has its Es/N0 for a vote, up to this.
 _WINDOW, _SURE = 256, 10
-#: BPSK leaves only noise on Q. More by these shares of the signal and of the noise is not chance.
-_OF_SIGNAL, _OF_NOISE = 0.15, 0.6
-#: BPSK that is taken for QPSK has I and Q that are more correlated than this, from 0 dB up.
-_RELATED = 0.45
-#: Neighbouring symbols of data are less correlated than this. Split-phase coding has −0.5.
-_ALIKE = 0.6
-#: More than this share of their power varies, even if nine bits in ten are alike.
-_VARYING = 0.25
 #: Symbols with this Es/N0, 9 dB, are those of their modulation even if no model fits them well.
 _OPEN_EYE = 8
 #: The most windows of a hop whose sidebands are compared.
 _MOST_COMPARED = 8
-#: In bauds: so much of the pulse's skirt may be cut off with no word, as it holds under 0.01%.
-_SKIRT = 0.02
 #: The band is looked over for a second signal in one of so many hops that hold the first.
 _EVERY = 4
 
@@ -54,7 +44,7 @@ class Listener:
         self._bauds = 0.0  # the sum over the last of those
         self.erased = 0  # samples
         self._votes = self._against = 0.0  # of all the windows, and of those that are not PSK
-        self._looks = self._lopsided = 0.0  # The same, for the windows whose spectrum was seen.
+        self._looks = self._fsk_looks = 0.0  # The same, for the looks at the spectrum.
         self.neighbours, self.spurs = neighbours.Neighbours(plan), removed.Spurs(plan)
         #: The hop with the best window of data, its windows within 3 dB of that, and their Es/N0.
         self.clearest: Hop | None = None
@@ -86,10 +76,10 @@ class Listener:
         length = min(_WINDOW, len(hop.symbols))
         windows = hop.symbols[: len(hop.symbols) // length * length].reshape(-1, length)
         estimate = fit(windows, self._settings)[0]
-        gamma = estimate.gamma * estimate.present * _is_data(windows)
+        gamma = estimate.gamma * estimate.present * symbol_checks.is_data(windows)
         is_best = gamma >= gamma.max() / 2
 
-        is_other = self._is_other_modulation(windows, estimate)
+        is_other = symbol_checks.is_other_modulation(windows, estimate, self.plan.modulation)
         votes = np.minimum(gamma, _SURE)
         is_due = self._heard % _EVERY == 0 or gamma.max() > 2 * self._peak_gamma or not self._looks
         if is_due and (votes.any() or hop.baud):
@@ -100,25 +90,15 @@ class Listener:
             self.clearest, self._windows = hop._replace(block=hop.block.copy()), windows[is_best]
             self._peak_gamma, self.gamma = gamma.max(), float(gamma[is_best].mean())
 
-    def _is_other_modulation(self, windows: Symbols, estimate: Estimate) -> Flags:
-        """BPSK leaves only noise on Q, and QPSK has I and Q that are unrelated."""
-        i, q = (part - part.mean(axis=1, keepdims=True) for part in (windows.real, windows.imag))
-        if self.plan.modulation != "bpsk":
-            return np.abs((i * q).mean(axis=1)) > _RELATED * i.std(axis=1) * q.std(axis=1)
-        excess = q.var(axis=1) - estimate.sigma**2
-        return excess > _OF_SIGNAL * estimate.mu**2 + _OF_NOISE * estimate.sigma**2
-
     def _look(self, hop: Hop, carrier: float, firsts: Indices, length: int, weight: float) -> None:
         """At the spectrum, where the windows of that length begin at those symbols."""
         self.neighbours.look(hop.block, carrier)
         starts = (hop.times[firsts[:: -(-len(firsts) // _MOST_COMPARED)]] - hop.start).astype(int)
         count = int(length * self.plan.samp_rate / self.plan.baud)
         stretches = sliding_window_view(hop.block, count)[starts]
-        self._looks += weight
-        has_tones = sidebands.has_fsk_tones(hop.spurs, carrier, self.plan)
-        self._lopsided += weight * (
-            has_tones or sidebands.suggest_fsk(stretches, carrier, self.plan)
-        )
+        is_fsk = sidebands.has_fsk_tones(hop.spurs, carrier, self.plan)
+        is_fsk = is_fsk or sidebands.suggest_fsk(stretches, carrier, self.plan)
+        self._looks, self._fsk_looks = self._looks + weight, self._fsk_looks + weight * is_fsk
 
     @property
     def carrier(self) -> float | None:
@@ -131,8 +111,8 @@ class Listener:
 
     @property
     def is_not_psk(self) -> bool:
-        is_lopsided = 2 * self._lopsided > self._looks and not self.is_manchester
-        return 2 * self._against > self._votes or is_lopsided
+        is_fsk = 2 * self._fsk_looks > self._looks and not self.is_manchester
+        return 2 * self._against > self._votes or is_fsk
 
     @property
     def is_manchester(self) -> bool:
@@ -165,33 +145,10 @@ class Listener:
             return []
         findings = (
             self.neighbours.finding(),
-            self._cut_band(self.clearest.carrier or 0),
+            cut_band.finding(self.clearest.carrier or 0, self.plan),
             pulse.finding(self._windows, self.clearest, self.plan),
         )
         return [each for each in findings if each]
-
-    def _cut_band(self, carrier: float) -> Finding | None:
-        plan = self.plan
-        half_band = (1 + plan.rolloff) / 2 * self.baud
-        low, high = 0 if plan.real else -plan.samp_rate / 2, plan.samp_rate / 2
-        if max(low - carrier, carrier - high) + half_band < _SKIRT * plan.baud:
-            return None
-        is_narrow = high - low < 2 * half_band
-        return Finding(
-            "band_cut",
-            f"the signal spans {carrier - half_band:.0f} to {carrier + half_band:.0f} Hz, and the "
-            f"capture holds only {low:.0f} to {high:.0f} Hz. What is cut off counts as noise, so a "
-            "strong signal reads low. Record it again "
-            + ("at a higher sample rate." if is_narrow else "with the signal nearer the middle."),
-        )
-
-
-def _is_data(windows: Symbols) -> Flags:
-    """A tone or a preamble says nothing of the modulation, and can read better than any data."""
-    varying = windows - windows.mean(axis=1, keepdims=True)
-    correlations = np.abs((varying[:, 1:] * varying[:, :-1].conj()).sum(axis=1))
-    varying_energy, energy = (np.sum(np.abs(each) ** 2, axis=1) for each in (varying, windows))
-    return (correlations < _ALIKE * varying_energy) & (varying_energy > _VARYING * energy)
 
 
 def heard(samples: Symbols, plan: Plan, carrier: float | None) -> Listener:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -20,13 +20,15 @@ _NO_CLOCK = Finding(
 #: I and Q that are read as one real stream lose more than this, 0.5 dB, to a mirror image.
 _MIRRORED = 1.12
 
-#: Searches the capture for PSK at any rate; if it is passed True, with its samples as I and Q.
-Search = Callable[[bool], Listener | None]
+
+class Search(Protocol):
+    def __call__(self, *, anywhere: bool = False, as_iq: bool = False) -> Listener | None:
+        """The capture's PSK at any rate: on the carrier that was given, or `anywhere`."""
 
 
 def findings(given: Listener, search: Search, iq_format: str | None) -> list[Finding]:
     """For a capture that has been received. `iq_format` is set if it might be I and Q instead."""
-    best = given if given.is_convincing or given.is_manchester else search(False)
+    best = given if given.is_convincing or given.is_manchester else search()
     if iq_format and _is_iq(given, best, search):
         return [complex_as_real(iq_format)]
     is_better = best and (not given.is_locked or best.gamma > CLEARER * given.gamma)
@@ -37,7 +39,7 @@ def findings(given: Listener, search: Search, iq_format: str | None) -> list[Fin
     if given.carrier is not None:
         return [] if best else [_NO_CLOCK]
     message = f"no {given.plan.modulation.upper()} signal of that baud was found"
-    if best:
+    if best := best or search(anywhere=True):
         message += f" there, but one lies near {best.carrier:.0f} Hz. Leave out --carrier."
     else:
         message += ", and no PSK of any other. " + ADVICE
@@ -59,12 +61,12 @@ def _paired(samples: Symbols) -> Symbols:
 def _is_iq(given: Listener, best: Listener | None, search: Search) -> bool:
     """Read as real, I and Q can pass for a signal at half their baud rate, and so the reverse."""
     if best is None or best.clearest is None:
-        return search(True) is not None
+        return search(as_iq=True) is not None
     samples = best.clearest.block[best.clearest.start % 2 :]
     iq_plan = replace(best.plan, baud=2 * best.baud, real=False)
     as_iq, as_real = heard(_paired(samples), iq_plan, None), heard(samples, best.plan, None)
     if not as_iq.is_convincing:
-        anywhere = None if best is given else search(True)
+        anywhere = None if best is given else search(as_iq=True)
         return anywhere is not None and anywhere.gamma > CLEARER * best.gamma
     # With little lost to the mirror image, either reading could be right, and needs another sign.
     mirror = best.plan.samp_rate / 2 - (best.carrier or 0)

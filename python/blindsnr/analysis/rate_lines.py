@@ -18,6 +18,8 @@ from ..theory import Floats
 
 #: The narrowest band, in bins of the block.
 _NARROWEST = 128
+#: The bins that are summed in the search for a band.
+_GROUP = 16
 #: A line is set against the median of so many bins round it.
 _AROUND = 64
 #: The samples of OQPSK's short spectra: about 400 symbols for a drifting carrier, and 1600.
@@ -34,7 +36,8 @@ class Line(NamedTuple):
     is_staggered: bool = False  # Whether it is OQPSK's kind of line.
 
 
-def lines(block: Symbols, samp_rate: float) -> Iterator[Line]:
+def lines(block: Symbols, samp_rate: float, carrier: float | None) -> Iterator[Line]:
+    """Those of the signal at `carrier`, in Hz, or with None those of the strongest."""
     length = _AROUND * fft.next_fast_len(math.ceil(len(block) / _AROUND))
     spectrum, bin_hz = (
         bands.without_tones(fft.fft(block - block.mean(), length)),
@@ -43,25 +46,30 @@ def lines(block: Symbols, samp_rate: float) -> Iterator[Line]:
     if is_real := block.dtype.kind != "c":
         spectrum[length // 2 :] = 0
     spectrum /= np.abs(spectrum).max() or 1
-    magnitudes = np.abs(spectrum).reshape(-1, 16).sum(axis=1, dtype=float)
+    magnitudes = np.abs(spectrum).reshape(-1, _GROUP).sum(axis=1, dtype=float)
     width = _NARROWEST
     while width < 1.6 * length / (1 + is_real):
-        # A triangle peaks in the middle of a band, be that narrower than itself or wider.
-        once = ndimage.uniform_filter1d(magnitudes, width // 32, mode="wrap")
-        middle = 16 * int(ndimage.uniform_filter1d(once, width // 32, mode="wrap").argmax()) + 8
+        middle = _strongest(magnitudes, width) if carrier is None else round(carrier / bin_hz)
         offsets = np.arange(-width, width)
         taper = np.minimum(2 - 2 * np.abs(offsets) / width, 1) * (np.abs(offsets) < length / 2)
         band = spectrum.take(middle + offsets, mode="wrap") * taper.astype(np.float32)
-        z, carrier = fft.ifft(band, 4 * width, norm="ortho"), middle * bin_hz
-        carrier, lowest = math.remainder(carrier, samp_rate), width // 2
+        z = fft.ifft(band, 4 * width, norm="ortho")
+        hertz, lowest = math.remainder(middle * bin_hz, samp_rate), width // 2
 
         clarity = _clarity(fft.rfft(z.real**2 + z.imag**2)[lowest : 3 * lowest])
-        yield Line(clarity.max(), (lowest + clarity.argmax()) * bin_hz, carrier, block)
+        yield Line(clarity.max(), (lowest + clarity.argmax()) * bin_hz, hertz, block)
         for short in {min(each, len(z)) for each in _SHORT}:
             clarity, step = _pairs(z * z, short), len(z) / short / 2
             baud = (lowest + step * clarity.argmax()) * bin_hz
-            yield Line(clarity.max(), baud, carrier, block, True)
+            yield Line(clarity.max(), baud, hertz, block, True)
         width *= 2
+
+
+def _strongest(magnitudes: Floats, width: int) -> int:
+    """The bin in the middle of a band. A triangle finds it, be the band narrower or wider."""
+    for _ in range(2):
+        magnitudes = ndimage.uniform_filter1d(magnitudes, width // _GROUP // 2, mode="wrap")
+    return _GROUP * int(magnitudes.argmax()) + _GROUP // 2
 
 
 def _pairs(square: Symbols, length: int) -> Floats:

@@ -29,25 +29,26 @@ def find(
     samp_rate: float,
     modulations: Sequence[str],
     rolloff: float,
-    likely: tuple[float, float | None] | None = None,
     *,
+    likely_baud: float | None = None,
+    carrier: float | None = None,
     as_iq: bool = False,
 ) -> Listener | None:
     """What the receiver heard at the best rate and modulation. The earlier ones are preferred.
 
-    The `likely` baud rate and carrier are tried too, on the strongest block, line or no line.
-    With `as_iq`, real samples are taken in pairs.
+    The `likely_baud` is tried too, on the strongest block, line or no line. A `carrier` is
+    binding. With `as_iq`, real samples are taken in pairs.
     """
     length = min(max(1 << math.ceil(math.log2(samp_rate)), _SHORTEST), _LONGEST)
     lines = {is_staggered: list[Line]() for is_staggered in (False, True)}
     hints, most_power = list[Line](), 0.0
     for samples in _blocks(chunks, 2 * length if as_iq else length):
         block = front.cleaned(samples.view(np.complex64) if as_iq else samples)
-        for line in rate_lines.lines(block, samp_rate):
+        for line in rate_lines.lines(block, samp_rate, carrier):
             if line.clarity > _SURE and line.baud < samp_rate:
                 lines[line.is_staggered] = _distinct([*lines[line.is_staggered], line])
-        if likely and (power := float(np.vdot(block, block).real)) > most_power:
-            hints, most_power = [Line(0, *likely, block)], power
+        if likely_baud and (power := float(np.vdot(block, block).real)) > most_power:
+            hints, most_power = [Line(0, likely_baud, carrier, block)], power
 
     def clearest(modulation: str, candidates: list[Line]) -> Listener | None:
         tried = (_heard(line, samp_rate, modulation, rolloff) for line in candidates)

@@ -54,6 +54,7 @@ class _RawCapture:
         self, arguments: argparse.Namespace, options: Options, stack: ExitStack, progress: Progress
     ) -> None:
         self._progress = progress
+        self._searched: dict[tuple[float | None, bool], Listener | None] = {}
         self._arguments, self._options, self._stack = arguments, options, stack
         self._modulation = _COHERENT.get(arguments.modulation, arguments.modulation or "bpsk")
         if self._modulation not in POWERS:
@@ -91,10 +92,10 @@ class _RawCapture:
             baud, modulation = best.baud, best.plan.modulation
         try:
             plan = Plan(self._rate, baud, modulation, self._rolloff, is_real)
-        except ValueError:  # I and Q need only half the sample rate that real samples do.
+            listener = Listener(plan, self._arguments.carrier)
+        except ValueError:  # I and Q may have half the sample rate, and a carrier below 0 Hz.
             self._refuse_iq(iq_format)
             raise
-        listener = Listener(plan, self._arguments.carrier)
 
         def symbols() -> Iterator[Symbols]:
             chunks = self._progress.counted(
@@ -112,11 +113,14 @@ class _RawCapture:
 
     def _best_guess(self, iq_format: str | None) -> Listener:
         """For --baud auto. A modulation that was named is the only one that is reported on."""
-        best, is_named = self._search(False), self._arguments.modulation is not None
+        best, is_named = self._search(), self._arguments.modulation is not None
         if best and (not is_named or best.plan.modulation == self._modulation):
             return best
         self._refuse_iq(iq_format)
         cause = f"no BPSK was found at any symbol rate, nor QPSK or OQPSK. {mismatch.ADVICE}"
+        if not best and (elsewhere := self._search(anywhere=True)):
+            cause = f"no PSK was found there, but some lies near {elsewhere.carrier:.0f} Hz. "
+            cause += "Leave out --carrier."
         if best:
             cause = f"the signal is {best.plan.modulation.upper()} at {best.baud:.5g} baud"
             cause += f", and not {self._modulation.upper()}. Leave out --modulation."
@@ -124,20 +128,29 @@ class _RawCapture:
 
     def _refuse_iq(self, iq_format: str | None) -> None:
         """If real samples make sense only as I and Q."""
-        if iq_format and self._search(True):
+        if iq_format and self._search(as_iq=True):
             raise UserError(
                 f"{self._arguments.file}: {mismatch.complex_as_real(iq_format).message}"
             )
 
-    def _search(self, as_iq: bool) -> Listener | None:
-        capture, arguments = self._open(), self._arguments
-        chunks = self._progress.counted(
-            "searching for the symbol rate", capture.chunks, capture.count
-        )
-        modulations = [*dict.fromkeys([self._modulation, *POWERS])]
-        likely = None if arguments.baud == "auto" else (arguments.baud, arguments.carrier)
-        with self._progress.phase("trying the likely rates"):
-            return rates.find(chunks, self._rate, modulations, self._rolloff, likely, as_iq=as_iq)
+    def _search(self, *, anywhere: bool = False, as_iq: bool = False) -> Listener | None:
+        """Each search reads the capture again, so its result is kept."""
+        carrier = None if anywhere or as_iq else self._arguments.carrier
+        if (carrier, as_iq) not in self._searched:
+            capture, baud = self._open(), self._arguments.baud
+            with self._progress.phase("trying the likely rates"):
+                self._searched[carrier, as_iq] = rates.find(
+                    self._progress.counted(
+                        "searching for the symbol rate", capture.chunks, capture.count
+                    ),
+                    self._rate,
+                    [*dict.fromkeys([self._modulation, *POWERS])],
+                    self._rolloff,
+                    likely_baud=None if baud == "auto" else baud,
+                    carrier=carrier,
+                    as_iq=as_iq,
+                )
+        return self._searched[carrier, as_iq]
 
 
 def _as_complex(real_format: str) -> str:
