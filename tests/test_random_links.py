@@ -135,3 +135,8 @@ def test_a_dc_spike_under_bursts_at_0_hz_makes_no_burst_between_them():
     starts = [hop.times[0] / 8 % 12_000 for hop in results if hop.carrier is not None]
     assert [start for start in starts if 5100 < start < 11_300] == []
     assert len(starts) >= 18
+
+
+def test_a_residual_carrier_that_drifts_with_the_signal_does_no_harm():
+    link = Link("bpsk", 14, 2400, 8, offset=1, drift=60, length=6000)
+    assert losses_db(link, 0.4j * link.carrier(48_000)).max() < 0.3

@@ -179,12 +179,15 @@ def test_real_samples_are_not_taken_for_i_and_q(analyze, tmp_path, offset):
     assert analyze(path, *settings(link))["codes"] == []
 
 
-@pytest.mark.parametrize("deviation", [np.pi / 2, 1.17])
-@pytest.mark.parametrize("snr_db", [8, 25])
-def test_the_advice_on_split_phase_leads_to_a_figure(analyze, deviation, snr_db):
+@pytest.mark.parametrize(
+    ("deviation", "snr_db", "changes"),
+    [(np.pi / 2, 8, 0.5), (np.pi / 2, 18, 0.75), (1.17, 8, 0.5), (1.17, 25, 0.5)],
+)
+def test_the_advice_on_split_phase_leads_to_a_figure(analyze, deviation, snr_db, changes):
     """A deviation under 90° leaves a residual carrier, as NOAA's beacons have."""
     rng = np.random.default_rng(0)
-    halves = np.repeat(np.outer(rng.choice([-1, 1], 3000), [1, -1]).ravel(), 20)
+    bits = np.where(rng.random(3000) < changes, -1, 1).cumprod()
+    halves = np.repeat(np.outer(bits, [1, -1]).ravel(), 20)
     noise = rng.standard_normal(240_000).view(complex) * np.sqrt(20 / 10 ** (snr_db / 10))
     z = np.exp(1j * deviation * halves + 0.3j * np.arange(120_000)) + noise
     assert (
@@ -195,3 +198,12 @@ def test_the_advice_on_split_phase_leads_to_a_figure(analyze, deviation, snr_db)
         assert report["baud"] == pytest.approx(2400, rel=1e-3)
         # Square pulses lose up to 1.5 dB, and their interference limits a strong signal.
         assert min(snr_db - 3 - 2.5, 14) < report["snr_db"] < snr_db - 3
+
+
+def test_an_rtl_sdr_that_is_tuned_onto_the_signal(analyze, tmp_path):
+    link = Link("bpsk", 10, 9600, 100, offset=0.05, drift=-100, length=6000, gap=3000)
+    z = 2 * (samples(link) + 3 * np.exp(0.7j))
+    np.rint(z.astype("c8").view("f4") + 127.5).astype("u1").tofile(path := tmp_path / "pass.cu8")
+    report = analyze(path, *settings(link))
+    assert (report["codes"], [spur["kind"] for spur in report["removed"]]) == ([], ["dc"])
+    assert (report["snr_db"], len(report["bursts"])) == (pytest.approx(10, abs=4 * ERROR), 1)

@@ -31,11 +31,18 @@ def _correlations(z: NDArray[Any]) -> tuple[complex, complex]:
     return complex(np.vdot(z[:-1], z[1:]) / energy), complex(np.vdot(z[:-2], z[2:]) / energy)
 
 
+def _is_split_phase(z: NDArray[Any]) -> bool:
+    """Its two halves of a bit are always opposite, and so they are correlated whatever the data."""
+    products = (z[1:] * z[:-1].conj()).real / (np.vdot(z, z).real / len(z))
+    within, between = sorted((products[0::2].mean(), products[1::2].mean()))
+    return bool(within < -0.5 and between > within + 0.3)
+
+
 def _oversampled(z: NDArray[Any], lag1: complex, lag2: complex) -> bool:
     """At baseband or on a carrier. Alternating data, negative at lag 1, is no sign of it."""
     chance = 5 / math.sqrt(len(z))
     if max(lag1.real, abs(lag1.imag), -lag2.real) > max(0.3, chance):
-        return True
+        return not _is_split_phase(z)
     # With no matched filter the noise is strong and white: the correlation is weak, but it lasts.
     is_noisy = np.abs(z.real).mean() ** 2 < 0.72 * (z.real**2).mean()
     return is_noisy and min(lag1.real, lag2.real / 0.6) > max(0.05, 0.7 * chance)
