@@ -98,9 +98,11 @@ def test_the_receiver_searches_or_follows_a_variable(tmp_path):
         ("iq", "blocks_null_source", {}),
         ("free", "blindsnr_receiver", common | {"modulation": "oqpsk", "max_delay": "500"}),
         ("tuned", "blindsnr_receiver", common | {"in_type": "float", "tuning": "given"}),
-        ("sink", "blocks_null_sink", {"num_inputs": "2"}),
+        ("narrow", "blindsnr_receiver", {"samp_rate": "1500", "baud": "1200"}),
+        ("sink", "blocks_null_sink", {"num_inputs": "3"}),
     ]
     wires = [["iq", "0", "free", "0"], ["audio", "0", "tuned", "0"]]
+    wires += [["iq", "0", "narrow", "0"], ["narrow", "0", "sink", "2"]]
     wires += [["free", "0", "sink", "0"], ["tuned", "0", "sink", "1"]]
     compile_graph(tmp_path, "rx", placed, wires)
     code = "import rx; top = rx.rx(); top.set_offset(1700)\n"
