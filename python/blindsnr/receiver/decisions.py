@@ -32,6 +32,9 @@ _CELL, _MOST_CELLS = 8, 256
 _FEWEST = 64
 #: The slope of the waveform is taken over this share of a symbol.
 _DELAY = 0.02
+#: A spur with this share of the signal's amplitude is gone by now, so a mean error that is larger
+#: is a residual carrier.
+_RESIDUAL = 0.15
 #: A carrier has all but no drift if its phasor, less its mean frequency, has this mean magnitude.
 _NO_DRIFT = 0.7
 #: The correction reaches so many cells beyond the certain ones, to cover the ends of a burst.
@@ -106,9 +109,11 @@ def _spurs(errors: Symbols, is_used: Flags, result: Demodulated) -> Symbols:
     cycles = track.cycles(result.times) - track.frequencies.mean() * result.times
     carrier = matched.phasors(matched.radians(cycles + result.rotations / (2 * np.pi)))
     spurs = np.zeros_like(errors)
-    if abs(carrier.mean()) < _NO_DRIFT:
+    residual = errors.sum() / np.float32(is_used.sum())
+    is_strong = abs(residual) > _RESIDUAL * np.abs(result.symbols[is_used][::_CELL]).mean()
+    if is_strong and abs(carrier.mean()) < _NO_DRIFT:
         # A residual carrier drifts with the signal. Fitted as a spur, it would spill from Q to I.
-        errors = errors - errors.sum() / np.float32(is_used.sum()) * is_used
+        errors = errors - residual * is_used
     # Staggered sampling gives each tone a mirror image.
     for frame in (carrier, carrier.conj()) if result.stagger else (carrier,):
         for tone in tones.separated(errors * frame, 1, is_used, only_steady=False)[0]:

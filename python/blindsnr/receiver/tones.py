@@ -35,6 +35,10 @@ _PARTS, _CELLS = 16, 16
 _FINER = 8
 #: Its power must be so many times its own variance. Noise does that once in 100 million tries.
 _SIGNIFICANT = 20.0
+#: With less than this ratio, no wander can be seen in it.
+_CLEAR = 200.0
+#: A tone with this share of the power that is left must be measured with care.
+_DOMINANT = 0.25
 #: A steady tone's magnitude varies by no more than this share of itself, beyond the noise.
 _RIPPLE = 0.2
 #: The noise's part in that is χ² with a degree of freedom a part, and stays under thrice its mean.
@@ -83,8 +87,12 @@ def separated(
             tones.append(tone)
             samples = subtracted(samples, [tone], is_live)
 
-    # Each was disturbed by the weaker ones, so it is measured again now that they are gone.
+    # Each was disturbed by the weaker ones. If it is strong enough for that to matter, it is
+    # measured again now that they are gone.
+    left = np.vdot(samples, samples).real / len(samples) if len(tones) > 1 else 0
     for index, tone in enumerate(tones[:-1]):
+        if tone.power < _DOMINANT * left:
+            continue
         alone = subtracted(samples, [tone.negated], is_live)
         tones[index] = _measured(_in_cells(alone, cell), counts, sps, tone.frequency, False) or tone
         samples = subtracted(alone, [tones[index]], is_live)
@@ -179,6 +187,8 @@ def _part_means(sums: Symbols, counts: Floats) -> tuple[Symbols, Floats]:
 
 def _at_cells(means: Symbols, weights: Floats, magnitude: float) -> Symbols:
     """A smooth curve through the parts' means, since a spur can wander."""
+    if magnitude**2 * weights.sum() < _CLEAR:
+        return np.full(_PARTS * _CELLS, np.average(means, weights=weights), np.complex64)
     relative, weights = means / magnitude, 2 * weights * magnitude**2
     real, imag = (smoothed(each, weights, beyond=1) for each in (relative.real, relative.imag))
     middles = (np.arange(_PARTS * _CELLS) + 0.5) / _CELLS + 0.5
