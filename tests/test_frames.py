@@ -109,7 +109,7 @@ def test_lone_words_through_faults(spoil):
 def test_a_word_that_cannot_tell_a_swap_is_taken_as_it_comes():
     word = "".join(2 * str(bit) for bit in bits_of(WORD))
     sent, z = link(2, 200, "qpsk", word=word)
-    assert len(Plan(word, 200, "qpsk").sought.guises) == 4
+    assert len(Plan(word, 200, "qpsk").sought.hypotheses) == 4
     assert_gives(frames(1j * z, word, 200, "qpsk"), sent.starts, z, 200)
 
 

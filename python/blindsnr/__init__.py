@@ -13,7 +13,7 @@ from typing import Any
 from .bounds import ncrlb
 from .confidence import weakest_detectable, window_needed
 from .estimators import Estimate, estimate
-from .framing import frames
+from .framing import coded_word, frames
 from .kernels import backend
 from .receiver import receive
 from .settings import METHODS
@@ -34,6 +34,7 @@ __all__ = [
     "Estimate",
     "J",
     "backend",
+    "coded_word",
     "estimate",
     "f",
     "frames",

@@ -37,6 +37,8 @@ class _SyncCore(FlushedBlock):
         for start in framer.cut_short:
             self.log.warn(f"dropping the frame at symbol {start}: the stream ends within it")
         framer.cut_short.clear()
+        for notice in framer.notices.take():
+            self.log.warn(notice)
         while self._tags and self._tags[0][0] < framer.settled:
             self._tags.popleft()
 
@@ -44,7 +46,7 @@ class _SyncCore(FlushedBlock):
         offset, length = self._given - self.written_origin, len(frame.symbols)
         self.add_tag(0, offset, self._length_key, pmt.from_long(length))
         self.add_tag(0, offset, _START, pmt.from_uint64(frame.start))
-        self.add_tag(0, offset, _TURN, pmt.from_double(frame.turn))
+        self.add_tag(0, offset, _TURN, pmt.from_double(frame.rotation))
         self.add_tag(0, offset, _MIRRORED, pmt.from_bool(frame.is_mirrored))
         end = frame.start + self.plan.frame_length
         for place, tag in self._tags:

@@ -1,11 +1,13 @@
 """Sync words: symbols in, frames out, each turned the right way.
 
-The symbols become LLRs, as in the LLR block. `word` lists the ways that the word can look among
-them, `evidence` tests each place, `runs` adds that up from frame to frame, and `framer` cuts.
+The symbols become LLRs, as in the LLR block. `word` reads the word, `hypotheses` lists the ways
+that it can look among them, and `evidence` tests each place. `runs` adds that up from frame to
+frame, `overlaps` chooses among the places that pass, and `framer` cuts.
 """
 
 from __future__ import annotations
 
+import logging
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -14,8 +16,9 @@ from ..modulations import log_once
 from ..samples import Symbols, as_symbols
 from .framer import Framer
 from .plan import Plan
+from .word import coded_word
 
-__all__ = ["Frame", "Framer", "Plan", "frames"]
+__all__ = ["Frame", "Framer", "Plan", "coded_word", "frames"]
 
 
 class Frame(NamedTuple):
@@ -48,5 +51,8 @@ def frames(
         raise ValueError(f"samples must be one stream, not an array of shape {symbols.shape}")
     for doubt in plan.doubts:
         log_once(doubt)
-    found = Framer(plan, symbols.dtype).feed(symbols, last=True)
-    return [Frame(each.start, each.symbols) for each in found]
+    framer = Framer(plan, symbols.dtype)
+    whole_frames = framer.feed(symbols, last=True)
+    for notice in framer.notices.take():
+        logging.getLogger("blindsnr").warning(notice)
+    return [Frame(frame.start, frame.symbols) for frame in whole_frames]

@@ -1,10 +1,12 @@
 """What the LLRs at one place say: is this the word, or random bits?
 
 The log-likelihood ratio is Massey's: the correlation with the word, less a correction for the LLRs'
-sizes. Where the signs are random, its exponential has a mean of 1 whatever their scale.
+magnitudes. Where the signs are random, its exponential has a mean of 1 whatever their scale. It is
+taken twice, for a word that was sent intact and for one with a few wrong bits, and the likelier
+counts. Without the second, each wrong bit would weigh more as the signal grew stronger.
 
 A word that stands alone is judged by how seldom random signs would match as well, with these same
-sizes. That needs no scale at all, so it holds in noise, in data, and where the SNR was misjudged.
+magnitudes. That needs no scale, so it holds in noise, in data, and where the SNR was misjudged.
 """
 
 from __future__ import annotations
@@ -19,59 +21,90 @@ from scipy import special
 from ..channel.model import Flags, Singles
 from ..theory import Floats
 
-#: No LLR counts for more, since any bit may be flipped. A clean word of 32 bits may have two wrong.
-_SUREST = 10.0
+#: The share of the false alarms that is for lone words. Runs of chance matches take the rest.
+LONE_SHARE = 0.7
+#: No LLR counts for more, since a fault in the channel can flip any bit.
+_LARGEST_LLR = 10.0
+#: The probability of each wrong bit in a flawed word, and in nats the prior against such a word
+#: (1 in 100). Together they let a strong run have 4 wrong bits in 32, or 12 in 64. With more, the
+#: fixed parts of a link's frames would hold a pattern that passes for the word.
+_WRONG_BIT, _FLAW_PENALTY = 1 / 16, 4.625
 #: LLRs are rounded to this, so that their sums are exact in any order.
 _STEP = 2.0**-8
 _NEWTON_STEPS = 10
+#: With their mean this near the largest, a few weights together move a sum by less than one step.
+_NEARLY_EQUAL = 0.9
 #: Places times the word's bits that are handled at once, so that they stay in the cache.
 _PIECE = 1 << 16
 
 
 def _rounded(llrs: Singles) -> Singles:
-    return np.rint(np.clip(llrs, -_SUREST, _SUREST) / np.float32(_STEP)) * np.float32(_STEP)
+    return np.rint(llrs / np.float32(_STEP)) * np.float32(_STEP)
 
 
 def at_each_place(
-    llrs: Singles, patterns: Singles, bits: int, chance: float
+    llrs: Singles, patterns: Singles, bits: int, probability: float
 ) -> tuple[Singles, Flags]:
-    """Patterns × places: the log-likelihood ratio, and whether a match is rarer than `chance`.
+    """Patterns × places: the log-likelihood ratio, and whether a match can stand alone.
 
     The places lie a symbol of so many `bits` apart, along one row of `llrs` after another.
+    `probability` is that of a false alarm, for one pattern at one place.
     """
-    llrs, width = _rounded(llrs), patterns.shape[1]
-    sizes = np.abs(llrs)
-    log_cosh = _rounded(sizes / 2 + np.log1p(np.exp(-sizes)) - np.float32(math.log(2)))
-    seen, corrections = (
-        sliding_window_view(each, width, 1)[:, ::bits] for each in (llrs, log_cosh)
+    llrs = _rounded(np.clip(llrs, -_LARGEST_LLR, _LARGEST_LLR))
+    # These are the LLRs of the same bits, ahead of a binary symmetric channel.
+    softened = _rounded(2 * np.arctanh(np.float32(1 - 2 * _WRONG_BIT) * np.tanh(llrs / 2)))
+    ratios = np.maximum(
+        _massey(llrs, patterns, bits),
+        _massey(softened, patterns, bits) - np.float32(_FLAW_PENALTY),
     )
-    ratios = np.empty((len(patterns), *seen.shape[:2]), np.float32)
-    step = max(_PIECE // width, 1)
-    for k, first in product(range(len(llrs)), range(0, seen.shape[1], step)):
-        some = k, slice(first, first + step)
-        ratios[:, k, some[1]] = (
-            patterns @ seen[some].copy().T / 2 - np.abs(patterns) @ corrections[some].copy().T
-        )
 
-    # Any other is more like random bits than like the word.
-    which, row, place = np.unravel_index(np.flatnonzero(ratios > 0), ratios.shape)
-    agreement = (patterns[which] * seen[row, place]).astype(float)
+    # A place with a negative ratio is more like random bits than like the word.
+    pattern, row, place = np.unravel_index(np.flatnonzero(ratios > 0), ratios.shape)
+    at_places = sliding_window_view(llrs, patterns.shape[1], 1)[:, ::bits]
+    agreement = (patterns[pattern] * at_places[row, place]).astype(float)
     # In standard errors, even a match of a few large LLRs and many small has half the usual score.
-    least = special.ndtri(chance) ** 2 / 4 * (agreement**2).sum(axis=1)
+    least = special.ndtri(LONE_SHARE * probability) ** 2 / 4 * (agreement**2).sum(axis=1)
     is_rare = np.zeros(ratios.shape, bool)
     if len(kept := np.flatnonzero(agreement.sum(axis=1) ** 2 > least)):
-        is_rare[which[kept], row[kept], place[kept]] = _chance_of(agreement[kept]) < chance
+        is_rare[pattern[kept], row[kept], place[kept]] = _is_rare(agreement[kept], probability)
     return ratios.reshape(len(patterns), -1), is_rare.reshape(len(patterns), -1)
 
 
-def _chance_of(agreement: Floats) -> Floats:
-    """That random signs give each row as large a sum, by the saddlepoint approximation."""
-    sizes = np.abs(agreement) / np.abs(agreement).mean(axis=1, keepdims=True)
-    against, tilt = (sizes * (agreement < 0)).sum(axis=1), np.zeros(len(sizes))
-    for _ in range(_NEWTON_STEPS):  # to the tilt under which so much is expected to be against
-        wrong = 1 / (1 + np.exp(np.minimum(tilt[:, None] * sizes, 100)))
-        variance = (sizes**2 * wrong * (1 - wrong)).sum(axis=1)
-        tilt += ((sizes * wrong).sum(axis=1) - against) / variance
-    chernoff = np.log((1 + np.exp(-tilt[:, None] * sizes)) / 2).sum(axis=1) + tilt * against
-    found = np.exp(chernoff) * special.erfcx(tilt * np.sqrt(variance / 2)) / 2
-    return np.maximum(found, 0.5 ** np.count_nonzero(sizes, axis=1))
+def _massey(llrs: Singles, patterns: Singles, bits: int) -> Singles:
+    """Patterns × rows × places: the sum of ±L/2 − ln cosh(L/2) over the known bits."""
+    magnitudes, width = np.abs(llrs), patterns.shape[1]
+    log_cosh = _rounded(magnitudes / 2 + np.log1p(np.exp(-magnitudes)) - np.float32(math.log(2)))
+    halves, corrections = (
+        sliding_window_view(each, width, 1)[:, ::bits] for each in (llrs / 2, log_cosh)
+    )
+    ratios = np.empty((len(patterns), *halves.shape[:2]), np.float32)
+    step, is_known = max(_PIECE // width, 1), np.abs(patterns)
+    for row, first in product(range(len(llrs)), range(0, halves.shape[1], step)):
+        places = slice(first, first + step)
+        correlation = patterns @ halves[row, places].copy().T
+        ratios[:, row, places] = correlation - is_known @ corrections[row, places].copy().T
+    return ratios
+
+
+def _is_rare(agreement: Floats, probability: float) -> Flags:
+    """Whether random signs would seldom give a row as large a sum."""
+    weights = np.abs(agreement) / np.abs(agreement).mean(axis=1, keepdims=True)
+    against = (weights * (agreement < 0)).sum(axis=1)
+
+    # The saddlepoint approximation tilts the signs until so much is expected to be against.
+    tilt = np.zeros(len(weights))
+    for _ in range(_NEWTON_STEPS):
+        wrong = 1 / (1 + np.exp(np.minimum(tilt[:, None] * weights, 100)))
+        variance = (weights**2 * wrong * (1 - wrong)).sum(axis=1)
+        tilt += ((weights * wrong).sum(axis=1) - against) / variance
+    chernoff = np.log((1 + np.exp(-tilt[:, None] * weights)) / 2).sum(axis=1) + tilt * against
+    smooth_tail = np.exp(chernoff) * special.erfcx(tilt * np.sqrt(variance / 2)) / 2
+    smooth_tail = np.maximum(smooth_tail, 0.5 ** np.count_nonzero(weights, axis=1))
+
+    # Equal weights, as in a strong signal, make ties. That tail is then up to three times too
+    # small, and the binomial one is exact. Nor does such data make chance runs to leave room for.
+    trials = np.count_nonzero(weights, axis=1)
+    mean_weight = weights.sum(axis=1) / trials
+    binomial_tail = special.bdtr(np.rint(against / mean_weight), trials, 0.5)
+    are_equal = mean_weight > _NEARLY_EQUAL * weights.max(axis=1)
+    return np.where(are_equal, binomial_tail, smooth_tail / LONE_SHARE) < probability

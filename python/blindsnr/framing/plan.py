@@ -8,17 +8,15 @@ from typing import Any
 
 from .. import checks
 from ..settings import MAX_WINDOW, Settings
-from .word import Word
-
-#: The share of the false alarms that is for lone words. Runs of chance matches take the rest.
-_LONE = 0.7
+from .evidence import LONE_SHARE
+from .hypotheses import Word
 
 
 @dataclass(frozen=True)
 class Plan:
     """The arguments that `frames` and the sync blocks share. A bad one raises ValueError."""
 
-    #: Bits in the order that they are sent: "00011010", "0x1A", or a sequence.
+    #: A name, or bits in the order that they are sent: "xx011010", "0x1A", or a sequence.
     word: Any
     #: The symbols that follow each word.
     frame_length: int
@@ -57,24 +55,25 @@ class Plan:
     def sought(self) -> Word:
         if not (constellation := self.settings.constellation):
             raise ValueError(
-                f"{self.settings.name} has no turn to settle: make its LLRs first, and find the "
+                f"{self.settings.name} has no rotation to settle: make its LLRs first, and find the "
                 "word in those as real BPSK"
             )
         return Word(self.word, constellation, self.is_offset)
 
-    @cached_property
-    def chance(self) -> float:
-        """The false-alarm rate for each guise."""
-        return self.false_alarm / len(self.sought.guises)
-
     @property
-    def lone_chance(self) -> float:
-        return _LONE * self.chance
+    def period(self) -> int:
+        """The symbols from one word to the next, where frames follow one another."""
+        return self.sought.length + self.frame_length
+
+    @cached_property
+    def probability(self) -> float:
+        """That of a false alarm, for each hypothesis."""
+        return self.false_alarm / len(self.sought.hypotheses)
 
     @property
     def doubts(self) -> list[str]:
         """What is worth a line in the log."""
-        least = 0.5**self.sought.bits / self.lone_chance * self.false_alarm
+        least = 0.5**self.sought.bits * len(self.sought.hypotheses) / LONE_SHARE
         too_short = (
             f"chance matches a word of {self.sought.bits} bits more often than false_alarm allows, "
             "so it is found only where frames follow one another. For lone frames, set "

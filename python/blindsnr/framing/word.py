@@ -1,98 +1,106 @@
-"""A sync word, and each way that a blind receiver can leave it: turned, or with I and Q swapped."""
+"""What a user may give as a sync word: a name, bits, or a marker inside a convolutional code."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..constellations import Constellation
-from ..samples import Symbols
 
 FEWEST_BITS, MOST_BITS = 8, 4096
+#: Stands for a bit that is not known, as −1 does among the labels of `known`.
+UNKNOWN = -1
+#: The attached sync marker of CCSDS 131.0-B.
+CCSDS_MARKER = "0x1ACFFC1D"
+
+#: The k = 7 codes that links send that marker through: the polynomials, and whether NRZ-M is used.
+_CODED_MARKERS = {
+    "ccsds:coded": ((79, -109), False),
+    "ccsds:coded-nrzm": ((79, -109), True),
+    "meteor:lrpt": ((-79, -109), False),
+    "goes:hrit": ((79, 109), True),
+}
+#: The last is the default access code of gr-digital's packets.
+_PLAIN_WORDS = {"ccsds:uncoded": CCSDS_MARKER, "gnuradio:packet": "0xACDDA4E2F28C20FC"}
+NAMES = (*_CODED_MARKERS, *_PLAIN_WORDS)
 
 
-def bits_of(word: Any) -> NDArray[np.intp]:
-    """From a string of 0 and 1, one in hexadecimal that starts with 0x, or a sequence of bits."""
-    if isinstance(word, str):
-        text = re.sub(r"[\s_]", "", word).lower()
-        if re.fullmatch("0x[0-9a-f]+", text):
-            text = f"{int(text, 16):0{4 * (len(text) - 2)}b}"
-        bits = np.array([ord(each) - ord("0") for each in text], int)
-    else:
-        bits = np.asarray(word)
-    if bits.ndim != 1 or bits.dtype.kind not in "biuf" or not np.isin(bits, (0, 1)).all():
-        checks.reject("word", word, 'bits, such as "00011010", "0x1A" or [0, 0, 0, 1, 1, 0, 1, 0]')
+def bits_of(word: Any, name: str = "word") -> NDArray[np.intp]:
+    """The bits in the order sent, as 0, 1 or UNKNOWN. An error calls the argument `name`."""
+    bits = _parsed(word) if isinstance(word, str) else np.asarray(word)
+    if bits.ndim != 1 or bits.dtype.kind not in "biuf" or not np.isin(bits, (0, 1, UNKNOWN)).all():
+        forms = 'bits, such as "00011010", "xx011010", "0x1A" or [0, 0, 0, 1, 1, 0, 1, 0]'
+        checks.reject(name, word, f"{forms}, or one of {', '.join(NAMES)}")
     if not FEWEST_BITS <= len(bits) <= MOST_BITS:
-        raise ValueError(f"word must have {FEWEST_BITS} to {MOST_BITS} bits, not {len(bits)}")
+        raise ValueError(f"{name} must have {FEWEST_BITS} to {MOST_BITS} bits, not {len(bits)}")
+    if (known := np.count_nonzero(bits != UNKNOWN)) < FEWEST_BITS:
+        raise ValueError(f"{name} must have {FEWEST_BITS} known bits or more, not {known}")
     return bits.astype(np.intp)
 
 
-class Guise(NamedTuple):
-    """What happens to the symbols on their way, in this order."""
-
-    is_staggered: bool  # OQPSK: each Q is paired with the next I
-    is_mirrored: bool  # the conjugate, which with a quarter turn swaps I and Q
-    turn: float
-
-    def undo(self, symbols: Symbols, phase: float) -> Symbols:
-        """With a further `phase` taken out. The first symbol only serves the second."""
-        rotation = np.exp(-1j * (self.turn + phase)).round(12)
-        if symbols.dtype.kind != "c":
-            return symbols[1:] * np.float32(rotation.real)
-        with np.errstate(all="ignore"):
-            found = symbols * np.complex64(rotation)
-        found = found.conj() if self.is_mirrored else found
-        if self.is_staggered:
-            found.real[1:] = found.real[:-1].copy()
-        return found[1:]
+def _parsed(word: str) -> NDArray[Any]:
+    """The bits that a text spells, with NaN for a character that is no bit."""
+    text = re.sub(r"[\s_]", "", word).lower()
+    if text in _CODED_MARKERS:
+        return _parsed(coded_word(CCSDS_MARKER, *_CODED_MARKERS[text]))
+    if text in _PLAIN_WORDS:
+        return _parsed(_PLAIN_WORDS[text])
+    if re.fullmatch("0x[0-9a-f]+", text):
+        text = f"{int(text, 16):0{4 * (len(text) - 2)}b}"
+    elif listed := re.fullmatch(r"[\[(]((?:(?:0|-?1),?)*)[\])]", text):
+        # GRC hands over a list that is typed in a text field as its text.
+        text = listed[1].replace("-1", "x").replace(",", "")
+    values = {"0": 0, "1": 1, "x": UNKNOWN}
+    return np.array([values.get(character, np.nan) for character in text])
 
 
-class Word:
-    """`patterns` has a row of ±1 for each of the `guises`, or 0 for a bit that is not the word's.
+def coded_word(marker: Any, polynomials: Sequence[int] = (79, -109), nrzm: bool = False) -> str:
+    """The sync word that a marker becomes inside a convolutional code.
 
-    Guises that look the same count once, as the plainest of them.
+    Parameters
+    ----------
+    marker
+        The bits that go into the encoder, in any form that a word may take.
+    polynomials
+        The generators in the order that their bits are sent, as gr-fec writes them: the lowest
+        bit taps the newest input, and a minus sign inverts that output. The default is CCSDS's.
+    nrzm
+        Whether NRZ-M comes before the code. The word is then sent either way up, which the
+        search settles as it does a rotation by 180°.
+
+    Returns
+    -------
+    str
+        The coded bits, with x for those that depend on the data before the marker.
+
+    >>> word = coded_word("0x1ACFFC1D")
+    >>> word[:12], hex(int(word[12:], 2))
+    ('xxxxxxxxxxxx', '0x81c971aa73d3e')
     """
-
-    def __init__(self, word: Any, constellation: Constellation, is_offset: bool) -> None:
-        bits = bits_of(word)
-        if len(bits) % constellation.bits:
-            raise ValueError(
-                f"word must be whole symbols of {constellation.bits} bits for {constellation}, "
-                f"and it has {len(bits)} bits"
-            )
-        self.bits, self.length = len(bits), len(bits) // constellation.bits
-        weights = 1 << np.arange(constellation.bits)[::-1]
-        sent = constellation.array[bits.reshape(self.length, -1) @ weights]
-        found: dict[bytes, tuple[Guise, NDArray[Any]]] = {}
-        for guise in _guises(constellation, is_offset):
-            pattern = _pattern(sent, guise, constellation, is_offset)
-            found.setdefault(pattern.tobytes(), (guise, pattern))
-        self.guises = [guise for guise, _ in found.values()]
-        self.patterns = np.array([pattern for _, pattern in found.values()], np.float32)
+    bits, taps = bits_of(marker, "marker"), _taps(polynomials)
+    memory = taps.shape[1] - 1
+    if UNKNOWN in bits or len(bits) <= memory:
+        checks.reject("marker", marker, f"known bits alone, and more than the code's {memory}")
+    if checks.flag("nrzm", nrzm):
+        if not (taps.sum(axis=1) % 2).all():
+            valid = "of odd weight with nrzm, so that inverted data gives inverted bits"
+            checks.reject("polynomials", polynomials, valid)
+        bits = np.cumsum(bits) % 2
+    parities = np.column_stack([np.convolve(bits, row, "valid") for row in taps])
+    coded = (parities + np.less(polynomials, 0)) % 2
+    return "x" * (memory * len(taps)) + "".join(map(str, coded.ravel()))
 
 
-def _guises(constellation: Constellation, is_offset: bool) -> Iterator[Guise]:
-    """The symmetries of the points. For OQPSK, those that exchange the rails also stagger them."""
-    turns = constellation.sector * np.arange(len(constellation.turns))
-    axis = constellation.mirror
-    for is_mirrored, first in [(False, 0.0)] + ([] if axis is None else [(True, axis)]):
-        for turn in (first + turns).tolist():
-            yield Guise(is_offset and abs(np.sin(turn)) > 0.5, is_mirrored, turn)
-
-
-def _pattern(
-    sent: NDArray[Any], guise: Guise, constellation: Constellation, is_offset: bool
-) -> NDArray[np.int8]:
-    if is_offset:  # a staggered word starts in the symbol before
-        sent = np.r_[0, sent]
-    if guise.is_staggered:
-        sent = np.roll(sent.real, -1) + 1j * sent.imag
-    seen = (sent.conj() if guise.is_mirrored else sent) * np.exp(1j * guise.turn)
-    if is_offset:  # each bit is a rail's sign, Q first
-        return np.sign(np.c_[seen.imag, seen.real].round(6)).astype(np.int8).ravel()
-    return 2 * constellation.labels[constellation.nearest(seen)].astype(np.int8).ravel() - 1
+def _taps(polynomials: Any) -> NDArray[np.intp]:
+    """A row of 0 and 1 for each generator, from the newest input to the oldest."""
+    is_listed = isinstance(polynomials, Sequence | np.ndarray) and len(polynomials) > 0
+    if not (is_listed and all(isinstance(each, Integral) and each for each in polynomials)):
+        checks.reject("polynomials", polynomials, "whole numbers other than 0, such as (79, -109)")
+    generators = [abs(int(each)) for each in polynomials]
+    delays = range(max(generators).bit_length())
+    return np.array([[generator >> delay & 1 for delay in delays] for generator in generators])

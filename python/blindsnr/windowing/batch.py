@@ -61,7 +61,11 @@ class Batch:
         """The offset of each window's first symbol."""
         return self.offset + self.length * np.arange(len(self.rows))
 
-    def _over(self, symbols: Symbols) -> Batch:
+    def phase_taken_out(self, row: int) -> float:
+        """The mean phase by which one window's symbols are rotated back for their LLRs."""
+        return self.estimate._turn_taken_out(row)
+
+    def over(self, symbols: Symbols) -> Batch:
         """Other symbols, a row for each window, under the same estimates at their start."""
         rows = as_rows(symbols, self.settings)
         return replace(self, rows=rows, symbols=symbols, wary=(), start=0)
