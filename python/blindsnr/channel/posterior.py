@@ -57,37 +57,61 @@ class _Terms(NamedTuple):
     across_energy: Singles
 
 
+class _Sums(NamedTuple):
+    """Over each window's symbols, or over those next to each knot."""
+
+    terms: Floats  # _Terms × windows
+    scores: Floats  # windows × PARAMETERS
+    products: Floats  # of each two scores
+    counts: Floats  # windows × points
+    #: 4 × windows × _CHECKED × knots: the score, its square, and the two of `_expect_piece`.
+    at_knots: Floats
+
+
+def _sums(model: Model, samples: Samples, constellation: Constellation, has_across: Flags) -> _Sums:
+    """A piece at a time, since a long window's scores would take many times its own memory."""
+    count, length = samples.usable.shape
+    sums = _Sums(
+        np.zeros((len(_Terms._fields), count)),
+        np.zeros((count, PARAMETERS)),
+        np.zeros((count, PARAMETERS, PARAMETERS)),
+        np.zeros((count, len(constellation.points))),
+        np.zeros((4, count, len(_CHECKED), tracks.knots(length))),
+    )
+    for rows, times, gain in density.pieces(model, samples, constellation):
+        piece = samples.take(rows, times)
+        windows, symbols = piece.usable.shape
+        scores = np.zeros((windows, PARAMETERS, symbols), np.float32)
+        known = np.zeros((2, windows, len(_CHECKED), symbols), np.float32)
+        terms, counts = _expect_piece(
+            model[rows], piece, gain, constellation, has_across[rows], scores, known
+        )
+        scores *= piece.usable[:, None]
+        known *= piece.usable[:, None]
+        sums.terms[:, rows] += (np.array(terms, np.float32) * piece.usable).sum(axis=2, dtype=float)
+        sums.scores[rows] += scores.sum(axis=2, dtype=float)
+        sums.products[rows] += scores @ scores.swapaxes(1, 2)
+        sums.counts[rows] += counts
+        checked, first_knot = scores[:, _CHECKED], times.start // tracks.CELL
+        knots = slice(first_knot, first_knot + tracks.knots(symbols))
+        sums.at_knots[:, rows, :, knots] += tracks.at_knots(np.array([checked, checked**2, *known]))
+    return sums
+
+
 def expect(model: Model, samples: Samples, constellation: Constellation) -> Expectation:
-    count, rails, length = samples.rails.shape
+    rails = samples.count_of_rails
     # Timing error lands along BPSK's axis, so the noise across it is a matter of its own.
     has_across = (rails == 2 and constellation.name == "bpsk") & ~samples.piled[:, -1].any(axis=1)
-    scores = np.zeros((count, PARAMETERS, length), np.float32)
-    known = np.zeros((2, count, len(_CHECKED), length), np.float32)
-    terms = np.zeros((len(_Terms._fields), count, length), np.float32)
-    counts = np.zeros((count, len(constellation.points)))
-    for rows, times, gain in density.pieces(model, samples, constellation):
-        terms[:, rows, times], found = _expect_piece(
-            model[rows],
-            samples.take(rows, times),
-            gain,
-            constellation,
-            has_across[rows],
-            scores[rows, :, times],
-            known[:, rows, :, times],
-        )
-        counts[rows] += found
-    scores *= samples.usable[:, None]
-    known *= samples.usable[:, None]
-    sums: Any = _Terms(*(terms * samples.usable).sum(axis=2, dtype=float))
-    symbols, totals = samples.usable.sum(axis=1), scores.sum(axis=2, dtype=float)
+    terms, totals, products, counts, at_knots = _sums(model, samples, constellation, has_across)
+    sums: Any = _Terms(*terms)
+    symbols = samples.usable.sum(axis=1)
     background = symbols - sums.impulses
 
     # The products of the scores are the information only where the model holds. So they give just
     # the share that survives not knowing the points, and the model gives the rest.
-    squares, wanted = tracks.at_knots(known) + 1e-20
-    seen = tracks.at_knots(scores[:, _CHECKED] ** 2)
+    at_knots[2:] += 1e-20
+    track_scores, seen, squares, wanted = at_knots
     survives = np.minimum(tracks.nearby(seen) / tracks.nearby(squares), 1)
-    products = (scores @ scores.swapaxes(1, 2)).astype(float)
     diagonal = Model(np.einsum("wii->wi", products) + 1e-20)
     diagonal.values[:, _CHECKED] *= wanted.sum(axis=2) / squares.sum(axis=2)
     slopes, across = Model(totals), sums.across_energy * np.exp(-model.log_across) - background
@@ -108,7 +132,7 @@ def expect(model: Model, samples: Samples, constellation: Constellation) -> Expe
         totals,
         products * np.sqrt(factors[:, :, None] * factors[:, None, :]),
         np.where(piled[:, None] > _PILED, factors, 1),
-        tracks.at_knots(scores[:, _CHECKED[:rails]]),
+        track_scores[:, :rails].copy(),
         (survives * wanted)[:, :rails],
         counts,
         has_across * 1.0,

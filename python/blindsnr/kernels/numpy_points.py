@@ -98,7 +98,7 @@ def _step(means: _Means, gain: float, noise: float) -> tuple[float, float, float
 def _scores(z: NDArray[Any], x: NDArray[Any], gain: float, noise: float) -> Floats:
     """The columns from EVIDENCE on."""
     n, energies = len(z), np.abs(x[:, None]) ** 2
-    time, scores = (np.arange(n) + 0.5) / n - 0.5, np.empty((len(Score), n))
+    (sums, squares), moved = np.zeros((2, len(Score))), np.zeros(2)
     total, counts, certainty = 0.0, np.zeros(len(x)), 0.0
     for piece in _pieces(z, x):
         chances, d, along, likelihood = _posterior(z[piece], x, gain, noise)
@@ -108,20 +108,24 @@ def _scores(z: NDArray[Any], x: NDArray[Any], gain: float, noise: float) -> Floa
         error = (z[piece] - gain * (chances * x[:, None]).sum(axis=0)) / math.sqrt(noise)
         size, energy = _expect(chances, d) / noise, (chances * energies).sum(axis=0)
         tails = _expect(chances, d * d) / noise**2 - 4 * size + 2
-        scores[:, piece] = [
+        time = (np.arange(*piece.indices(n)) + 0.5) / n - 0.5
+        terms = [
             *(phase, lock, phase**2 - lock, error.real, error.imag, tails, energy - 1),
-            (size - 1) * time[piece],
+            (size - 1) * time,
             (radial - gain * energy) / math.sqrt(noise),
             _expect(chances, np.exp(np.maximum(-4 * d / noise, -60))) - 0.2,
         ]
+        scores = np.array(terms)
+        sums += scores.sum(axis=1)
+        squares += (scores**2).sum(axis=1)
+        moved += wander(scores[[Score.GAIN, Score.PHASE]])
         total, counts = total + likelihood.sum(), counts + chances.sum(axis=1)
         certainty += (chances**2).sum()
     # A count scatters less than Poisson's would, as far as the decisions are soft.
     uneven = 2 * np.abs(np.sqrt(counts) - math.sqrt(n / len(x))).max()
     uneven /= math.sqrt(max(certainty / n - 1 / len(x), 0.01))
     evidence = total / n + 1 - math.log(len(x) * noise)
-    moved = wander(scores[[Score.GAIN, Score.PHASE]]) / n
-    return np.r_[evidence, moved, uneven, scores.mean(axis=1), (scores**2).mean(axis=1)]
+    return np.r_[evidence, moved / n, uneven, sums / n, squares / n]
 
 
 def fit_points(iq: Rows, points: Rows, table: Floats) -> None:
