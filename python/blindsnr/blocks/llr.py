@@ -11,13 +11,23 @@ from numpy.typing import NDArray
 from .. import checks
 from ..windowing import Batch
 from .report import KEYS, Report
+from .scheduler.backlog import Tag
 from .scheduler.core import StreamCore
 from .settings import DEFAULT_STEP, DEFAULT_TAGS, BlockSettings
 from .state import LlrControls
 from .stream import StreamBlock
 
+#: The LLRs of a packet that fit the output buffer by default: twice DVB-S2's longest frame, which
+#: leaves room for a header and pilots.
+_LONG_PACKET = 2 * 64800
+
 
 class _LlrCore(StreamCore):
+    def __init__(self, name: str, settings: BlockSettings, out_type: type) -> None:
+        super().__init__(name, settings, out_type)
+        if settings.length_tag_key:
+            self.buffers.make_room_for(_LONG_PACKET)
+
     def size(self, batch: Batch) -> int:
         return batch.size
 
@@ -28,20 +38,25 @@ class _LlrCore(StreamCore):
         report = Report(batch.estimate, settings, saturated)
         first = batch.offset * settings.bits - self.written_origin
         offsets = range(first, first + len(out), batch.length * settings.bits)
-        add_tag, no_source = self.add_tag, pmt.PMT_F  # the default is slower
+        # These items wait if any do, and their tags with them. The rest take the quickest way.
+        add_tag = self._add_tag_later if self.backlog else self.add_tag_now
         for name in settings.tags:
-            key = KEYS[name]
+            key, no_source = KEYS[name], pmt.PMT_F  # the default source is slower
             for offset, value in zip(offsets, report.field(name), strict=True):
                 add_tag(0, offset, key, value, no_source)
         if self.listened:
             self.publish("estimate", report.dicts(offsets))
 
+    def _add_tag_later(self, _port: int, offset: int, *content: Any) -> None:
+        self.backlog.add_tag(Tag(offset + self.written_origin, *content))
+
     def forward(self, tag: Any, symbol: int, packet: int) -> None:
         bits = self.state.settings.bits
-        tag.offset = symbol * bits - self.written_origin
+        if packet:
+            self.check_room_for(packet * bits)
         if packet and bits > 1:
             tag.value = pmt.from_long(packet * bits)
-        self.add_tag(0, tag)
+        self.pass_on(tag, symbol * bits)
 
 
 class _LlrBlock(StreamBlock, LlrControls):

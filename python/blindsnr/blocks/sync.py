@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .. import checks
 from ..framing import Framer, Plan
 from ..framing.framer import Found
+from .scheduler.backlog import Tag
 from .scheduler.holding import FlushedBlock
 from .scheduler.shell import Shell
 
@@ -21,6 +22,7 @@ class _SyncCore(FlushedBlock):
     def __init__(self, name: str, plan: Plan, dtype: type, length_tag_key: str) -> None:
         super().__init__(name, dtype, dtype)
         self.plan, self._length_key = plan, pmt.intern(length_tag_key)
+        self.buffers.make_room_for(plan.frame_length + plan.keep_word * plan.sought.length)
         for doubt in plan.doubts:
             self.log.warn(doubt)
         self._begin_stream()
@@ -43,20 +45,23 @@ class _SyncCore(FlushedBlock):
             self._tags.popleft()
 
     def _give_frame(self, frame: Found) -> None:
-        offset, length = self._given - self.written_origin, len(frame.symbols)
-        self.add_tag(0, offset, self._length_key, pmt.from_long(length))
-        self.add_tag(0, offset, _START, pmt.from_uint64(frame.start))
-        self.add_tag(0, offset, _TURN, pmt.from_double(frame.rotation))
-        self.add_tag(0, offset, _MIRRORED, pmt.from_bool(frame.is_mirrored))
+        first, length = self._given, len(frame.symbols)
+        self.check_room_for(length)
+        for key, value in (
+            (self._length_key, pmt.from_long(length)),
+            (_START, pmt.from_uint64(frame.start)),
+            (_TURN, pmt.from_double(frame.rotation)),
+            (_MIRRORED, pmt.from_bool(frame.is_mirrored)),
+        ):
+            self.backlog.add_tag(Tag(first, key, value))
         end = frame.start + self.plan.frame_length
         for place, tag in self._tags:
             if place >= end:
                 break
             is_within = place >= frame.start - self.plan.sought.length
             if is_within and not pmt.eq(tag.key, self._length_key):
-                tag.offset = offset + max(place - (end - length), 0)
-                self.add_tag(0, tag)
-        self._give(frame.symbols)
+                self.pass_on(tag, first + max(place - (end - length), 0))
+        self._give(frame.symbols, length)
         self.frames += 1
 
 

@@ -40,6 +40,7 @@ class Batch:
     previous: Any = None  # if differential: the symbol before each window, or NaN after a cut
     wary: Sequence[tuple[int, int]] = ()  # the symbols that follow impulses closely
     start: int = 0  # of each window, counted from that of the symbols that its estimate is from
+    is_packets: bool = False  # each window is one
 
     @property
     def length(self) -> int:

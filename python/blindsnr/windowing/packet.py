@@ -31,6 +31,7 @@ class Packets(Fixed):
         if packets.shape[1] * settings.bits < 4:  # the paper's methods would call this 60 dB
             settings = replace(settings, method="auto")
         batch = self.ledger.alone(packets, settings)
+        batch.is_packets = True
         if batch.previous is not None:
             batch.previous[:] = math.nan
         return [batch]

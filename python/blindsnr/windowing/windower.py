@@ -64,6 +64,14 @@ class Windower:
         self._behind = None
         return batches
 
+    def drop_packet(self) -> int:
+        """Forget a packet that is partly in, as if it had never come. Returns its symbols."""
+        if not self._packets:
+            return 0
+        dropped, self._packets = self._ledger.held, 0
+        self._ledger.forget()
+        return dropped
+
     def _way(self, settings: Settings) -> Fixed:
         if self._packets:
             return Packets(self._ledger, settings, self._packet, self._packets)

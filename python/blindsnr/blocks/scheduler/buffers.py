@@ -22,13 +22,21 @@ class BufferSizes:
         self._writers = writers
         # A call takes what the smaller buffer allows, so both hold as many symbols.
         self._symbols = OURS // sum(size * rate for _, size, rate in writers)
+        self._packet = 0
         self.least = self.most = _UNSET
+        self.apply()
+
+    def make_room_for(self, packet_length: int) -> None:
+        """Let the last buffer hold a whole packet by default, as a tagged stream block needs."""
+        self._packet = packet_length
         self.apply()
 
     def apply(self) -> None:
         """Call after each run too: the scheduler leaves the size that it chose in the maximum."""
         for block, item_size, rate in self._writers:
-            items = self.least if self.least > 0 else self._symbols * rate
+            # A ring keeps one item free.
+            packet = self._packet + 1 if block is self._writers[-1][0] else 0
+            items = self.least if self.least > 0 else max(self._symbols * rate, packet)
             items = min(items, self.most) if self.most > 0 else items
             # Any maximum makes the scheduler ignore the minimum, and stay within the stock size.
             is_small = self.most > 0 and min(self.most, STOCK // item_size) >= items

@@ -44,7 +44,12 @@ class StreamCore(HoldingBlock):
 
     def _begin_stream(self) -> None:
         self._windower = Windower(self.state.settings)
+        self._has_just_resumed = False
         super()._begin_stream()
+
+    def _resume_stream(self) -> None:
+        super()._resume_stream()
+        self._has_just_resumed = True
 
     def _is_holding(self) -> bool:
         return self._windower.waiting > 0
@@ -87,6 +92,9 @@ class StreamCore(HoldingBlock):
         return needed
 
     def _take(self, symbols: NDArray[Any], out: NDArray[Any]) -> int:
+        if self._has_just_resumed and len(symbols):
+            self._has_just_resumed = False
+            self._drop_a_broken_packet()
         windower = self._windower
         windower.settings = settings = self.state.settings
         count = windower.aligned(min(len(symbols), len(out) // settings.bits or 1))
@@ -102,8 +110,9 @@ class StreamCore(HoldingBlock):
         written = 0
         for batch in batches:
             size = self.size(batch)
-            if self._queue or written + size > len(out):
-                self._queue.append(place := np.empty(size, self.out_type))
+            if self.backlog or written + size > len(out):
+                place = np.empty(size, self.out_type)
+                self.backlog.add(place, size // len(batch.rows) if batch.is_packets else 1)
             else:
                 place = out[written : written + size]
                 written += size
@@ -111,6 +120,20 @@ class StreamCore(HoldingBlock):
             self.emit(batch, cast(BlockSettings, batch.settings), place)
         self._consume(count)  # last: until now, the batches read that memory
         return written
+
+    def _drop_a_broken_packet(self) -> None:
+        """If the input resumes with a new packet, the unlock took the rest of the one in hand.
+
+        Its length tag would then claim items of the next, and the reader would lose its place.
+        """
+        first = self._read - self._read_origin
+        if not any(pmt.eq(tag.key, self._length_key) for tag in self._tags_in(0, first, first + 1)):
+            return
+        if dropped := self._windower.drop_packet():
+            self.log.warn(f"dropping {dropped} symbols of a packet that an unlock cut short")
+            self._read -= dropped
+            self._read_origin -= dropped
+            self.backlog.forget_tags_from(self._read * self.state.settings.bits)
 
     def _cuts(self, count: int) -> list[list[int]]:
         """Forward the next `count` items' tags, and return where they cut.

@@ -10,6 +10,7 @@ from typing import Any
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from .backlog import Backlog, Tag
 from .buffers import BufferSizes
 from .calls import QuickBlock
 from .ends import StreamEnds
@@ -20,7 +21,7 @@ WORK_DONE = -1
 class HoldingBlock(QuickBlock):
     """Takes whatever input there is, so nothing depends on a buffer's size, and none waits on one.
 
-    Output that does not fit waits in a queue. A subclass gives `_take` and `_is_holding`.
+    Output that does not fit waits in a Backlog. A subclass gives `_take` and `_is_holding`.
     """
 
     def __init__(self, name: str, in_type: type, out_type: type, rate: int = 1) -> None:
@@ -35,13 +36,19 @@ class HoldingBlock(QuickBlock):
             (self.ends.inlet, self.in_type.itemsize, 1), (self, self.out_type.itemsize, rate)
         )
         # Looked up once: each look-up fails in Python before it reaches the C++ block.
-        self.add_tag = self.add_item_tag
+        self.add_tag_now = self.add_item_tag
+        self._set_multiple = self.set_output_multiple
         self._tags_in, self._consume = self.get_tags_in_range, self.consume_each
 
     def _begin_stream(self) -> None:
-        self._queue: deque[NDArray[Any]] = deque()
-        self._read = self._written = 0
-        self._input_ended = False
+        self.backlog = Backlog()
+        self._read = 0
+        self._input_ended = self._has_told_of_room = False
+
+    def _resume_stream(self) -> None:
+        """After an unlock, which may have lost some of the input."""
+        if not self.nitems_written(0):
+            self.backlog.rewind()
 
     def _take(self, items: NDArray[Any], out: NDArray[Any]) -> int:
         """Consume input, and return how many items went straight into `out`."""
@@ -59,46 +66,56 @@ class HoldingBlock(QuickBlock):
         """Also called on unlock, where the stream goes on and nothing held may be lost."""
         if self.ends.open():
             self._begin_stream()
+        else:
+            self._resume_stream()
         # Where the scheduler's item 0 lies in our stream: an unlock resets its counters.
         self._read_origin = self._read - self.nitems_read(0)
-        self.written_origin = self._written - self.nitems_written(0)
-        self._room_known = False
+        self.written_origin = self.backlog.written - self.nitems_written(0)
         return super().start()
 
     def stop(self) -> bool:
-        self.set_output_multiple(1)  # or it would size the next run's buffer
+        self._set_multiple(1)  # or it would size the next run's buffer
         self.buffers.apply()
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Asking for one item lets the thread sleep. Ask for none only with something to give."""
-        return [0 if self._queue or (self._is_holding() and self.ends.input_ended()) else 1]
+        # With no input, the scheduler halves the room down to the output multiple, and calls this
+        # each time. The multiple goes back to 1 before any room is used: otherwise we would wait
+        # for more room while a tagged stream block waits for the rest of its packet.
+        self._set_multiple(noutput_items)
+        return [0 if self.backlog or (self._is_holding() and self.ends.input_ended()) else 1]
 
     def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         try:
+            self._set_multiple(1)
             if not self.ends.output_ended():
                 out = outputs[0]
-                if not self._room_known:
-                    # When idle, the scheduler halves the room down to this, a forecast each time.
-                    self.set_output_multiple(max(len(out) // 2, 1))
-                    self._room_known = True
-                written = self._drain(out, 0 if self._queue else self._take(inputs[0], out))
-                self._written += written
-                return written
+                filled = 0 if self.backlog else self._take(inputs[0], out)
+                filled, tags = self.backlog.drain(out, filled)
+                for place, *content in tags:
+                    self.add_tag_now(0, place - self.written_origin, *content)
+                return filled
         except Exception:  # one that escapes hangs the flowgraph
             self.log.error("stopping after an internal error:\n" + traceback.format_exc())
         self.ends.close()
         return WORK_DONE
 
-    def _drain(self, out: NDArray[Any], written: int) -> int:
-        while self._queue and written < len(out):
-            items = self._queue.popleft()
-            count = min(len(items), len(out) - written)
-            out[written : written + count] = items[:count]
-            written += count
-            if count < len(items):
-                self._queue.appendleft(items[count:])
-        return written
+    def pass_on(self, tag: Any, place: int) -> None:
+        """Put an upstream tag on the output item at that place."""
+        self.backlog.add_tag(Tag(place, tag.key, tag.value, tag.srcid))
+
+    def check_room_for(self, packet_length: int) -> None:
+        """Say once if the output buffer is too short for a packet of so many items."""
+        # A running block's maximum is the size that it was given, and a ring keeps one item free.
+        room = self.max_output_buffer(0) - 1
+        if 0 < room < packet_length and not self._has_told_of_room:
+            self._has_told_of_room = True
+            self.log.warn(
+                f"a packet of {packet_length} items is longer than this block's output buffer of "
+                f"{room}. A tagged stream block needs a whole packet there: if one follows, set "
+                f"Min Output Buffer to {2 * packet_length} on this block, and on any between."
+            )
 
 
 class FlushedBlock(HoldingBlock):
@@ -115,8 +132,8 @@ class FlushedBlock(HoldingBlock):
     def _feed(self, items: NDArray[Any], is_last: bool) -> None:
         raise NotImplementedError
 
-    def _give(self, items: NDArray[Any]) -> None:
-        self._queue.append(items)
+    def _give(self, items: NDArray[Any], packet_length: int = 1) -> None:
+        self.backlog.add(items, packet_length)
         self._given += len(items)
 
     def _is_holding(self) -> bool:
