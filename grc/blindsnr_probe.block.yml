@@ -21,9 +21,10 @@ parameters:
 -   id: modulation
     label: Modulation
     dtype: enum
-    options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 16apsk, 32apsk, dbpsk, dqpsk, pi/4-dqpsk, custom]
-    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM, 16APSK, 32APSK, DBPSK, DQPSK, π/4-DQPSK,
-        Constellation Object]
+    options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 16apsk, 32apsk, 'qpsk:dvbs2', '8psk:dvbs2',
+        dbpsk, dqpsk, pi/4-dqpsk, custom]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM, 16APSK, 32APSK, QPSK (DVB-S2),
+        8PSK (DVB-S2), DBPSK, DQPSK, π/4-DQPSK, Constellation Object]
     hide: ${ 'none' if in_type == 'complex' else 'all' }
 -   id: constellation
     label: Constellation
@@ -155,15 +156,14 @@ outputs:
 
 asserts:
 - >-
-    ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 points.'
-    and (not (in_type == 'complex' and modulation == 'custom') or hasattr(constellation, 'points')
-    or constellation is not None and len(constellation) in (2, 4, 8, 16, 32, 64, 128, 256)) }
+    ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 different points.'
+    and ('blindsnr' not in locals() or modulation != 'custom' or blindsnr.grc_accepts(locals())) }
 - >-
-    ${ 'Method must be Auto for this modulation.'
-    and (in_type == 'float' or modulation in ('bpsk', 'qpsk', 'custom') or method.lower() == 'auto') }
+    ${ 'Ring Ratios must be a code rate of this APSK, or rising ratios above 1, one for each outer ring. For a variable, write str(name).'
+    and ('blindsnr' not in locals() or modulation == 'custom' or blindsnr.grc_accepts(locals())) }
 - >-
-    ${ 'Method must be one of auto, ml, am, mm, cm and p2.'
-    and (method.lower() in ('auto', 'ml', 'am', 'mm', 'cm', 'p2')) }
+    ${ 'Method must be one of auto, ml, am, mm, cm and p2, and Auto for any Modulation but BPSK and QPSK.'
+    and ('blindsnr' not in locals() or blindsnr.grc_accepts(locals(), method=method)) }
 - >-
     ${ 'Window must be a whole number from 16 to 4194304, or auto.'
     and (str(window).lower() == 'auto' or (16 <= window <= 2**22 and window % 1 == 0)) }
@@ -174,11 +174,13 @@ asserts:
     ${ 'ML Iterations must be a whole number from 0 to 100000, or None.'
     and (iterations is None or (0 <= iterations <= 100000 and iterations % 1 == 0)) }
 - >-
-    ${ 'Known Symbols need Method Auto, and no differential coding.'
-    and (known is None or method.lower() == 'auto' and not differential) }
+    ${ 'Known Symbols must be labels of this Modulation, or -1. They need Method Auto, and no differential coding, which DBPSK and the DQPSKs have.'
+    and ('blindsnr' not in locals()
+    or blindsnr.grc_accepts(locals(), method=method, differential=differential, known=known)) }
 - >-
     ${ 'Known Symbols need a Length Tag Key, or a Window that is at least as long as they are.'
-    and (known is None or length_tag_key or str(window).lower() != 'auto' and len(known) <= window) }
+    and ('blindsnr' not in locals() or known is None or length_tag_key
+    or not blindsnr.grc_accepts({}, window=window) or blindsnr.grc_accepts(locals(), known=known, window=window)) }
 - >-
     ${ 'False-Alarm Rate must be between 0 and 1.'
     and (0 < false_alarm < 1) }
@@ -231,9 +233,9 @@ documentation: |-
     The snr, signal and noise ports give a number in dB for each window, as the MPSK SNR Estimator Probe's do. The gauge port gives the SNR as a pair, for a Level Gauge, a Dial or Message Pair to Var. The estimate port gives every field in a dict. A Function Probe can call snr, mean_snr, peak_snr, signal, noise, ber, mi, mer_db, evm, present, trusted, impairments, locked, phase, ebn0_db or cn0_dbhz.
 
     Input Type: Complex also gives locked, and allows other modulations.
-    Modulation: all but BPSK need complex symbols, and beyond QPSK, Method Auto. DBPSK and the DQPSKs need no carrier lock.
+    Modulation: all but BPSK need complex symbols, and all but BPSK and QPSK need Method Auto. The APSKs and those marked DVB-S2 have that standard's labels. DBPSK and the DQPSKs need no carrier lock.
     Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
-    Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27.
+    Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27. For a variable, write str(name).
     Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
     Differential: Yes for a Constellation Modulator with Differential Encoding, which is its default. The carrier may then be locked on any turn, if the points are numbered round the circle.
     Method: Auto is the best at every SNR. The others are the estimators of Brännström and Rasmussen, as published.

@@ -15,8 +15,10 @@ parameters:
 -   id: modulation
     label: Modulation
     dtype: enum
-    options: [bpsk, qpsk, oqpsk, 8psk, 16qam, 64qam, 256qam, 16apsk, 32apsk, custom]
-    option_labels: [BPSK, QPSK, OQPSK, 8PSK, 16QAM, 64QAM, 256QAM, 16APSK, 32APSK, Constellation Object]
+    options: [bpsk, qpsk, oqpsk, 8psk, 16qam, 64qam, 256qam, 16apsk, 32apsk, 'qpsk:dvbs2',
+        '8psk:dvbs2', custom]
+    option_labels: [BPSK, QPSK, OQPSK, 8PSK, 16QAM, 64QAM, 256QAM, 16APSK, 32APSK, QPSK (DVB-S2),
+        8PSK (DVB-S2), Constellation Object]
 -   id: constellation
     label: Constellation
     dtype: raw
@@ -39,6 +41,9 @@ parameters:
     label: Word
     dtype: string
     default: '0x1ACFFC1D'
+    options: ['0x1ACFFC1D', 'ccsds:coded', 'ccsds:coded-nrzm', 'meteor:lrpt', 'goes:hrit', 'gnuradio:packet']
+    option_labels: ['CCSDS, 0x1ACFFC1D', 'CCSDS, inside the code', 'CCSDS, inside the code and NRZ-M', Meteor LRPT,
+        GOES HRIT, GNU Radio's access code]
 -   id: frame_length
     label: Frame Length (symbols)
     dtype: int
@@ -80,13 +85,18 @@ asserts:
     ${ 'Every modulation but BPSK needs the Type Complex.'
     and (in_type == 'complex' or modulation == 'bpsk') }
 - >-
-    ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 points.'
-    and (modulation != 'custom' or hasattr(constellation, 'points')
-    or constellation is not None and len(constellation) in (2, 4, 8, 16, 32, 64, 128, 256)) }
+    ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 different points.'
+    and ('blindsnr' not in locals() or modulation != 'custom' or blindsnr.grc_accepts(locals())) }
 - >-
-    ${ 'Word must be 8 bits or more, such as 00011010 or 0x1A.'
-    and (len(word) > 3 and not word[2:].lower().strip('0123456789abcdef _') if word[:2].lower() == '0x'
-    else len(word) >= 8 and not word.strip('01 _')) }
+    ${ 'Ring Ratios must be a code rate of this APSK, or rising ratios above 1, one for each outer ring. For a variable, write str(name).'
+    and ('blindsnr' not in locals() or modulation == 'custom' or blindsnr.grc_accepts(locals())) }
+- >-
+    ${ 'Word must be one of the names, or 8 to 4096 bits, such as 00011010, 0x1A or [0, 0, 0, 1, 1, 0, 1, 0]. For a variable that is no string, write str(name).'
+    and ('blindsnr' not in locals() or blindsnr.grc_accepts({}, word=word)) }
+- >-
+    ${ 'Word must fill whole symbols of this Modulation. Write it as bits, with x for each that is not known.'
+    and ('blindsnr' not in locals() or not blindsnr.grc_accepts({}, word=word)
+    or blindsnr.grc_accepts(locals(), word=word)) }
 - >-
     ${ 'Frame Length must be from 1 to 4194304 symbols.'
     and (1 <= frame_length <= 2**22) }
@@ -101,7 +111,10 @@ asserts:
     and (64 <= max_delay <= 2**22) }
 
 templates:
-    imports: from gnuradio import blindsnr
+    # With digital, a Word may be digital.packet_utils.default_access_code.
+    imports: |-
+        from gnuradio import blindsnr
+        from gnuradio import digital
     make: |-
         blindsnr.sync_${in_type.letter}(
             ${word},
@@ -120,12 +133,12 @@ documentation: |-
     There is no threshold or gain to set. Where frames follow one another with no gap, their evidence adds up, so far weaker ones are found.
 
     Type: Float is for real BPSK, or for LLRs.
-    Modulation: that of the symbols. Choose OQPSK behind the PSK Receiver for it; the frames come out as QPSK.
+    Modulation: that of the symbols. Choose OQPSK behind the PSK Receiver for it; the frames come out as QPSK, with their bits in the word's order.
     Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
-    Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27.
+    Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27. For a variable, write str(name).
     Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
-    Word: its bits in the order that they are sent, such as 00011010 or 0x1A. They must fill whole symbols.
-    Frame Length: the symbols that follow each word.
+    Word: choose one, or type its bits in the order that they are sent, such as 00011010, 0x1A or a list. They must fill whole symbols, and x is a bit that is not known. For a marker inside another convolutional code, type blindsnr.coded_word('0x1ACFFC1D', (109, 79)). For a variable that is no string, write str(name).
+    Frame Length: the symbols that follow each word, or the most if frames differ.
     Keep Word: Yes leaves the word in front of each frame, where Blind LLR can take it as Known Symbols.
     Length Tag Key: the tag with each packet's length. Beside it are frame_start, turn and mirrored.
     False-Alarm Rate: how often a symbol of noise or of data is taken for the end of a word.

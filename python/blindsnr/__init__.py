@@ -62,6 +62,7 @@ _BLOCKS = (
     "sync_c",
     "receiver",
     "bpsk_receiver",
+    "grc_accepts",  # no block, but the blocks' definitions call it
 )
 del globals()["receiver"]  # the package of that name, which would hide the block
 

@@ -174,6 +174,15 @@ NAMED = {
     }.items()
 } | {name: apsk(by_rate["3/4"], name) for name, by_rate in DVB_S2_RATIOS.items()}
 
+#: QPSK and 8PSK as DVB-S2 labels them (EN 302 307-1, figures 9 and 10), by their angles.
+DVB_S2_PSK = {
+    name: Constellation.of(np.exp(1j * np.radians(degrees)), name)
+    for name, degrees in {
+        "qpsk:dvbs2": [45, 315, 135, 225],
+        "8psk:dvbs2": [45, 0, 180, 225, 90, 315, 135, 270],
+    }.items()
+}
+
 #: The modulations that need no carrier lock: for each label, the turn from the symbol before.
 #: dqpsk is `digital.constellation_dqpsk` through a differential Constellation Modulator.
 STEPS = {

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import checks
-from .constellations import DVB_S2_RATIOS, NAMED, STEPS, Constellation, apsk
+from .constellations import DVB_S2_PSK, DVB_S2_RATIOS, NAMED, STEPS, Constellation, apsk
 
-NAMES = (*NAMED, *STEPS)
+NAMES = (*NAMED, *DVB_S2_PSK, *STEPS)
 MOST_POINTS = 256
 #: The stock blocks that read a symbol map each in its own way.
 LABELS = {
@@ -25,6 +25,8 @@ LABELS = {
 def checked(modulation: Any, labels: str = "decoder") -> str | Constellation:
     """A name, for that name or for just its points; otherwise the Constellation."""
     if isinstance(modulation, str):
+        if modulation.lower() in DVB_S2_PSK:
+            return DVB_S2_PSK[modulation.lower()]
         if modulation.lower() in NAMES:
             return modulation.lower()
         modulation = _with_ring_ratios(modulation)
@@ -49,7 +51,7 @@ def _with_ring_ratios(text: str) -> Constellation:
         checks.reject("modulation", text, valid)
     by_rate = DVB_S2_RATIOS[name]
     try:
-        ratios = by_rate.get(given) or tuple(map(float, given.split(",")))
+        ratios = by_rate.get(given) or tuple(map(float, given.strip("()[],").split(",")))
     except ValueError:
         ratios = ()
     usual = by_rate["3/4"]

@@ -20,8 +20,8 @@ from ..recordings import Capture, Options
 from ..samples import Symbols
 from .progress import Progress
 
-#: What the receiver sees in a differential modulation.
-_COHERENT = {"dbpsk": "bpsk", "dqpsk": "qpsk"}
+#: What the receiver sees in a differential modulation, or one with other labels.
+_COHERENT = {"qpsk:dvbs2": "qpsk", "dbpsk": "bpsk", "dqpsk": "qpsk"}
 
 
 def baud_or_auto(text: str) -> float | str:
