@@ -184,7 +184,7 @@ documentation: |-
     A malformed PDU is logged and dropped. One of fewer than 4 bits reads -40 dB and keeps its signs, at a cautious scale.
 
     Modulation: all but BPSK need complex symbols, and all but BPSK and QPSK need Method Auto. The APSKs and those marked DVB-S2 have that standard's labels. DBPSK and the DQPSKs need no carrier lock.
-    Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
+    Constellation: a Constellation Object, a list of 2 to 256 points in the order of their labels, or a variable that holds a modulation's name.
     Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27. For a variable, write str(name).
     Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
     Differential: Yes for a Constellation Modulator with Differential Encoding, which is its default. The carrier may then be locked on any turn, if the points are numbered round the circle.

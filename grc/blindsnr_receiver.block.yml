@@ -21,8 +21,13 @@ parameters:
 -   id: modulation
     label: Modulation
     dtype: enum
-    options: [bpsk, qpsk, oqpsk]
-    option_labels: [BPSK, QPSK, OQPSK]
+    options: [bpsk, qpsk, oqpsk, custom]
+    option_labels: [BPSK, QPSK, OQPSK, From a Variable]
+-   id: modulation_name
+    label: Modulation Name
+    dtype: string
+    default: bpsk
+    hide: ${ 'none' if modulation == 'custom' else 'all' }
 -   id: rolloff
     label: Roll-off
     dtype: real
@@ -54,6 +59,9 @@ outputs:
 
 asserts:
 - >-
+    ${ 'Modulation Name must be bpsk, qpsk or oqpsk.'
+    and (modulation != 'custom' or modulation_name.lower() in ('bpsk', 'qpsk', 'oqpsk')) }
+- >-
     ${ 'Roll-off must be above 0, and at most 1.'
     and (0 < rolloff <= 1) }
 - >-
@@ -73,7 +81,7 @@ templates:
         blindsnr.receiver(
             samp_rate=${samp_rate},
             baud=${baud},
-            modulation='${modulation}',
+            modulation=${ modulation_name if str(modulation) == 'custom' else "'%s'" % modulation },
             rolloff=${rolloff},
             carrier=${ 'None' if str(tuning) == 'search' else carrier },
             real=${ str(in_type) == 'float' },
@@ -91,6 +99,7 @@ documentation: |-
     Sample Rate: of the input, in Hz.
     Baud: symbols a second, right to within 2%.
     Modulation: BPSK, QPSK, or OQPSK as Meteor sends it.
+    Modulation Name: a variable or a parameter that holds bpsk, qpsk or oqpsk.
     Roll-off: of the transmitter's root-raised-cosine filter.
     Carrier: Strongest Signal searches the whole band.
     Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.

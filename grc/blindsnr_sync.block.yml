@@ -83,7 +83,7 @@ outputs:
 asserts:
 - >-
     ${ 'Every modulation but BPSK needs the Type Complex.'
-    and (in_type == 'complex' or modulation == 'bpsk') }
+    and ('blindsnr' not in locals() or blindsnr.grc_accepts(locals(), complex_input=in_type == 'complex')) }
 - >-
     ${ 'Constellation must be a Constellation Object, or a list of 2, 4, 8, ... or 256 different points.'
     and ('blindsnr' not in locals() or modulation != 'custom' or blindsnr.grc_accepts(locals())) }
@@ -134,7 +134,7 @@ documentation: |-
 
     Type: Float is for real BPSK, or for LLRs.
     Modulation: that of the symbols. Choose OQPSK behind the PSK Receiver for it; the frames come out as QPSK, with their bits in the word's order.
-    Constellation: a Constellation Object, or a list of 2 to 256 points in the order of their labels.
+    Constellation: a Constellation Object, a list of 2 to 256 points in the order of their labels, or a variable that holds a modulation's name.
     Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27. For a variable, write str(name).
     Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
     Word: choose one, or type its bits in the order that they are sent, such as 00011010, 0x1A or a list. They must fill whole symbols, and x is a bit that is not known. For a marker inside another convolutional code, type blindsnr.coded_word('0x1ACFFC1D', (109, 79)). For a variable that is no string, write str(name).

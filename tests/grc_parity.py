@@ -22,6 +22,7 @@ VARIABLES = {
 TYPED = {
     "constellation": [
         *("None", "[-1, 1]", "[-3, -1, 1, 3]", "[1, 1]", "[1, 2, 3]", "'16qam'", "7"),
+        *("'oqpsk'", "'dqpsk'"),
         *("digital.constellation_qpsk()", "digital.psk_constellation(8)"),
     ],
     "ring_ratios": [
@@ -48,6 +49,7 @@ TYPED = {
     "false_alarm": ["0.01", "0", "1"],
     "code_rate": ["0.5", "2", "-1"],
     "symbol_rate": ["1200", "-1"],
+    "modulation_name": ["oqpsk", "QPSK", "8psk", "rate"],
     "samp_rate": ["48000", "1500", "1400", "3000", "0"],
     "baud": ["1200", "9600", "0"],
     "rolloff": ["0.2", "1", "0", "1.5"],

@@ -3,7 +3,9 @@
 import json
 import re
 import sys
+from dataclasses import replace
 
+import ccsds_links
 import frames_capture
 import numpy as np
 import pytest
@@ -139,6 +141,46 @@ def test_a_raw_capture_gives_its_text_at_any_gain_and_phase(compiled):
     for snr_db, gain, is_swapped in ((6, 2e-3j, False), (30, -0.1, True)):
         frames_capture.write(wav := compiled / "capture.wav", snr_db, gain, is_swapped)
         assert printed(run(*script, "--wav", wav)).splitlines() == frames_capture.LINES
+
+
+def ccsds_frames(compiled, *options):
+    script, out = compiled / "ccsds_concatenated.py", compiled / "frames.bin"
+    said = printed(run(sys.executable, script, "--out", out, *options))
+    frames = np.fromfile(out, np.uint8).reshape(-1, ccsds_links.CODEBLOCK)
+    assert said == f"{len(frames)} frames of 1020 bytes are in {out}\n"
+    return frames
+
+
+def test_the_ccsds_receiver_gives_the_text_of_its_default_file(compiled):
+    frames = ccsds_frames(compiled)
+    assert [bytes(frame).decode() for frame in frames] == ccsds_links.EXAMPLE_FRAMES
+
+
+def test_the_ccsds_receiver_gives_every_frame_of_a_real_meteor_pass(compiled):
+    frames = ccsds_frames(compiled, "--wav", recording("meteor_dc.wav"))
+    assert [ccsds_links.syndromes(frame).any() for frame in frames] == [False] * 8
+    assert np.diff(frames[:, 2:5].astype(int) @ [65536, 256, 1]).tolist() == [1] * 7  # the counter
+    frames[0, 100] ^= 1
+    assert ccsds_links.syndromes(frames[0]).any()
+
+
+@pytest.mark.parametrize(
+    ("link", "polynomials", "nrzm"),
+    [
+        (ccsds_links.GOES, "79,109", True),
+        (replace(ccsds_links.GOES, snr_db=25), "79,-109", False),
+        (replace(ccsds_links.METEOR, modulation="oqpsk", snr_db=10, sps=4), "79,109", True),
+    ],
+    ids=["GOES", "CCSDS", "OQPSK"],
+)
+def test_the_ccsds_receiver_gives_the_bytes_that_were_sent(compiled, link, polynomials, nrzm):
+    sent = np.random.default_rng(1).integers(0, 256, (8, ccsds_links.CODEBLOCK), np.uint8)
+    wav = compiled / "link.wav"
+    ccsds_links.write(wav, link, sent, inverts_g2="-" in polynomials, nrzm=nrzm)
+    options = ["--wav", wav, "--samp-rate", link.samp_rate, "--baud", link.baud]
+    options += ["--rolloff", link.rolloff, "--modulation", link.modulation]
+    options += ["--polys", polynomials, "--nrzm", int(nrzm)]
+    np.testing.assert_array_equal(ccsds_frames(compiled, *options), sent)
 
 
 def receive(compiled, wav):

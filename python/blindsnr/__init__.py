@@ -26,8 +26,11 @@ __version__ = "1.2.0"
 EXAMPLE_WAV = str(Path(__file__).with_name("pass.wav"))
 #: And I and Q at 48 kHz: 9600-baud QPSK, with frames of text under a convolutional code.
 EXAMPLE_FRAMES_WAV = str(Path(__file__).with_name("frames.wav"))
+#: And at 150 kHz: 72-kbaud QPSK, with three CCSDS frames of text as Meteor would send them.
+EXAMPLE_CCSDS_WAV = str(Path(__file__).with_name("ccsds.wav"))
 
 __all__ = [
+    "EXAMPLE_CCSDS_WAV",
     "EXAMPLE_FRAMES_WAV",
     "EXAMPLE_WAV",
     "METHODS",

@@ -18,6 +18,15 @@ from .scheduler.shell import Shell
 _START, _TURN, _MIRRORED = map(pmt.intern, ("frame_start", "turn", "mirrored"))
 
 
+def checked_plan(complex_input: bool, *arguments: Any, **named: Any) -> Plan:
+    """A Plan that suits a block's input type."""
+    plan = Plan(*arguments, **named)
+    if not complex_input and plan.settings.name != "bpsk":
+        valid = "bpsk for float input (others need complex input)"
+        checks.reject("modulation", plan.settings.name, valid)
+    return plan
+
+
 class _SyncCore(FlushedBlock):
     def __init__(self, name: str, plan: Plan, dtype: type, length_tag_key: str) -> None:
         super().__init__(name, dtype, dtype)
@@ -87,10 +96,8 @@ class sync_f(Shell):
         max_delay: int = Plan.max_delay,
         length_tag_key: str = "packet_len",
     ) -> None:
-        plan = Plan(word, frame_length, modulation, false_alarm, keep_word, labels, max_delay)
-        if self._dtype is np.float32 and plan.settings.name != "bpsk":
-            valid = "bpsk for float input (others need complex input)"
-            checks.reject("modulation", plan.settings.name, valid)
+        arguments = word, frame_length, modulation, false_alarm, keep_word, labels, max_delay
+        plan = checked_plan(self._dtype is np.complex64, *arguments)
         if not (isinstance(length_tag_key, str) and length_tag_key):
             checks.reject("length_tag_key", length_tag_key, "a string that is not empty")
         super().__init__(_SyncCore(type(self).__name__, plan, self._dtype, length_tag_key))
