@@ -13,7 +13,7 @@ import soundfile
 from radio_links import Array, Link
 from tables import PLOTS
 
-MARKER = np.unpackbits(np.uint8([0x1A, 0xCF, 0xFC, 0x1D]))
+MARKER = np.unpackbits(np.array([0x1A, 0xCF, 0xFC, 0x1D], np.uint8))
 #: The connection vectors G1 and G2, from the newest bit to the oldest.
 _G1, _G2 = [1, 1, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 1]
 #: The bytes of four interleaved Reed-Solomon words.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import ccsds_links
 import numpy as np
 from gnuradio import blindsnr
 from gnuradio.blindsnr import theory
@@ -72,6 +73,19 @@ def search(snr_db: float, count: int, length: int = 200, **how: Any) -> tuple[Ar
     return right(blindsnr.frames(y, WORD, length), sent)
 
 
+def coded_link(
+    word: Any, modulation: str, snr_db: float, count: int, gap: int = 0, nrzm: bool = False
+) -> tuple[float, int]:
+    """The share found of so many CCSDS frames of 200 bits inside the code, and the false ones."""
+    rng, bits = np.random.default_rng(0), NAMED[modulation].bits
+    stream = ccsds_links.framed(rng, rng.integers(0, 2, (count, 200)), gap)
+    sent = ccsds_links.modulated(ccsds_links.encoded(stream, nrzm=nrzm), modulation)
+    found = blindsnr.frames(heard(rng, sent, snr_db), word, 400 // bits, modulation)
+    true_starts = (632 + (232 + gap) * np.arange(count)) * 2 // bits
+    is_right = np.isin([frame.start for frame in found], true_starts)
+    return is_right.sum() / count, np.count_nonzero(~is_right)
+
+
 def hard_decisions(snr_db: float) -> float:
     """The share of words with two errors at most, which is the most that a rate of 10⁻⁶ allows."""
     p = float(theory.ber(theory.from_db(snr_db)))
@@ -120,6 +134,19 @@ def _found() -> Iterator[list[object]]:
     yield ["Lone, by hard decisions", *(f"{hard_decisions(db):.1%}" for db in _SNRS_DB)]
 
 
+def _coded() -> Iterator[list[object]]:
+    usual = ccsds_links.encoded(ccsds_links.MARKER)
+    for name, word, gap, nrzm in (
+        ("All 64 bits, lone", usual, 300, False),
+        ("All 64 bits, one after another", usual, 0, False),
+        ("`ccsds:coded`, lone", "ccsds:coded", 300, False),
+        ("`ccsds:coded`, one after another", "ccsds:coded", 0, False),
+        ("`ccsds:coded-nrzm`, one after another", "ccsds:coded-nrzm", 0, True),
+    ):
+        results = [coded_link(word, "bpsk", snr_db, 2000, gap, nrzm) for snr_db in _CODED_SNRS_DB]
+        yield [name, *(f"{share:.1%} ({others})" for share, others in results)]
+
+
 def _known() -> Iterator[list[object]]:
     for snr_db in (-12, -8, -4, 0):
         row: list[object] = [snr_db]
@@ -131,10 +158,12 @@ def _known() -> Iterator[list[object]]:
 
 
 _SNRS_DB = (-6, -4, -2, 0, 2, 6)
+_CODED_SNRS_DB = (-4, -2, 0, 3, 6, 20)
 
 
 def main() -> None:
     table("Frames found, and false ones", ("Es/N0, dB", *_SNRS_DB), _found())
+    table("A marker inside the code", ("Es/N0, dB", *_CODED_SNRS_DB), _coded())
     table(
         "Frames found after a slip, at −4 dB",
         ("Frame after the slip", 1, 2, 3, 4),

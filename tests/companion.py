@@ -12,11 +12,14 @@ from support import ROOT, run
 _CACHE = tempfile.TemporaryDirectory()
 
 
-def grcc(folder, *files, **options):
+def grc_environment(folder):
     if not (cache := Path(folder) / ".cache").exists():
         cache.symlink_to(_CACHE.name)
-    environment = os.environ | {"HOME": str(folder), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
-    return run("grcc", "-o", folder, *files, env=environment, **options)
+    return os.environ | {"HOME": str(folder), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+
+
+def grcc(folder, *files, **options):
+    return run("grcc", "-o", folder, *files, env=grc_environment(folder), **options)
 
 
 def flowgraph(name, placed, connections, kind="no_gui"):

@@ -44,8 +44,8 @@ def wait_until(condition, seconds=30):
 class Tap(gr.sync_block):
     """A source that the test feeds by hand, and that stays open until told."""
 
-    def __init__(self):
-        gr.sync_block.__init__(self, "tap", None, [np.float32])
+    def __init__(self, dtype=np.float32):
+        gr.sync_block.__init__(self, "tap", None, [dtype])
         self.chunks, self.open = [], True
         self.set_blkd_input_timer_value(1)  # the ms that a source waits after giving nothing
 

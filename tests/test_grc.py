@@ -7,7 +7,7 @@ import sys
 
 import pytest
 import yaml
-from companion import compile_graph, grcc
+from companion import compile_graph, grc_environment, grcc
 from gnuradio.blindsnr.blocks.settings import CONDITIONAL_FIELDS, FIELDS
 from gnuradio.blindsnr.cli.install.companion import find_companion
 
@@ -239,6 +239,61 @@ def test_a_bad_field_fails_validation_with_a_sentence(tmp_path, parameters, sent
     done = compile_graph(tmp_path, "bad", *chain(**parameters), ok=False)
     assert (done.returncode, done.stdout.count("Assertion")) == (1, 1)
     assert sentence in done.stdout
+
+
+def test_grc_and_python_accept_the_same_settings(tmp_path):
+    blocks = [path.name.partition(".")[0] for path in DEFINITIONS if "metrics" not in path.name]
+    script = ROOT / "tests" / "grc_parity.py"
+    said = run(sys.executable, script, 150, *blocks, env=grc_environment(tmp_path)).stdout
+    for outcomes in json.loads(said.splitlines()[-1]).values():
+        assert [each for each in outcomes if bool(each["grc"]) != bool(each["python"])] == []
+        assert {bool(each["grc"]) for each in outcomes} == {False, True}
+
+
+def with_sync(**parameters):
+    placed = [("feed", "blocks_null_source", {}), ("ratio", "variable", {"value": "2.7"})]
+    placed += [("sync", "blindsnr_sync", parameters), ("sink", "blocks_null_sink", {})]
+    return placed, [["feed", "0", "sync", "0"], ["sync", "0", "sink", "0"]]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "sentence"),
+    [
+        ({"modulation": "8psk"}, "Word must fill whole symbols"),
+        ({"modulation": "16apsk", "ring_ratios": "ratio"}, "For a variable, write str(name)."),
+    ],
+)
+def test_sync_word_names_the_one_field_at_fault(tmp_path, parameters, sentence):
+    done = compile_graph(tmp_path, "bad", *with_sync(**parameters), ok=False)
+    assert (done.stdout.count("Assertion"), sentence in done.stdout) == (1, True)
+
+
+def test_every_word_that_is_offered_and_gnu_radio_s_own_with_no_import(tmp_path):
+    definition = yaml.safe_load((ROOT / "grc" / "blindsnr_sync.block.yml").read_text())
+    (offered,) = (each["options"] for each in definition["parameters"] if each["id"] == "word")
+    words = [*offered, "digital.packet_utils.default_access_code", "[0, 0, 0, 1, 1, 0, 1, 0]"]
+    placed = [(f"w{k}", "blindsnr_sync", {"word": word}) for k, word in enumerate(words)]
+    wires = [["feed", "0", name, "0"] for name, *_ in placed]
+    wires += [[name, "0", "sink", str(k)] for k, (name, *_) in enumerate(placed)]
+    placed += [("feed", "blocks_null_source", {})]
+    placed += [("sink", "blocks_null_sink", {"num_inputs": str(len(words))})]
+    compile_graph(tmp_path, "words", placed, wires)
+    code = "import words; top = words.words()\n"
+    code += f"print(*(getattr(top, f'w{{k}}')._core.plan.sought.bits for k in range({len(words)})))"
+    assert python(tmp_path, code) == "32 52 52 52 52 64 64 8\n"
+
+
+def test_the_asserts_let_a_flowgraph_compile_where_the_module_is_not_installed(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys; sys.modules['gnuradio.blindsnr'] = None"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    placed, wires = with_sync(modulation="qpsk")
+    placed.append(("probe", "blindsnr_probe", {"in_type": "complex", "known": "[0, 1]"}))
+    compile_graph(tmp_path, "remote", placed, [*wires, ["sync", "0", "probe", "0"]])
+    assert "blindsnr.sync_c(" in (tmp_path / "remote.py").read_text()
 
 
 def test_one_flowgraph_s_bare_auto_does_not_spoil_the_next_one_s_method(tmp_path):

@@ -209,6 +209,20 @@ def test_the_apsks_are_those_of_the_dvb_s2_modulator(name, rate):
     assert_array_equal(got > 0, constellation.labels[labels[:1024]].ravel())
 
 
+@pytest.mark.parametrize("name", ["qpsk", "8psk"])
+def test_dvb_s2_s_psk_labels_are_those_of_its_modulator(name):
+    kind, modulation = getattr(dtv, f"MOD_{name.upper()}"), f"{name}:dvbs2"
+    modulator = dtv.dvbs2_modulator_bc(dtv.FECFRAME_NORMAL, dtv.C3_4, kind, dtv.INTERPOLATION_OFF)
+    bits = np.random.default_rng(0).integers(0, 2, (32_400, 2 if name == "qpsk" else 3))
+    z = with_noise(transmit(bits @ [4, 2, 1][-bits.shape[1] :], modulator)[:1100], 25)
+    assert_array_equal(llr(z, modulation=modulation) > 0, bits[:1100].ravel())
+    assert estimate(z, modulation=modulation).snr_db == pytest.approx(25, abs=4 * 0.13)
+    # GNU Radio's Costas loop holds 8PSK half way between DVB-S2's points.
+    rotated = z * np.exp(1j * np.pi * (1 / 2 if name == "qpsk" else 5 / 8))
+    (frame,) = blindsnr.frames(rotated, bits[:40].ravel(), 1000, modulation)
+    assert_array_equal(llr(frame.symbols, modulation=modulation) > 0, bits[40:1040].ravel())
+
+
 def test_ring_ratios_by_number_and_bad_ones():
     for one, same in (("16apsk:3.15", "16APSK:2/3"), ("32apsk: 2.84, 5.27", "32apsk")):
         assert Settings(modulation=one) == Settings(modulation=same)
@@ -219,7 +233,7 @@ def test_ring_ratios_by_number_and_bad_ones():
 
 
 @pytest.mark.backend_free
-@pytest.mark.parametrize("name", ["256qam", "16apsk", "32apsk:9/10", "pi/4-dqpsk"])
+@pytest.mark.parametrize("name", ["256qam", "16apsk", "32apsk:9/10", "8psk:dvbs2", "pi/4-dqpsk"])
 def test_the_command_takes_the_names(name, analyze):
     rng = np.random.default_rng(0)
     send = simulate.dpsk if name.endswith("dqpsk") else simulate.points

@@ -42,12 +42,11 @@ def _modulation(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _is_valid(is_sync: bool, settings: dict[str, Any]) -> bool:
-    """Those that are not given take values that go with any others."""
+    """Arguments that are not given take values that go with any others."""
+    make: Any = checked_plan if is_sync else BlockSettings
+    defaults = {"word": _ANY_WORD, "frame_length": 1} if is_sync else {"window": MAX_WINDOW}
     try:
-        if is_sync:
-            checked_plan(**{"complex_input": True, "word": _ANY_WORD, "frame_length": 1} | settings)
-        else:
-            BlockSettings(**{"complex_input": True, "window": MAX_WINDOW} | settings)
+        make(**{"complex_input": True, **defaults, **settings})
     except ValueError:
         return False
     return True

@@ -48,9 +48,13 @@ class Overlaps:
         return hit.start < frame.start + self._period - OUT_OF_STEP
 
     def _is_data(self, hit: Hit) -> bool:
-        frame = self._confirmed
+        frame, latest = self._confirmed, self._latest
         if not (frame and self._lies_within(hit, frame)):
-            return False
+            # Frames that repeat can hold a likeness of the word, whose run shows in the last one.
+            is_doubtful = not (hit.is_rare or hit.is_confirmed)
+            return bool(
+                is_doubtful and latest and latest.is_sure and self._lies_within(hit, latest)
+            )
         if self._period // math.gcd(hit.start - frame.start, self._period) <= _MOST_PARTS:
             return False
         if hit.start < self._lengths_vary_until:

@@ -55,8 +55,8 @@ class Plan:
     def sought(self) -> Word:
         if not (constellation := self.settings.constellation):
             raise ValueError(
-                f"{self.settings.name} has no rotation to settle: make its LLRs first, and find the "
-                "word in those as real BPSK"
+                f"{self.settings.name} has no rotation to settle: make its LLRs first, and find "
+                "the word in those as real BPSK"
             )
         return Word(self.word, constellation, self.is_offset)
 
