@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from .. import checks
 from ..windowing import Batch
 from .report import KEYS, Report
-from .scheduler.backlog import Tag
 from .scheduler.core import StreamCore
 from .settings import DEFAULT_STEP, DEFAULT_TAGS, BlockSettings
 from .state import LlrControls
@@ -47,8 +46,8 @@ class _LlrCore(StreamCore):
         if self.listened:
             self.publish("estimate", report.dicts(offsets))
 
-    def _add_tag_later(self, _port: int, offset: int, *content: Any) -> None:
-        self.backlog.add_tag(Tag(offset + self.written_origin, *content))
+    def _add_tag_later(self, _port: int, offset: int, key: Any, value: Any, _source: Any) -> None:
+        self.backlog.add_tag(offset + self.written_origin, key, value)
 
     def forward(self, tag: Any, symbol: int, packet: int) -> None:
         bits = self.state.settings.bits
@@ -56,7 +55,7 @@ class _LlrCore(StreamCore):
             self.check_room_for(packet * bits)
         if packet and bits > 1:
             tag.value = pmt.from_long(packet * bits)
-        self.pass_on(tag, symbol * bits)
+        self.backlog.pass_on(symbol * bits, tag)
 
 
 class _LlrBlock(StreamBlock, LlrControls):

@@ -10,7 +10,6 @@ import pmt
 from numpy.typing import NDArray
 
 from ..receiver import Hop, Plan, Receiver
-from .scheduler.backlog import Tag
 from .scheduler.holding import FlushedBlock
 from .scheduler.shell import Shell
 from .state import set_or_log
@@ -38,7 +37,7 @@ class _ReceiverCore(FlushedBlock):
         if not len(hop.symbols):
             return
         if hop.carrier is not None:
-            self.backlog.add_tag(Tag(self._given, _CARRIER, pmt.from_double(hop.carrier)))
+            self.backlog.add_tag(self._given, _CARRIER, pmt.from_double(hop.carrier))
         ends = hop.times + self.plan.samp_rate / self.plan.baud / 2
         while self._tags and (place := self._tags[0][0]) < ends[-1]:
             self._forward(self._given + int(ends.searchsorted(place, "right")))
@@ -46,7 +45,7 @@ class _ReceiverCore(FlushedBlock):
 
     def _forward(self, symbol: int) -> None:
         _, tag = self._tags.popleft()
-        self.pass_on(tag, symbol)
+        self.backlog.pass_on(symbol, tag)
 
 
 class receiver(Shell):

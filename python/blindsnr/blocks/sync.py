@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from .. import checks
 from ..framing import Framer, Plan
 from ..framing.framer import Found
-from .scheduler.backlog import Tag
 from .scheduler.holding import FlushedBlock
 from .scheduler.shell import Shell
 
@@ -62,14 +61,14 @@ class _SyncCore(FlushedBlock):
             (_TURN, pmt.from_double(frame.rotation)),
             (_MIRRORED, pmt.from_bool(frame.is_mirrored)),
         ):
-            self.backlog.add_tag(Tag(first, key, value))
+            self.backlog.add_tag(first, key, value)
         end = frame.start + self.plan.frame_length
         for place, tag in self._tags:
             if place >= end:
                 break
             is_within = place >= frame.start - self.plan.sought.length
             if is_within and not pmt.eq(tag.key, self._length_key):
-                self.pass_on(tag, first + max(place - (end - length), 0))
+                self.backlog.pass_on(first + max(place - (end - length), 0), tag)
         self._give(frame.symbols, length)
         self.frames += 1
 

@@ -12,7 +12,6 @@ magnitudes. That needs no scale, so it holds in noise, in data, and where the SN
 from __future__ import annotations
 
 import math
-from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,6 +19,7 @@ from scipy import special
 
 from ..channel.model import Flags, Singles
 from ..theory import Floats
+from .correlator import Correlator
 
 #: The share of the false alarms that is for lone words. Runs of chance matches take the rest.
 LONE_SHARE = 0.7
@@ -34,56 +34,54 @@ _STEP = 2.0**-8
 _NEWTON_STEPS = 10
 #: With their mean this near the largest, a few weights together move a sum by less than one step.
 _NEARLY_EQUAL = 0.9
-#: Places times the word's bits that are handled at once, so that they stay in the cache.
-_PIECE = 1 << 16
 
 
 def _rounded(llrs: Singles) -> Singles:
     return np.rint(llrs / np.float32(_STEP)) * np.float32(_STEP)
 
 
-def at_each_place(
-    llrs: Singles, patterns: Singles, bits: int, probability: float
-) -> tuple[Singles, Flags]:
-    """Patterns × places: the log-likelihood ratio, and whether a match can stand alone.
+class Detector:
+    """Tests each place for each of the `patterns`. The places lie a symbol of `bits` apart.
 
-    The places lie a symbol of so many `bits` apart, along one row of `llrs` after another.
     `probability` is that of a false alarm, for one pattern at one place.
     """
-    llrs = _rounded(np.clip(llrs, -_LARGEST_LLR, _LARGEST_LLR))
-    # These are the LLRs of the same bits, ahead of a binary symmetric channel.
-    softened = _rounded(2 * np.arctanh(np.float32(1 - 2 * _WRONG_BIT) * np.tanh(llrs / 2)))
-    ratios = np.maximum(
-        _massey(llrs, patterns, bits),
-        _massey(softened, patterns, bits) - np.float32(_FLAW_PENALTY),
-    )
 
-    # A place with a negative ratio is more like random bits than like the word.
-    pattern, row, place = np.unravel_index(np.flatnonzero(ratios > 0), ratios.shape)
-    at_places = sliding_window_view(llrs, patterns.shape[1], 1)[:, ::bits]
-    agreement = (patterns[pattern] * at_places[row, place]).astype(float)
-    # In standard errors, even a match of a few large LLRs and many small has half the usual score.
-    least = special.ndtri(LONE_SHARE * probability) ** 2 / 4 * (agreement**2).sum(axis=1)
-    is_rare = np.zeros(ratios.shape, bool)
-    if len(kept := np.flatnonzero(agreement.sum(axis=1) ** 2 > least)):
-        is_rare[pattern[kept], row[kept], place[kept]] = _is_rare(agreement[kept], probability)
-    return ratios.reshape(len(patterns), -1), is_rare.reshape(len(patterns), -1)
+    def __init__(self, patterns: Singles, bits: int, probability: float) -> None:
+        self._patterns, self._bits, self._probability = patterns, bits, probability
+        self._correlate = Correlator(patterns, bits)
+        self._sum_over_known = Correlator(np.abs(patterns), bits)
 
+    def at_each_place(self, llrs: Singles) -> tuple[Singles, Flags]:
+        """Patterns × places: the log-likelihood ratio, and whether a match can stand alone.
 
-def _massey(llrs: Singles, patterns: Singles, bits: int) -> Singles:
-    """Patterns × rows × places: the sum of ±L/2 − ln cosh(L/2) over the known bits."""
-    magnitudes, width = np.abs(llrs), patterns.shape[1]
-    log_cosh = _rounded(magnitudes / 2 + np.log1p(np.exp(-magnitudes)) - np.float32(math.log(2)))
-    halves, corrections = (
-        sliding_window_view(each, width, 1)[:, ::bits] for each in (llrs / 2, log_cosh)
-    )
-    ratios = np.empty((len(patterns), *halves.shape[:2]), np.float32)
-    step, is_known = max(_PIECE // width, 1), np.abs(patterns)
-    for row, first in product(range(len(llrs)), range(0, halves.shape[1], step)):
-        places = slice(first, first + step)
-        correlation = patterns @ halves[row, places].copy().T
-        ratios[:, row, places] = correlation - is_known @ corrections[row, places].copy().T
-    return ratios
+        The places run along one row of `llrs` after another.
+        """
+        llrs = _rounded(np.clip(llrs, -_LARGEST_LLR, _LARGEST_LLR))
+        # These are the LLRs of the same bits, ahead of a binary symmetric channel.
+        softened = _rounded(2 * np.arctanh(np.float32(1 - 2 * _WRONG_BIT) * np.tanh(llrs / 2)))
+        ratios = np.maximum(self._massey(llrs), self._massey(softened) - np.float32(_FLAW_PENALTY))
+        is_rare = self._stands_alone(llrs, ratios)
+        return ratios.reshape(len(ratios), -1), is_rare.reshape(len(ratios), -1)
+
+    def _massey(self, llrs: Singles) -> Singles:
+        """Patterns × rows × places: the sum of ±L/2 − ln cosh(L/2) over the known bits."""
+        magnitudes = np.abs(llrs)
+        log_cosh = magnitudes / 2 + np.log1p(np.exp(-magnitudes)) - np.float32(math.log(2))
+        return self._correlate(llrs / 2) - self._sum_over_known(_rounded(log_cosh))
+
+    def _stands_alone(self, llrs: Singles, ratios: Singles) -> Flags:
+        # A place with a negative ratio is more like random bits than like the word.
+        pattern, row, place = np.unravel_index(np.flatnonzero(ratios > 0), ratios.shape)
+        at_places = sliding_window_view(llrs, self._patterns.shape[1], 1)[:, :: self._bits]
+        agreement = (self._patterns[pattern] * at_places[row, place]).astype(float)
+        # Even a match of a few large LLRs and many small has half the usual standard score.
+        least_score = special.ndtri(LONE_SHARE * self._probability) / 2
+        is_promising = agreement.sum(axis=1) ** 2 > least_score**2 * (agreement**2).sum(axis=1)
+        is_rare = np.zeros(ratios.shape, bool)
+        if len(kept := np.flatnonzero(is_promising)):
+            at = pattern[kept], row[kept], place[kept]
+            is_rare[at] = _is_rare(agreement[kept], self._probability)
+        return is_rare
 
 
 def _is_rare(agreement: Floats, probability: float) -> Flags:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..samples import Symbols
 from ..windowing import Batch, Windower
-from . import evidence
+from .evidence import Detector
 from .history import History
 from .notices import Notices
 from .overlaps import Overlaps
@@ -42,14 +42,15 @@ class Framer:
     def __init__(self, plan: Plan, dtype: Any) -> None:
         self._plan, word = plan, plan.sought
         self._windower, self._windows = Windower(plan.settings), deque[_Window]()
-        self._runs = Runs(plan.period, -math.log(plan.probability))
-        self._overlaps = Overlaps(word.length, plan.period)
+        self._detector = Detector(word.patterns, plan.settings.bits, plan.probability)
+        self._runs = Runs(len(word.hypotheses), plan.period, -math.log(plan.probability))
+        self.notices = Notices(plan)
+        self._overlaps = Overlaps(word.length, plan.period, self.notices.note_word_in_data)
         self._inset = min(_INTO_THE_FRAME, plan.frame_length - 1)
         self._lead = self._inset + word.patterns.shape[1] // plan.settings.bits
         self._symbols = History(np.full(self._lead + 1, np.nan, dtype))
         #: Where each frame starts that the end of the stream cut short.
         self.cut_short: list[int] = []
-        self.notices = Notices(plan)
 
     @property
     def settled(self) -> int:
@@ -68,8 +69,6 @@ class Framer:
                 frames += self._cut_out(hits)
         if last:
             frames += self._cut_out(self._overlaps.feed(self._runs.flush(), math.inf))
-        if self._overlaps.passed_over:
-            self.notices.note_word_in_data(self._overlaps.passed_over)
         return frames
 
     def _search(self, batch: Batch) -> list[Hit]:
@@ -82,9 +81,7 @@ class Framer:
             [each.llr().reshape(len(starts), -1) for each in (batch.over(leads), batch)]
         )
         llrs = llrs[:, : -(self._inset + 1) * plan.settings.bits]
-        ratios, is_rare = evidence.at_each_place(
-            llrs, plan.sought.patterns, plan.settings.bits, plan.probability
-        )
+        ratios, is_rare = self._detector.at_each_place(llrs)
         too_early = max(self._inset - batch.offset, 0)
         return self._runs.feed(ratios[:, too_early:], is_rare[:, too_early:])
 

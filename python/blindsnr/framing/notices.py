@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..windowing import Batch
@@ -11,6 +13,8 @@ from .runs import Hit
 #: A signal may last so many frame lengths, and at least so many symbols, before a word is overdue.
 #: The second leaves room for a preamble in front of short frames.
 _OVERDUE_FRAMES, _OVERDUE_SYMBOLS = 8, 4096
+#: A word in a frame is told of if random data would hold its like, so far, this seldom at most.
+_BY_CHANCE = 0.01
 
 
 class Notices:
@@ -38,7 +42,8 @@ class Notices:
             self._sentences.append(self._likely_causes())
 
     def note_word_in_data(self, hit: Hit) -> None:
-        if self._awaits_an_overlap:
+        trials = hit.start * len(self._plan.sought.hypotheses)
+        if self._awaits_an_overlap and hit.ratio > math.log(trials / _BY_CHANCE):
             self._awaits_an_overlap = False
             self._sentences.append(
                 f"the word before symbol {hit.start} lies within a full frame, so it is taken as "

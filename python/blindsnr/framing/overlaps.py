@@ -8,6 +8,7 @@ is likely to be data. But short frames that add up to a full one confirm it as w
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from .runs import OUT_OF_STEP, Hit
 
@@ -20,14 +21,13 @@ _SHORT_FRAMES_RECUR = 64
 class Overlaps:
     """Takes the Hits in the order of their places."""
 
-    def __init__(self, word_length: int, period: int) -> None:
-        self._word_length, self._period = word_length, period
+    def __init__(self, word_length: int, period: int, note_data: Callable[[Hit], None]) -> None:
+        """`note_data` is told of each Hit that is taken as data."""
+        self._word_length, self._period, self._note_data = word_length, period, note_data
         self._best: Hit | None = None  # of those whose words overlap
         self._latest: Hit | None = None
         self._confirmed: Hit | None = None
         self._lengths_vary_until = 0
-        #: The first sure word that was taken as data.
-        self.passed_over: Hit | None = None
 
     def settled(self, searched: int) -> int:
         """No later frame starts before this, once every Hit before `searched` is in."""
@@ -39,7 +39,7 @@ class Overlaps:
         for hit in hits:
             frames += self._settle(hit.start)
             if self._is_data(hit):
-                self.passed_over = self.passed_over or (hit if hit.is_sure else None)
+                self._note_data(hit)
             elif not self._best or hit.evidence > self._best.evidence:
                 self._best = hit
         return frames + self._settle(searched)

@@ -30,16 +30,18 @@ class Hit(NamedTuple):
 
     start: int  # the place of the first symbol after the word
     hypothesis: int
-    evidence: float  # in nats, with that of its neighbours
+    ratio: float  # its own log-likelihood ratio
+    evidence: float  # and with that of its neighbours
     is_rare: bool  # it would pass with no neighbours
-    is_sure: bool  # its own likelihood ratio passes the threshold, which is a stricter test
+    is_sure: bool  # its own ratio passes the threshold, which is a stricter test
     is_confirmed: bool = False  # the next word is where it should be
 
 
 class Runs:
     """Takes each place's evidence in order. A place is decided once the next frame's word is in."""
 
-    def __init__(self, period: int, threshold: float) -> None:
+    def __init__(self, hypotheses: int, period: int, threshold: float) -> None:
+        self._hypotheses = np.arange(hypotheses, dtype=np.int16)[:, None]
         self._period, self._threshold = period, threshold
         self._reach = min(OUT_OF_STEP, period - 1)
         self._most_shared = _ONE_WORD * threshold - _LINK
@@ -86,26 +88,28 @@ class Runs:
     def _carry(self, ratios: Singles, is_rare: Flags) -> None:
         """One step of the sum, for places that are less than a frame apart."""
         first, count = self._carried.end, ratios.shape[1]
-        before = self._from_the_frame_before(ratios.shape)
+        before = self._from_the_frame_before(count)
         evidence = before + ratios
         may_pass = is_rare | (evidence > self._threshold - self._most_shared)
         for place, hypothesis in np.argwhere(may_pass.T).tolist() if may_pass.any() else ():
             at = hypothesis, place
-            is_sure = ratios[at] > self._threshold
-            hit = Hit(first + place, hypothesis, float(evidence[at]), is_rare[at], is_sure)
-            self._waiting.append(hit)
+            ratio, total = float(ratios[at]), float(evidence[at])
+            is_sure = ratio > self._threshold
+            self._waiting.append(Hit(first + place, hypothesis, ratio, total, is_rare[at], is_sure))
 
         carried = before + self._shared(ratios)
-        self._carried.append(np.minimum(carried.max(axis=0), _ONE_RUN * self._threshold))
-        self._carried_by.append(carried.argmax(axis=0))
+        best = carried.max(axis=0)
+        self._carried.append(np.minimum(best, _ONE_RUN * self._threshold))
+        # This stands for argmax, which is several times slower along a short axis.
+        self._carried_by.append(((carried == best) * self._hypotheses).max(axis=0))
         for history in self._carried, self._carried_by:
             history.forget(first + count - self._period - self._reach)
 
-    def _from_the_frame_before(self, shape: tuple[int, ...]) -> Singles:
+    def _from_the_frame_before(self, count: int) -> Singles:
         """The evidence that the next places start with, for each hypothesis."""
-        count, reach, first = shape[1], self._reach, self._carried.end - self._period
+        reach, first = self._reach, self._carried.end - self._period
         earlier = self._carried[first - reach : first + count + reach]
         nearby = np.maximum.reduce([earlier[k : k + count] for k in range(2 * reach + 1)])
         after_a_slip = np.maximum(nearby - np.float32(_SLIP), 0)
-        is_same = self._carried_by[first : first + count] == np.arange(shape[0])[:, None]
+        is_same = self._carried_by[first : first + count] == self._hypotheses
         return np.maximum(after_a_slip, earlier[reach : reach + count] * is_same)

@@ -7,17 +7,13 @@ next is the start of a packet, with its length tag.
 from __future__ import annotations
 
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
-import pmt
+from gnuradio import gr
 from numpy.typing import NDArray
 
-
-class Tag(NamedTuple):
-    place: int  # counted from the start of the stream, whatever the scheduler's counters say
-    key: Any
-    value: Any
-    source: Any = pmt.PMT_F
+#: A `gr.tag_t` behind its place in the stream, which an unlock does not reset as it does offsets.
+PlacedTag = tuple[int, Any]
 
 
 class Backlog:
@@ -26,8 +22,8 @@ class Backlog:
     def __init__(self) -> None:
         self._arrays: deque[tuple[NDArray[Any], int]] = deque()  # each with its packets' length
         self._sent = 0  # of the first array
-        self._tags: list[Tag] = []
-        self._sent_tags: list[Tag] = []  # those of a packet that is partly sent
+        self._tags: list[PlacedTag] = []
+        self._sent_tags: list[PlacedTag] = []  # those of a packet that is partly sent
         #: The items that have left, through here or straight into the buffer.
         self.written = 0
 
@@ -38,11 +34,17 @@ class Backlog:
         """`items` is a whole number of packets."""
         self._arrays.append((items, packet_length))
 
-    def add_tag(self, tag: Tag) -> None:
-        """Call before its item leaves."""
-        self._tags.append(tag)
+    def add_tag(self, place: int, key: Any, value: Any) -> None:
+        """Call before the item at that place leaves."""
+        tag = gr.tag_t()
+        tag.key, tag.value = key, value
+        self.pass_on(place, tag)
 
-    def drain(self, out: NDArray[Any], filled: int) -> tuple[int, list[Tag]]:
+    def pass_on(self, place: int, tag: Any) -> None:
+        """The same for a tag from upstream."""
+        self._tags.append((place, tag))
+
+    def drain(self, out: NDArray[Any], filled: int) -> tuple[int, list[PlacedTag]]:
         """Go on from so many items in `out`. Returns how many it then holds, and their tags."""
         while self._arrays and filled < len(out):
             items, _ = self._arrays[0]
@@ -55,10 +57,10 @@ class Backlog:
                 self._sent = 0
         self.written += filled
 
-        due = [tag for tag in self._tags if tag.place < self.written]
-        self._tags = [tag for tag in self._tags if tag.place >= self.written]
+        due = [tag for tag in self._tags if tag[0] < self.written]
+        self._tags = [tag for tag in self._tags if tag[0] >= self.written]
         packet_start = self.written - self._part_sent
-        self._sent_tags = [tag for tag in self._sent_tags + due if tag.place >= packet_start]
+        self._sent_tags = [tag for tag in self._sent_tags + due if tag[0] >= packet_start]
         return filled, due
 
     def rewind(self) -> None:
@@ -69,7 +71,7 @@ class Backlog:
         self._tags, self._sent_tags = self._sent_tags + self._tags, []
 
     def forget_tags_from(self, place: int) -> None:
-        self._tags = [tag for tag in self._tags if tag.place < place]
+        self._tags = [tag for tag in self._tags if tag[0] < place]
 
     @property
     def _part_sent(self) -> int:

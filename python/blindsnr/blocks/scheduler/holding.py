@@ -10,7 +10,7 @@ from typing import Any
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .backlog import Backlog, Tag
+from .backlog import Backlog
 from .buffers import BufferSizes
 from .calls import QuickBlock
 from .ends import StreamEnds
@@ -42,8 +42,8 @@ class HoldingBlock(QuickBlock):
 
     def _begin_stream(self) -> None:
         self.backlog = Backlog()
-        self._read = 0
-        self._input_ended = self._has_told_of_room = False
+        self._read = self._longest_packet = 0
+        self._input_ended = False
 
     def _resume_stream(self) -> None:
         """After an unlock, which may have lost some of the input."""
@@ -93,24 +93,23 @@ class HoldingBlock(QuickBlock):
                 out = outputs[0]
                 filled = 0 if self.backlog else self._take(inputs[0], out)
                 filled, tags = self.backlog.drain(out, filled)
-                for place, *content in tags:
-                    self.add_tag_now(0, place - self.written_origin, *content)
+                for place, tag in tags:
+                    tag.offset = place - self.written_origin
+                    self.add_tag_now(0, tag)
                 return filled
         except Exception:  # one that escapes hangs the flowgraph
             self.log.error("stopping after an internal error:\n" + traceback.format_exc())
         self.ends.close()
         return WORK_DONE
 
-    def pass_on(self, tag: Any, place: int) -> None:
-        """Put an upstream tag on the output item at that place."""
-        self.backlog.add_tag(Tag(place, tag.key, tag.value, tag.srcid))
-
     def check_room_for(self, packet_length: int) -> None:
         """Say once if the output buffer is too short for a packet of so many items."""
+        if packet_length <= self._longest_packet:
+            return
         # A running block's maximum is the size that it was given, and a ring keeps one item free.
         room = self.max_output_buffer(0) - 1
-        if 0 < room < packet_length and not self._has_told_of_room:
-            self._has_told_of_room = True
+        has_told, self._longest_packet = self._longest_packet > room, packet_length
+        if 0 < room < packet_length and not has_told:
             self.log.warn(
                 f"a packet of {packet_length} items is longer than this block's output buffer of "
                 f"{room}. A tagged stream block needs a whole packet there: if one follows, set "
