@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -162,6 +163,7 @@ _CODED_SNRS_DB = (-4, -2, 0, 3, 6, 20)
 
 
 def main() -> None:
+    logging.disable()  # Random data has no word, and the search says so.
     table("Frames found, and false ones", ("Es/N0, dB", *_SNRS_DB), _found())
     table("A marker inside the code", ("Es/N0, dB", *_CODED_SNRS_DB), _coded())
     table(

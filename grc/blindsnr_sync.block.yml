@@ -42,8 +42,8 @@ parameters:
     dtype: string
     default: '0x1ACFFC1D'
     options: ['0x1ACFFC1D', 'ccsds:coded', 'ccsds:coded-nrzm', 'meteor:lrpt', 'goes:hrit', 'gnuradio:packet']
-    option_labels: ['CCSDS, 0x1ACFFC1D', 'CCSDS, inside the code', 'CCSDS, inside the code and NRZ-M', Meteor LRPT,
-        GOES HRIT, GNU Radio's access code]
+    option_labels: ['CCSDS, 0x1ACFFC1D', CCSDS coded, 'CCSDS coded, NRZ-M', Meteor LRPT, GOES HRIT,
+        GNU Radio packet]
 -   id: frame_length
     label: Frame Length (symbols)
     dtype: int
@@ -137,7 +137,7 @@ documentation: |-
     Constellation: a Constellation Object, a list of 2 to 256 points in the order of their labels, or a variable that holds a modulation's name.
     Ring Ratios: DVB-S2's for a code rate. Or type your own, such as 2.85 or 2.84,5.27. For a variable, write str(name).
     Transmitter: GNU Radio's blocks read an object's symbol map in three ways, so choose the one that sent the signal.
-    Word: choose one, or type its bits in the order that they are sent, such as 00011010, 0x1A or a list. They must fill whole symbols, and x is a bit that is not known. For a marker inside another convolutional code, type blindsnr.coded_word('0x1ACFFC1D', (109, 79)). For a variable that is no string, write str(name).
+    Word: choose one (coded is inside the k = 7 code, as are Meteor's and GOES's), or type its bits in the order that they are sent, such as 00011010, 0x1A or a list. They must fill whole symbols, and x is a bit that is not known. For a marker inside another convolutional code, type blindsnr.coded_word('0x1ACFFC1D', (109, 79)). For a variable that is no string, write str(name).
     Frame Length: the symbols that follow each word, or the most if frames differ.
     Keep Word: Yes leaves the word in front of each frame, where Blind LLR can take it as Known Symbols.
     Length Tag Key: the tag with each packet's length. Beside it are frame_start, turn and mirrored.

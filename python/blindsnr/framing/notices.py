@@ -58,7 +58,7 @@ class Notices:
             "it lies inside a convolutional code (use coded_word, or a name such as ccsds:coded)",
             "the link is differential or scrambled, so that it must be decoded first",
             f"the modulation is not {'oqpsk' if self._plan.is_offset else settings.name}",
-            "the carrier is not locked",
+            "the carrier is not locked, or the signal is too weak for this word",
         ]
         if settings.bits > 1:
             causes.append("the transmitter labels its points in another way")
