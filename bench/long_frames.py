@@ -54,7 +54,10 @@ def _rows(path: Path) -> Iterator[list[object]]:
         for name, symbols in ("clean", clean), ("repaired", clean * wander + 0.1):
             symbols.astype(np.complex64).tofile(path)
             runs = ("sync", "native"), ("llr", "native"), ("llr", "numpy")
-            yield [f"{modulation.upper()}, {name}", *(_measured(path, modulation, *r) for r in runs)]
+            yield [
+                f"{modulation.upper()}, {name}",
+                *(_measured(path, modulation, *r) for r in runs),
+            ]
 
 
 def main() -> None:

@@ -120,6 +120,7 @@ def test_a_pass_that_rises_and_falls_is_one_row_with_its_range(analyze, window):
     assert burst["snr_db"] == pytest.approx(np.median(snr_db), abs=1)
 
 
+@pytest.mark.backend_free
 @pytest.mark.parametrize("sent", ["bpsk", "qpsk", "8psk", "16qam", "64qam"])
 @pytest.mark.parametrize("given", ["bpsk", "qpsk", "16qam"])
 def test_the_modulation_that_fits_is_named(analyze, tmp_path, sent, given):

@@ -119,7 +119,7 @@ def test_advice_is_what_this_user_can_do(analyze, tmp_path):
 
 def test_every_long_phase_shows_on_a_terminal(tmp_path):
     """Noise has no carrier, so the receiver is followed by a search for another rate."""
-    soundfile.write(tmp_path / "noise.wav", noise(8_000_000) / 4, 48_000)
+    soundfile.write(tmp_path / "noise.wav", noise(2_000_000) / 4, 48_000)
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
     code = "from gnuradio.blindsnr import cli; cli.progress._DELAY = 0; cli.progress._TICK = 0.01"

@@ -1,5 +1,7 @@
 """The wider model's parts, and the two back ends against each other."""
 
+import tracemalloc
+
 import harm
 import numpy as np
 import pytest
@@ -178,3 +180,16 @@ def test_complex_bpsk_with_nothing_on_q_is_repaired_as_real_samples_are():
     real, both = estimate(y), estimate(y.astype(np.complex64))
     np.testing.assert_allclose(both.snr_db, real.snr_db, atol=0.1)
     assert both.trusted.all()
+
+
+@pytest.mark.skipif(backend() != "numpy", reason="tracemalloc does not see the kernels' memory")
+@pytest.mark.parametrize("name", ["qpsk", "64qam"])
+def test_the_memory_to_repair_a_long_window_does_not_grow_with_the_constellation(name):
+    z = simulate.points(np.random.default_rng(0), length := 1 << 17, 25, name).received
+    z = np.complex64(z * np.exp(0.1j * np.sin(np.arange(length) / 3000)) + 0.1)
+    tracemalloc.start()
+    impairments = estimate(z, modulation=name).impairments
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert "dc_offset" in impairments
+    assert peak < 22 * z.nbytes

@@ -27,6 +27,8 @@ _STEEPEST, _MOST_TURN = 1e-3, 4.0
 _SLOPE_COST, _GAIN_COST = 4.0, 6.0
 #: APSK has false peaks, and the table is too rough to tell them from the true one by so many nats.
 _MOST_LINES, _NEAR = 3, 25.0
+#: A long window takes its phases in groups of so many look-ups, to bound the memory.
+_MOST_LOOK_UPS = 1 << 20
 
 
 class Chart(NamedTuple):
@@ -66,9 +68,11 @@ def _against_phase(logs: Singles, step: float, z: NDArray[Any], weights: Singles
     """The log-likelihood of each row of `z`, at each phase of the grid."""
     radii, angles = logs.shape
     rows = np.minimum(np.abs(z) * (radii / REACH), radii - 1).astype(np.intp)
-    columns = np.rint(np.angle(z) / step).astype(np.intp) % angles
+    columns = angles - 1 - np.rint(np.angle(z) / step).astype(np.intp) % angles
     turns = np.lib.stride_tricks.sliding_window_view(np.tile(logs[:, ::-1], 2), angles, axis=1)
-    return np.einsum("...ia,...i->...a", turns[rows, angles - 1 - columns], weights).astype(float)
+    groups = np.array_split(turns, min(math.ceil(z.size * angles / _MOST_LOOK_UPS), angles), axis=2)
+    sums = [np.einsum("...ia,...i->...a", group[rows, columns], weights) for group in groups]
+    return np.concatenate(sums, axis=-1, dtype=float)
 
 
 def surface(chart: Chart, z: NDArray[Any], weights: Singles) -> Floats:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -194,12 +195,19 @@ def _decide(
     rails, few = 1 + (z.dtype.kind == "c"), _few(z.shape[1])
     sizes, phases = (tracks.at_symbols(each)[:, few] for each in (model.sizes, model.phases))
     z, usable = z[:, few] * np.exp(-1j * phases), usable[:, few]
-    errors = np.abs(z - sizes * constellation.array.astype(np.complex64)[:, None, None]) ** 2
+
+    def errors() -> Iterator[Singles]:
+        """A point at a time, since all of them would take many times a long window's memory."""
+        for point in constellation.array.astype(np.complex64):
+            yield np.abs(z - sizes * point) ** 2
+
+    least_errors = reduce(np.minimum, errors())
     count, most = usable.sum(axis=1) + 1e-9, (model.size * chart.of(constellation).sigma) ** 2
-    nearest, noise = errors.min(axis=0) / rails, most
+    nearest, noise = least_errors / rails, most
     for _ in range(3):  # a mean that holds impulses in. Where errors are common, it reads too low.
         noise = 1.3 * (np.minimum(nearest, 6 * noise[:, None]) * usable).sum(axis=1) / count
     model.log_noise = np.log(np.clip(noise, 1e-4 * most, most))
     if is_lopsided:
-        counts = ((errors == errors.min(axis=0)) & usable).sum(axis=2).T + 1
+        decided = [((each == least_errors) & usable).sum(axis=1) for each in errors()]
+        counts = np.transpose(decided) + 1
         model.favours[:, : counts.shape[1] - 1] = np.log(counts[:, :-1] / counts[:, -1:])

@@ -91,15 +91,16 @@ def smooth(scores: Floats, information: Floats) -> Smoothed:
     scores = scores / np.sqrt(usual)
     scores = scores - weights * (scores.sum(axis=1) / weights.sum(axis=1))[:, None]
 
-    # Every row at every reach, as one banded system.
+    # Every row is part of one banded system. The reaches go in turn, to spare a long window memory.
     penalty, log_determinant = _penalty(count)
-    bands = np.tile(REACHES[:, None, None] ** 4 * penalty, (rows, 1, 1, 1))
-    bands[..., 0] += weights[:, None]
-    sides = np.repeat(scores, len(REACHES), axis=0).reshape(-1, 1)
-    factor, solved, _ = lapack.dpbsv(bands.reshape(-1, 3).T, sides, lower=True)
-    tracks = solved.reshape(rows, len(REACHES), count)
+    tracks, occam = np.empty((rows, len(REACHES), count)), np.empty((rows, len(REACHES)))
+    for index, reach in enumerate(REACHES):
+        bands = np.tile(reach**4 * penalty, (rows, 1))
+        bands[:, 0] += weights.ravel()
+        factor, solved, _ = lapack.dpbsv(bands.T, scores.reshape(-1, 1), lower=True)
+        tracks[:, index] = solved.reshape(rows, count)
+        occam[:, index] = np.log(factor[0]).reshape(rows, count).sum(axis=1) + COST
 
-    occam = np.log(factor[0]).reshape(tracks.shape).sum(axis=2) + COST
     occam -= (log_determinant + (count - 1) * 4 * np.log(REACHES)) / 2
     occam -= np.log(weights.sum(axis=1, keepdims=True)) / 2
     gains = (tracks * scores[:, None]).sum(axis=2) / 2
