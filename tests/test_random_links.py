@@ -65,6 +65,12 @@ def test_a_dc_spike_beside_a_long_preamble_is_the_only_tone_removed():
     assert losses_db(link, 1, sent).max() < 0.3
 
 
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "oqpsk"])
+@pytest.mark.parametrize(("baud", "length"), [(72_000, 800), (927_000, 2000), (2e6, 3000)])
+def test_a_dc_spike_is_removed_from_a_capture_far_shorter_than_a_block(modulation, baud, length):
+    assert losses_db(Link(modulation, 12, baud, 2.5, offset=0.07, length=length), 2).max() < 0.3
+
+
 def test_a_spur_that_wanders_is_followed():
     link = Link("qpsk", 15, 9600, 5, length=40_000)
     seconds = np.arange(200_000) / link.samp_rate

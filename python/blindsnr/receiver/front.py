@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..channel.model import Flags
@@ -56,7 +58,7 @@ def live(samples: Symbols, decimation: int, sps: float) -> Flags:
     return ~ndimage.maximum_filter1d(ndimage.minimum_filter1d(is_zero, run), run)
 
 
-def trimmed(samples: Symbols, is_live: Flags) -> Symbols:
+def trimmed(samples: NDArray[Any], is_live: Flags) -> NDArray[Any]:
     """Without the silence at the ends, where a strong tone that is cut off would splatter."""
     rows = samples.reshape(len(is_live), -1)
     return rows[is_live.argmax() : len(rows) - is_live[::-1].argmax()].ravel()

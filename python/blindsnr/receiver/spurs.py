@@ -92,7 +92,8 @@ def _is_at(candidate: Candidate, tone: Tone, hertz: float) -> bool:
 def _may_be_own(cleaned: Candidate, tone: Tone) -> bool:
     """Whether it lies in the signal's band, or with no signal in sight, in that of any near."""
     plan, offset = cleaned.plan, cleaned.offset(tone)
-    if not cleaned.has_carrier:
+    # A carrier with no clock may be only what is left of a signal that was nearly all tones.
+    if not cleaned.has_clock:
         return abs(offset) < PULL_IN + (1 + plan.rolloff) / 2
     carriers = cleaned.ridge.track.frequencies - cleaned.place.hertz / plan.baud
     return bool(np.abs(offset - carriers).min() < (1 + plan.rolloff) / 2)

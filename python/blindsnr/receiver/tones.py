@@ -8,13 +8,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy import fft
 
-from ..channel.model import Flags, Singles
+from ..channel.model import Flags, Indices, Singles
 from ..samples import Symbols
 from ..theory import Floats
 from .front import trimmed
@@ -29,7 +30,7 @@ _GROUP = 64
 _SUSPECT = 11.0
 #: The most that are looked at, from the strongest down.
 _MOST_TONES = 8
-#: A tone's amplitude is measured in so many parts of the stretch, each of so many cells.
+#: A tone's amplitude is measured in so many parts of the live stretch, each of so many cells.
 _PARTS, _CELLS = 16, 16
 #: Its frequency is searched for at so many times the resolution of the whole stretch.
 _FINER = 8
@@ -56,7 +57,8 @@ class Tone(NamedTuple):
         return float(np.median(np.abs(self.amplitudes))) ** 2
 
     def samples(self, count: int) -> Symbols:
-        starts, within = _oscillator(self.frequency / self.sps, self.cell)
+        cells = np.arange(len(self.amplitudes))
+        starts, within = _oscillator(self.frequency / self.sps, self.cell, cells)
         return np.outer(self.amplitudes * starts, within).ravel()[:count]
 
     @property
@@ -80,10 +82,9 @@ def separated(
     tones: list[Tone] = []
     if not (suspects := _suspects(samples, sps, is_live)):
         return tones, samples
-    cell = math.ceil(len(samples) / (_PARTS * _CELLS))
-    counts = _in_cells(is_live, cell).sum(axis=1)
+    grid = _Grid(is_live)
     for suspect in suspects:
-        if tone := _measured(_in_cells(samples, cell), counts, sps, suspect, only_steady):
+        if tone := _measured(samples, grid, sps, suspect, only_steady):
             tones.append(tone)
             samples = subtracted(samples, [tone], is_live)
 
@@ -94,7 +95,7 @@ def separated(
         if tone.power < _DOMINANT * left:
             continue
         alone = subtracted(samples, [tone.negated], is_live)
-        tones[index] = _measured(_in_cells(alone, cell), counts, sps, tone.frequency, False) or tone
+        tones[index] = _measured(alone, grid, sps, tone.frequency, False) or tone
         samples = subtracted(alone, [tones[index]], is_live)
     return tones, samples
 
@@ -128,26 +129,44 @@ def _suspects(samples: Symbols, sps: float, is_live: Flags) -> list[float]:
     return (strongest * sps / length).tolist()
 
 
-def _in_cells(values: Symbols, cell: int) -> Symbols:
-    rows = np.zeros((_PARTS * _CELLS, cell), values.dtype)
-    rows.ravel()[: len(values)] = values
-    return rows
+class _Grid:
+    """Cells that span the live samples, which in a short capture are a small part of a block."""
+
+    def __init__(self, is_live: Flags) -> None:
+        #: The samples in a cell.
+        self.cell = math.ceil(len(trimmed(is_live, is_live)) / (_PARTS * _CELLS))
+        self._first = int(is_live.argmax()) // self.cell
+        #: Of each cell, counted from the time 0.
+        self.numbers = self._first + np.arange(_PARTS * _CELLS)
+        #: The live samples in each.
+        self.counts = self.rows(is_live).sum(axis=1)
+        self._after = max(math.ceil(len(is_live) / self.cell) - self._first - len(self.numbers), 0)
+
+    def rows(self, values: NDArray[Any]) -> NDArray[Any]:
+        rows = np.zeros((len(self.numbers), self.cell), values.dtype)
+        spanned = values[self._first * self.cell :][: rows.size]
+        rows.ravel()[: len(spanned)] = spanned
+        return rows
+
+    def extended(self, amplitudes: Symbols) -> Symbols:
+        """Held level over the cells before and after these."""
+        return np.pad(amplitudes, (self._first, self._after), "edge")
 
 
-def _oscillator(cycles_a_sample: float, cell: int) -> tuple[Symbols, Symbols]:
-    """Its value at the start of each cell, and its course through the first."""
-    starts, within = np.arange(_PARTS * _CELLS) * cell, np.arange(cell)
+def _oscillator(cycles_a_sample: float, cell: int, numbers: Indices) -> tuple[Symbols, Symbols]:
+    """Its value at the start of each of those cells, and its course from the time 0 through one."""
+    starts, within = numbers * cell, np.arange(cell)
     return phasors(radians(cycles_a_sample * starts)), phasors(radians(cycles_a_sample * within))
 
 
 def _measured(
-    rows: Symbols, counts: Floats, sps: float, suspect: float, only_steady: bool
+    samples: Symbols, grid: _Grid, sps: float, suspect: float, only_steady: bool
 ) -> Tone | None:
-    """The tone near `suspect`, if it is one. Each row is a cell, with `counts` live samples."""
-    cell = rows.shape[1]
+    """The tone near `suspect`, if it is one."""
+    rows, counts, cell = grid.rows(samples), grid.counts, grid.cell
 
     def mixed_down(frequency: float) -> Symbols:
-        starts, within = _oscillator(-frequency / sps, cell)
+        starts, within = _oscillator(-frequency / sps, cell, grid.numbers)
         return (rows @ within) * starts
 
     # Hann's window has left the tone within a bin of the suspect.
@@ -169,7 +188,7 @@ def _measured(
     scatter = np.mean((np.abs(means[weights > 0]) - magnitude) ** 2 / variances)
     if only_steady and scatter > _SCATTER:
         return None
-    return Tone(frequency, _at_cells(means, weights, float(magnitude)), cell, sps)
+    return Tone(frequency, grid.extended(_at_cells(means, weights, float(magnitude))), cell, sps)
 
 
 def _part_means(sums: Symbols, counts: Floats) -> tuple[Symbols, Floats]:
