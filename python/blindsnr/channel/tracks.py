@@ -93,9 +93,10 @@ def smooth(scores: Floats, information: Floats) -> Smoothed:
 
     # Every row is part of one banded system. The reaches go in turn, to spare a long window memory.
     penalty, log_determinant = _penalty(count)
+    penalty = np.tile(penalty, (rows, 1))
     tracks, occam = np.empty((rows, len(REACHES), count)), np.empty((rows, len(REACHES)))
     for index, reach in enumerate(REACHES):
-        bands = np.tile(reach**4 * penalty, (rows, 1))
+        bands = reach**4 * penalty
         bands[:, 0] += weights.ravel()
         factor, solved, _ = lapack.dpbsv(bands.T, scores.reshape(-1, 1), lower=True)
         tracks[:, index] = solved.reshape(rows, count)

@@ -11,13 +11,20 @@ from ..theory import Floats
 def smoothed(values: Floats, weights: Floats, beyond: int = 0) -> Floats:
     """A straight line, and whatever the Whittaker smoother finds about it.
 
-    The weights are inverse variances. The curve goes on for `beyond` more points at each end.
+    The weights are inverse variances, and `values` may have several rows that share them. The curve
+    goes on for `beyond` more points at each end.
     """
-    margin = np.zeros(beyond)
-    values, weights = (np.concatenate([margin, each, margin]) for each in (values, weights + 1e-9))
-    time = np.arange(len(weights)) - tracks.weighted_mean(np.arange(len(weights)), weights)
-    mean = tracks.weighted_mean(values, weights)
+    inner = slice(beyond, beyond + len(weights))
+    rows, all_weights = np.zeros((2, values.size // len(weights), len(weights) + 2 * beyond))
+    rows[:, inner], all_weights[:, inner] = values, weights + 1e-9
+    return _about_a_line(rows, all_weights).reshape(*values.shape[:-1], -1)
+
+
+def _about_a_line(values: Floats, weights: Floats) -> Floats:
+    indices = np.arange(values.shape[1])
+    time = indices - tracks.weighted_mean(indices, weights[0])
+    mean = tracks.weighted_mean(values, weights)[:, None]
     # The 1 is a weak prior, of a slope under one unit a point, which makes a lone point level.
-    slope = (weights * time * (values - mean)).sum() / ((weights * time**2).sum() + 1)
-    line = mean + slope * time
-    return line + tracks.smooth((weights * (values - line))[None], weights[None]).track[0]
+    slope = (weights * time * (values - mean)).sum(axis=1) / ((weights[0] * time**2).sum() + 1)
+    line = mean + slope[:, None] * time
+    return line + tracks.smooth(weights * (values - line), weights).track

@@ -209,6 +209,6 @@ def _at_cells(means: Symbols, weights: Floats, magnitude: float) -> Symbols:
     if magnitude**2 * weights.sum() < _CLEAR:
         return np.full(_PARTS * _CELLS, np.average(means, weights=weights), np.complex64)
     relative, weights = means / magnitude, 2 * weights * magnitude**2
-    real, imag = (smoothed(each, weights, beyond=1) for each in (relative.real, relative.imag))
+    real, imag = smoothed(np.stack([relative.real, relative.imag]), weights, beyond=1)
     middles = (np.arange(_PARTS * _CELLS) + 0.5) / _CELLS + 0.5
     return magnitude * np.interp(middles, np.arange(len(real)), real + 1j * imag).astype("c8")
