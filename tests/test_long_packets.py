@@ -80,6 +80,20 @@ class Lengths(Reader):
         assert_array_equal(np.greater(packets, 0), bits)
         assert warnings == []
 
+    def test_the_log_follows_the_buffer_that_the_user_sets(self):
+        for setter, items, length, warnings in (
+            ("set_min_output_buffer", 100, 8191, 0),
+            ("set_min_output_buffer", 100, 8192, 1),
+            ("set_max_output_buffer", 2048, 1023, 0),
+            ("set_max_output_buffer", 2048, 1024, 1),
+        ):
+            getattr(block := blind_llr(), setter)(items)
+            sync = blindsnr.sync_c(WORD, length, "qpsk")
+            store = self.into_pdus(source(qpsk_frames(2, length)[0]), sync, block)
+            self.graph.run()
+            assert block._core.log.warn.call_count == warnings
+            assert store.num_messages() == (0 if warnings else 2)
+
     def decoded(self, length, decoder_s_buffers=0):
         code = fec.cc_decoder.make(length, 7, 2, [79, -109], 0, -1, fec.CC_TRUNCATED, False)
         decoder = fec.extended_tagged_decoder(code, lentagname=KEY, mtu=length // 8)

@@ -12,6 +12,8 @@ STOCK = 1 << 16
 #: And in our two together. A call into Python costs as much as 100,000 samples' work.
 OURS = 8 * STOCK
 _UNSET = -1
+#: A ring keeps one item free, to tell full from empty.
+_KEPT_FREE = 1
 
 
 class BufferSizes:
@@ -31,11 +33,18 @@ class BufferSizes:
         self._packet = packet_length
         self.apply()
 
+    @property
+    def room(self) -> int:
+        """The items that the last buffer is sure to hold. GNU Radio does not tell its size."""
+        block, item_size, _ = self._writers[-1]
+        items = max(block.min_output_buffer(0), STOCK // item_size)
+        most = block.max_output_buffer(0)
+        return int(min(items, most) if most > 0 else items) - _KEPT_FREE
+
     def apply(self) -> None:
-        """Call after each run too: the scheduler leaves the size that it chose in the maximum."""
+        """Call after each run too: GNU Radio 3.10.5 leaves its chosen size in the maximum."""
         for block, item_size, rate in self._writers:
-            # A ring keeps one item free.
-            packet = self._packet + 1 if block is self._writers[-1][0] else 0
+            packet = self._packet + _KEPT_FREE if block is self._writers[-1][0] else 0
             items = self.least if self.least > 0 else max(self._symbols * rate, packet)
             items = min(items, self.most) if self.most > 0 else items
             # Any maximum makes the scheduler ignore the minimum, and stay within the stock size.

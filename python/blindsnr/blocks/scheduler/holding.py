@@ -106,10 +106,9 @@ class HoldingBlock(QuickBlock):
         """Say once if the output buffer is too short for a packet of so many items."""
         if packet_length <= self._longest_packet:
             return
-        # A running block's maximum is the size that it was given, and a ring keeps one item free.
-        room = self.max_output_buffer(0) - 1
+        room = self.buffers.room
         has_told, self._longest_packet = self._longest_packet > room, packet_length
-        if 0 < room < packet_length and not has_told:
+        if room < packet_length and not has_told:
             self.log.warn(
                 f"a packet of {packet_length} items is longer than this block's output buffer of "
                 f"{room}. A tagged stream block needs a whole packet there: if one follows, set "
