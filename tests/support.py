@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.blindsnr import backend, simulate
-from links import follow
 
 ROOT = Path(__file__).resolve().parents[1]
 RECORDINGS = Path(os.environ.get("BLINDSNR_RECORDINGS", ROOT.parent / "shared" / "recordings"))
@@ -124,10 +123,3 @@ def run_gui(python, folder, name, before, ready, after, env=os.environ, first=""
     env = {**env, "QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(folder)}
     code = _GUI.format(name=name, first=first, before=before, ready=ready, after=after)
     return shown(run(python, "-c", code, cwd=folder, env=env))
-
-
-def assert_followed(sent, window):
-    outcome = follow(sent, window)
-    assert outcome.lost <= 0.02
-    assert abs(outcome.error_db) <= 0.5
-    assert outcome.trusted >= 0.9

@@ -133,6 +133,7 @@ class TestCarrier:
         z = make(1 << 15, 10) * np.exp(0.5j * np.pi / (1 + (modulation == "qpsk")))
         assert (windows(z, modulation=modulation).phase > 0).all()
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("snr_db", [3, 10, 30])
     @pytest.mark.parametrize("speed", [0.003, 0.3])
     def test_a_spinning_carrier(self, modulation, make, snr_db, speed):
@@ -190,6 +191,7 @@ def test_a_window_is_right_or_untrusted(name):
     assert all(found.impairments[~found.trusted])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [16, 64, 1024])
 def test_clean_windows_are_trusted_and_keep_the_plain_results(length):
     count = (1 << 21) // length

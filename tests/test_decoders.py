@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fec_chains import Link, ccsds_errors, encode, ldpc_decoder, polar_list_decoder
-from fec_matrix import excess
+from fec_chains import CODES, WRAPPERS, Link, ccsds_errors, encode, ldpc_decoder, polar_list_decoder
+from fec_matrix import cells, excess, is_broken
 from gnuradio import blindsnr, gr_unittest
 from gnuradio.blindsnr import llr, simulate
 from gnuradio.blindsnr.constellations import NAMED
@@ -73,6 +73,21 @@ class Decoders(gr_unittest.TestCase):
         ideal = replace(link, received=simulate.true_llr(z, snr_db, "16qam").astype("f4")).lost(1)
         assert 0 < ideal.mean() < 0.5
         assert excess(ours, ideal) < 3
+
+
+@pytest.mark.slow
+@pytest.mark.backend_free
+@pytest.mark.parametrize("code", CODES)
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_we_lose_no_more_frames_than_raw_samples_or_ideal_llrs(code, wrapper):
+    if is_broken(code, wrapper):
+        pytest.skip("this GNU Radio's async_decoder cannot run its LDPC decoder")
+    for ebn0_db, cell in cells(code, wrapper, 24 if code == "ldpc" else 100):
+        ours = cell.ours()
+        assert len(ours) == len(cell.link.bits)
+        if ours.sum() > 2:  # fewer cannot be significant
+            assert max(excess(ours, theirs) for theirs in cell.peers()) < 3, (ebn0_db, cell.fault)
+        assert ebn0_db < 15 or not ours.any(), (ebn0_db, cell.fault)
 
 
 def test_each_scaling_keeps_to_its_decoder_s_range():

@@ -59,6 +59,7 @@ def test_a_run_is_back_within_two_frames_of_a_slip(kind, first):
     assert found[2:9].mean() >= 0.99
 
 
+@pytest.mark.slow
 @at_length
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam"])
 @pytest.mark.parametrize("snr_db", [None, -4, 0, 10])

@@ -241,6 +241,7 @@ def test_a_bad_field_fails_validation_with_a_sentence(tmp_path, parameters, sent
     assert sentence in done.stdout
 
 
+@pytest.mark.slow
 def test_grc_and_python_accept_the_same_settings(tmp_path):
     blocks = [path.name.partition(".")[0] for path in DEFINITIONS if "metrics" not in path.name]
     script = ROOT / "tests" / "grc_parity.py"

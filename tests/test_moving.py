@@ -13,10 +13,10 @@ from gnuradio.blindsnr.settings import Settings
 from gnuradio.blindsnr.windowing import Windower
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from links import MOTIONS, WORKING, scatter, send, wander
+from links import MOTIONS, WORKING, follow, scatter, send, wander
 from loops import frames_lost_behind_costas
 
-from support import assert_followed, at_length, bpsk, recorded
+from support import at_length, bpsk, recorded
 
 COUNT = 1 << 15
 K = np.arange(COUNT)
@@ -30,6 +30,36 @@ def link(name, snr_db, motion=lambda *_: 1, count=COUNT, **options):
 
 def turning(cycles, start=0):
     return lambda _, count: np.exp(1j * start + 2j * np.pi * cycles * np.arange(count))
+
+
+#: docs/channels.md has these among the limits.
+BEYOND = {("8PSK", "Rice"), ("256QAM", "Rayl"), ("256QAM", "Rice")}
+
+
+def assert_followed(sent, window):
+    outcome = follow(sent, window)
+    assert outcome.lost <= 0.02
+    assert abs(outcome.error_db) <= 0.5
+    assert outcome.trusted >= 0.9
+
+
+@pytest.mark.slow
+@at_length
+@both_windows
+@pytest.mark.parametrize("above", [3, 14])
+@pytest.mark.parametrize(
+    ("name", "motion"),
+    [
+        (name, motion)
+        for name in WORKING
+        for motion in MOTIONS
+        if (name != "real BPSK" or "ripple" in motion or "Rayleigh" in motion)
+        and (name, motion[:4]) not in BEYOND
+    ],
+)
+def test_a_moving_gain_is_followed(name, motion, above, window):
+    count = COUNT // 2 if name == "256QAM" else COUNT
+    assert_followed(link(name, WORKING[name][1] + above, MOTIONS[motion], count), window)
 
 
 @both_windows

@@ -141,6 +141,7 @@ def test_fsk_at_a_wrong_rate_is_not_named_as_psk_at_another(analyze, name, baud)
     assert (report["codes"] in (["not_psk"], ["no_carrier"]), report["snr_db"]) == (True, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["audio", "square", "afsk", "msk", "wide"])
 @pytest.mark.parametrize("snr_db", [12, 30])
 def test_simulated_fsk_gets_no_headline(raw, kind, snr_db):
@@ -168,6 +169,7 @@ class TestRate:
         (burst,) = report["bursts"]
         assert (burst["start_s"], burst["end_s"]) == pytest.approx((0.125, 2.625), abs=0.01)
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("baud", [2500, 600])
     def test_further_off_it_is_named(self, raw, modulation, baud):
         report = raw(capture(10, modulation=modulation), baud, "--modulation", modulation)

@@ -69,6 +69,7 @@ def test_bands_are_listed_by_strength_and_a_tone_is_none():
     assert found[:2] == pytest.approx([-0.3, 0.1], abs=0.1 / 40)
 
 
+@pytest.mark.slow
 @each_modulation
 def test_the_ridge_follows_a_drifting_carrier_and_noise_has_none(modulation):
     link = Pass(8, 1200, 7200, 0.4, 200, length=1620, gap=0, modulation=modulation)
@@ -137,6 +138,7 @@ def test_a_burst_is_at_unit_size_from_end_to_end():
     assert not found[900:].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("modulation", "snr_db"), [("bpsk", 2), ("bpsk", 15), ("qpsk", 9), ("oqpsk", 9)]
 )
@@ -267,6 +269,7 @@ def test_memory_does_not_grow():
     assert used[-1] - used[1] < z.nbytes / 4
 
 
+@pytest.mark.slow
 @each_modulation
 def test_noise_does_not_become_a_signal(modulation):
     got = receive(noise(1_200_000).view("c8"), 7200, 1200, modulation)

@@ -28,6 +28,7 @@ def points(modulation, count, snr_db, seed=0):
     return simulate.points(np.random.default_rng(seed), count, snr_db, modulation).received
 
 
+@pytest.mark.slow
 @at_length
 @pytest.mark.parametrize("window", WINDOWS)
 @pytest.mark.parametrize("snr_db", [-2, 10])

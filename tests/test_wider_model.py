@@ -182,6 +182,7 @@ def test_complex_bpsk_with_nothing_on_q_is_repaired_as_real_samples_are():
     assert both.trusted.all()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(backend() != "numpy", reason="tracemalloc does not see the kernels' memory")
 @pytest.mark.parametrize("name", ["qpsk", "64qam"])
 def test_the_memory_to_repair_a_long_window_does_not_grow_with_the_constellation(name):

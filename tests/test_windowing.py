@@ -131,6 +131,7 @@ def test_a_window_may_shrink_below_what_is_held(fed_after):
     np.testing.assert_array_equal(joined(batches + windower.cut()), llr(y, window=64))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", simulate.SCENES)
 def test_auto_window_against_every_fixed_one(scene):
     trial = simulate.scene(np.random.default_rng(0), scene, 1 << 19)

@@ -11,7 +11,7 @@ from radio_links import Link
 
 from support import recording
 
-pytestmark = pytest.mark.backend_free
+pytestmark = [pytest.mark.backend_free, pytest.mark.slow]
 
 
 def losses_db(link, added=0, sent=None):
