@@ -81,7 +81,7 @@ class Lengths(Reader):
         assert warnings == []
 
     def test_the_log_follows_the_buffer_that_the_user_sets(self):
-        for setter, items, length, warnings in (
+        for setter, items, length, warning_count in (
             ("set_min_output_buffer", 100, 8191, 0),
             ("set_min_output_buffer", 100, 8192, 1),
             ("set_max_output_buffer", 2048, 1023, 0),
@@ -91,8 +91,8 @@ class Lengths(Reader):
             sync = blindsnr.sync_c(WORD, length, "qpsk")
             store = self.into_pdus(source(qpsk_frames(2, length)[0]), sync, block)
             self.graph.run()
-            assert block._core.log.warn.call_count == warnings
-            assert store.num_messages() == (0 if warnings else 2)
+            assert block._core.log.warn.call_count == warning_count
+            assert store.num_messages() == (0 if warning_count else 2)
 
     def decoded(self, length, decoder_s_buffers=0):
         code = fec.cc_decoder.make(length, 7, 2, [79, -109], 0, -1, fec.CC_TRUNCATED, False)

@@ -12,7 +12,7 @@ STOCK = 1 << 16
 #: And in our two together. A call into Python costs as much as 100,000 samples' work.
 OURS = 8 * STOCK
 _UNSET = -1
-#: A ring keeps one item free, to tell full from empty.
+#: A circular buffer keeps one item free, to tell full from empty.
 _KEPT_FREE = 1
 
 
@@ -35,7 +35,7 @@ class BufferSizes:
 
     @property
     def room(self) -> int:
-        """The items that the last buffer is sure to hold. GNU Radio does not tell its size."""
+        """The items that the output buffer is sure to hold. GNU Radio does not tell its size."""
         block, item_size, _ = self._writers[-1]
         items = max(block.min_output_buffer(0), STOCK // item_size)
         most = block.max_output_buffer(0)
