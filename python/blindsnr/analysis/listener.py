@@ -4,26 +4,23 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..array_types import Floats, Indices, Symbols
+from ..array_types import Floats, Symbols
 from ..equalizer import Tally
 from ..errors import Finding
 from ..estimators import fit
 from ..receiver import Plan, ReceivedBlock, Receiver, received_as
 from ..settings import Settings
-from . import cut_band, neighbours, pulse, removed, sidebands, symbol_checks
+from . import cut_band, neighbours, pulse, removed
+from .block_windows import BlockWindows
 
-#: Each window of _WINDOW symbols votes on the modulation. Its vote is its Es/N0, up to _SURE.
-_WINDOW, _SURE = 256, 10
+#: Each window votes on the modulation. Its vote is its Es/N0, up to this.
+_SURE = 10
 #: Symbols with this Es/N0, 9 dB, are those of their modulation even if no model fits them well.
 _OPEN_EYE = 8
-#: The most windows of a block whose sidebands are compared.
-_MOST_COMPARED = 8
 #: The band is looked over for a second signal in one of so many blocks that hold the first.
 _EVERY = 4
 
@@ -39,7 +36,6 @@ class Listener:
 
     def __init__(self, plan: Plan, carrier: float | None) -> None:
         self.plan, self._receiver = plan, Receiver(plan, carrier)
-        self._settings = Settings(modulation=received_as(plan.modulation), robust=False)
         self._counts, self._seconds = array("d"), array("d")  # at each block's first symbol
         self.count = self._heard = self._clocked = 0  # symbols; blocks with a carrier, and a clock
         self._bauds = 0.0  # the sum over the last of those
@@ -79,45 +75,24 @@ class Listener:
             self._clocked += 1
             self._bauds += block.baud
 
-        length = min(_WINDOW, len(block.symbols))
-        whole = len(block.symbols) // length * length
-        # An equalizer can make FSK look more like PSK, so the vote is on the symbols before it.
-        windows = block.unequalized[:whole].reshape(-1, length)
-        estimate = fit(windows, self._settings)[0]
-        gamma = estimate.gamma * estimate.present * symbol_checks.is_data(windows)
-        is_best = gamma >= gamma.max() / 2
-
-        is_other = symbol_checks.is_other_modulation(windows, estimate, self.plan.modulation)
+        windows = BlockWindows(block, self.plan)
+        gamma, is_best = windows.gamma, windows.is_best
         votes = np.minimum(gamma, _SURE)
         is_due = self._heard % _EVERY == 0 or gamma.max() > 2 * self._peak_gamma or not self._looks
         if is_due and (votes.any() or block.baud):
-            self._look(
-                block, block.carrier, length * np.flatnonzero(is_best), length, 1 + votes.sum()
-            )
+            self.neighbours.look(block.samples, block.carrier)
+            weight = 1 + votes.sum()
+            self._looks += weight
+            self._fsk_looks += weight * windows.suggest_fsk()
         self._votes += votes.sum()
-        self._against += votes @ is_other
-        is_longer = length >= self._windows.shape[1]
+        self._against += votes @ windows.is_other_modulation()
+        is_longer = windows.length >= self._windows.shape[1]
         if gamma.max() > self._peak_gamma and (is_longer or self._peak_gamma <= 0):
             self.clearest = block._replace(samples=block.samples.copy())
-            self._windows = windows[is_best]
-            self._output_windows = block.symbols[:whole].reshape(-1, length)[is_best]
+            self._windows = windows.unequalized[is_best]
+            self._output_windows = windows.symbols[is_best]
             self._peak_gamma = gamma.max()
             self.gamma = float(gamma[is_best].mean())
-
-    def _look(
-        self, block: ReceivedBlock, carrier: float, firsts: Indices, length: int, weight: float
-    ) -> None:
-        """Examine the spectrum of the windows of that length that begin at `firsts`."""
-        self.neighbours.look(block.samples, carrier)
-        starts = (block.times[firsts[:: -(-len(firsts) // _MOST_COMPARED)]] - block.start).astype(
-            int
-        )
-        count = int(length * self.plan.samp_rate / self.plan.baud)
-        stretches = sliding_window_view(block.samples, count)[starts]
-        is_fsk = sidebands.has_fsk_tones(block.spurs, carrier, self.plan)
-        is_fsk = is_fsk or sidebands.suggest_fsk(stretches, carrier, self.plan)
-        self._looks += weight
-        self._fsk_looks += weight * is_fsk
 
     @property
     def carrier(self) -> float | None:
@@ -155,7 +130,7 @@ class Listener:
         """Whether its best symbols are those of its modulation, as a guess at the rate needs."""
         if not (self.is_locked and self.gamma):
             return False
-        estimate = fit(self._windows, replace(self._settings, robust=True))[0]
+        estimate = fit(self._windows, Settings(modulation=received_as(self.plan.modulation)))[0]
         is_sound = estimate.trusted | (estimate.gamma > _OPEN_EYE)
         return bool((estimate.present & estimate.locked & is_sound).mean() > 1 / 3)
 

@@ -15,7 +15,7 @@ from .scheduler.holding import FlushedBlock
 from .scheduler.shell import Shell
 from .state import set_or_log
 
-_CARRIER = pmt.intern("carrier")
+CARRIER, NO_CLOCK = pmt.intern("carrier"), pmt.intern("no_clock")
 
 
 class _ReceiverCore(FlushedBlock):
@@ -38,7 +38,9 @@ class _ReceiverCore(FlushedBlock):
         if not len(block.symbols):
             return
         if block.carrier is not None:
-            self.backlog.add_tag(self._items_out, _CARRIER, pmt.from_double(block.carrier))
+            self.backlog.add_tag(self._items_out, CARRIER, pmt.from_double(block.carrier))
+            if block.baud is None:
+                self.backlog.add_tag(self._items_out, NO_CLOCK, pmt.PMT_T)
         ends = block.times + self.plan.samp_rate / self.plan.baud / 2
         while self._tags and (place := self._tags[0][0]) < ends[-1]:
             self._forward(self._items_out + int(ends.searchsorted(place, "right")))

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..errors import UserError, printable
-from . import analyze, figures
+from . import analyze, figures, monitor
 from .install import doctor, grc
 
 
@@ -23,6 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module in (
         ("analyze", analyze),
+        ("monitor", monitor),
         ("figures", figures),
         ("doctor", doctor),
         ("install-grc", grc),

@@ -11,22 +11,15 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from .. import checks, recordings
+from .. import recordings
 from ..analysis import mismatch, rates
 from ..analysis.listener import Listener
 from ..array_types import Symbols
 from ..errors import Finding, UserError
 from ..receiver import POWERS, Plan
 from ..recordings import Capture, Options
+from . import inputs
 from .progress import Progress
-
-#: What the receiver sees in a differential modulation, or one with other labels.
-_COHERENT = {"qpsk:dvbs2": "qpsk", "dbpsk": "bpsk", "dqpsk": "qpsk"}
-
-
-def baud_or_auto(text: str) -> float | str:
-    """Parse the value of --baud."""
-    return "auto" if text.lower() == "auto" else float(text)
 
 
 @contextmanager
@@ -38,13 +31,7 @@ def open_symbols(
         if arguments.baud is not None:
             yield _RawCapture(arguments, options, stack, progress).received()
             return
-        if arguments.modulation == "oqpsk":
-            raise UserError("oqpsk is for a raw capture, and needs --baud. Its symbols are qpsk.")
-        for flag in ("samp_rate", "carrier", "rolloff"):
-            if getattr(arguments, flag) is not None:
-                raise UserError(
-                    f"--{flag.replace('_', '-')} is for a raw capture, and needs --baud"
-                )
+        inputs.refuse_receiver_options(arguments, "samp_rate", "carrier", "rolloff")
         yield stack.enter_context(recordings.open_capture(arguments.file, options)), None
 
 
@@ -57,13 +44,7 @@ class _RawCapture:
         self._progress = progress
         self._searched: dict[tuple[float | None, bool], Listener | None] = {}
         self._arguments, self._options, self._stack = arguments, options, stack
-        self._modulation = _COHERENT.get(arguments.modulation, arguments.modulation or "bpsk")
-        if self._modulation not in POWERS:
-            raise UserError(f"--baud receives BPSK, QPSK and OQPSK, and not {self._modulation}")
-        if arguments.baud != "auto":
-            checks.positive("--baud", arguments.baud)
-        rolloff = 0.35 if arguments.rolloff is None else arguments.rolloff
-        self._rolloff = checks.positive("--rolloff", rolloff, most=1)
+        self._modulation, self._rolloff = inputs.receiver_options(arguments)
 
         self._name, self._label = arguments.file, None
         if self._name == "-" or Path(self._name).is_fifo():
@@ -74,10 +55,7 @@ class _RawCapture:
             copy.flush()
             self._name = copy.name
         self._capture = self._open()
-        rate = self._capture.samp_rate if arguments.samp_rate is None else arguments.samp_rate
-        if rate is None:
-            raise UserError(f"{arguments.file} does not give its sample rate: pass --samp-rate")
-        self._rate = checks.positive("--samp-rate", rate)
+        self._rate = inputs.samp_rate(arguments, self._capture)
 
     def _open(self) -> Capture:
         opened = recordings.open_capture(self._name, self._options, self._label)

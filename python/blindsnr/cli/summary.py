@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +16,7 @@ from ..analysis.removed import Removed
 from ..equalizer import Tally
 from ..errors import Finding, printable
 from ..settings import Settings
+from .terminal import note
 
 #: The most bursts and spurs that are listed for a person. JSON has them all.
 MOST_ROWS, MOST_SPURS = 50, 3
@@ -172,7 +172,7 @@ class Summary:
     def print_warnings(self) -> None:
         """Print the warnings on standard error."""
         for finding in self.findings:
-            print("warning:", printable(finding.message), file=sys.stderr)
+            note(f"warning: {finding.message}")
 
 
 def _spur(spur: Removed) -> str:

@@ -48,6 +48,8 @@ _EXTENSIONS = {
 }
 #: Signed bytes from SatDump and Meteor's demodulators: I and Q in turn, unless it is BPSK.
 _SOFT = ("soft", "s")
+#: A live source's type is judged by this many bytes, which 8 kHz audio sends in half a second.
+_FIRST_LIVE_BYTES = 1 << 13
 _GQRX = re.compile(r"(?:_(\d+))?_fc\.raw$")
 
 
@@ -93,7 +95,7 @@ def open_capture(name: str, options: Options, label: str | None = None) -> Itera
 
 def _read(origin: Input, file: IO[bytes]) -> tuple[str, Source]:
     name = origin.path.name.lower().removesuffix(".gz") if origin.path else ""
-    start, file = peek(file, sample_type.ENOUGH)
+    start, file = peek(file, _FIRST_LIVE_BYTES if origin.is_streamed(file) else sample_type.ENOUGH)
     if not start:
         raise UserError("the file is empty")
     form = origin.options.format or _format_of(name, origin.options)

@@ -28,6 +28,11 @@ _PLAIN = re.compile(r"PCM_.*|FLOAT|DOUBLE|[UA]LAW")
 _LOSSY = re.compile(r"VORBIS|OPUS|MPEG|GSM|G72|ADPCM")
 #: What a recorder leaves on a pipe, where it cannot go back.
 _UNKNOWN = 0x7FFF0000
+_RIFF = (b"RIFF", b"RF64", b"BW64")
+#: A live WAV's samples must start within this many bytes. A recorder's header has under 200.
+_LONGEST_HEADER = 1 << 13
+#: The place in a WAV's format chunk of the bytes in one sample of every channel.
+_BLOCK_ALIGN = 12
 
 
 class _From(io.RawIOBase):
@@ -57,7 +62,7 @@ def _chunks(file: IO[bytes], place: int) -> Iterator[tuple[bytes, int, int]]:
 def _true_start(origin: Input, file: IO[bytes]) -> int | None:
     """Where the samples start, if they run to the file's end whatever the header says."""
     end, long_size = source.size_of(file) or 0, None
-    if file.read(4) not in (b"RIFF", b"RF64", b"BW64"):
+    if file.read(4) not in _RIFF:
         return None
     for name, start, size in _chunks(file, 12):
         if name == b"ds64":
@@ -96,23 +101,22 @@ def is_audio(start: bytes) -> bool:
 
 def read(origin: Input, file: IO[bytes]) -> Source:
     """Open an audio file's samples."""
+    if origin.is_streamed(file) and (live := _live_wav(origin, file)):
+        return live
     soundfile, file = need("soundfile"), origin.on_disk(file)
     with parsing("a WAV or other audio file"):
         start = _true_start(origin, file)
         sound = origin.stack.enter_context(soundfile.SoundFile(_From(file, 0)))
         container = "wav" if sound.format in ("WAVEX", "RF64") else sound.format.lower()
         if start is not None and _PLAIN.fullmatch(sound.subtype):
-            layout = {name: getattr(sound, name) for name in ("samplerate", "channels", "subtype")}
-            sound = soundfile.SoundFile(_From(file, start), format="RAW", endian="LITTLE", **layout)
-            origin.stack.enter_context(sound)
+            sound = origin.stack.enter_context(_as_raw(_From(file, start), sound))
     if _LOSSY.search(sound.subtype):
         origin.warn(
             "lossy",
             f"its codec, {sound.subtype_info}, adds noise, so the SNR on the air may have been "
             "several dB higher. If you have the recording uncompressed, analyse that.",
         )
-    names = ["I", "Q"] if sound.channels == 2 else [""] * sound.channels
-    selected = columns.choose(origin.options.column, names, range(sound.channels))
+    selected = _selected(origin, sound.channels)
     is_whole = container == "wav" or not _is_noted_as_cut(sound)
 
     def chunks() -> Iterator[NDArray[Any]]:
@@ -127,6 +131,41 @@ def read(origin: Input, file: IO[bytes]) -> Source:
     # A truncated Ogg stream gives no length.
     length = sound.frames if sound.frames < 1 << 62 else None
     return Source(length, chunks(), sound.samplerate, container)
+
+
+def _selected(origin: Input, channels: int) -> list[int]:
+    names = ["I", "Q"] if channels == 2 else [""] * channels
+    return columns.choose(origin.options.column, names, range(channels))
+
+
+def _live_wav(origin: Input, file: IO[bytes]) -> Source | None:
+    """Decode an uncompressed WAV as it comes, whatever length its header gives."""
+    soundfile = need("soundfile")
+    head, file = source.peek(file, _LONGEST_HEADER)
+    with parsing("a WAV or other audio file"):
+        places = {name: place for name, place, _ in _chunks(io.BytesIO(head), 12)}
+        if head[:4] not in _RIFF or not {b"fmt ", b"data"} <= set(places):
+            return None
+        sound = soundfile.info(io.BytesIO(head))
+        (width,) = struct.unpack_from("<H", head, places[b"fmt "] + _BLOCK_ALIGN)
+    if not (_PLAIN.fullmatch(sound.subtype) and width):
+        return None
+    selected = _selected(origin, sound.channels)
+    file.read(places[b"data"])
+
+    def chunks() -> Iterator[NDArray[Any]]:
+        while data := origin.read(file, source.CHUNK):
+            data += file.read(-len(data) % width)
+            with _as_raw(io.BytesIO(data), sound) as part:
+                yield columns.combine(part.read(dtype="float32", always_2d=True), selected)
+
+    return Source(None, chunks(), sound.samplerate, "wav")
+
+
+def _as_raw(file: Any, sound: Any) -> Any:
+    """Open headerless samples that are laid out as those of `sound`."""
+    layout = {name: getattr(sound, name) for name in ("samplerate", "channels", "subtype")}
+    return need("soundfile").SoundFile(file, format="RAW", endian="LITTLE", **layout)
 
 
 def _is_noted_as_cut(sound: Any) -> bool:

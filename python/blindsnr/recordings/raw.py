@@ -77,7 +77,9 @@ def run_of(
     width, done = kind.width * channels, 0
     selected = columns.choose(origin.options.column, [""] * channels, range(channels))
     step = max(source.CHUNK // channels, 1) * width
-    while data := file.read(step if size is None else min(step, size - done)):
+    while data := origin.read(file, step if size is None else min(step, size - done)):
+        if len(data) % width and done + len(data) != size:  # A pipe may pause within a sample.
+            data += file.read(-len(data) % width)
         done += len(data)
         if whole := data[: len(data) - len(data) % width]:
             yield columns.combine(kind.samples(whole).reshape(-1, channels), selected)

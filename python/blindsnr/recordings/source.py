@@ -33,6 +33,8 @@ class Options:
     select: str | None = None
     #: Whether the modulation needs complex samples, for a file type that may hold either.
     needs_complex: bool = False
+    #: Whether samples must be given as they come, with no temporary file.
+    is_live: bool = False
 
 
 class Source(NamedTuple):
@@ -99,14 +101,32 @@ class Input:
 
         return BufferedReader(_Stream(read))
 
+    def is_streamed(self, file: IO[bytes]) -> bool:
+        """Whether the file is a pipe or the like, whose samples must be given as they come."""
+        return self.options.is_live and not file.seekable()
+
+    def read(self, file: IO[bytes], size: int) -> bytes:
+        """Return the next `size` bytes, or from a live source those of them that have come."""
+        return _read_some(file, size) if self.is_streamed(file) else file.read(size)
+
     def on_disk(self, file: IO[bytes]) -> IO[bytes]:
         """Give a path that can seek. A pipe, or what gzip gives, is first copied to a file."""
         if size_of(file) is not None:
             return file
+        if self.options.is_live:
+            raise UserError(
+                "this format cannot be read as it comes: name an unpacked file, or send raw "
+                "samples or a WAV"
+            )
         copy = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(file, copy)
         copy.seek(0)
         return copy
+
+
+def _read_some(file: IO[bytes], most: int) -> bytes:
+    """Wait for the first byte only."""
+    return getattr(file, "read1", file.read)(most)
 
 
 def size_of(file: IO[bytes]) -> int | None:
@@ -129,7 +149,7 @@ def peek(file: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
     def read(most: int) -> bytes:
         nonlocal left
         data, left = bytes(left[:most]), left[most:]
-        return data or file.read(most)
+        return data or _read_some(file, most)
 
     return start, BufferedReader(_Stream(read))
 

@@ -25,6 +25,8 @@ from .lines import Line
 
 #: Lines that the layout is judged by, and that are converted at a time.
 HEAD, BATCH = 2000, 1 << 15
+#: A live source waits for fewer lines: a fifth of a second at 1200 baud.
+_LIVE_BATCH = 256
 _SPOILED = re.compile(r"[+-]?\d+\.\d|^#[A-Z]", re.IGNORECASE)
 _ROW_COUNTERS = re.compile(r"(time|t|index|idx|n|k|no\.?|#)?(\W.*)?", re.IGNORECASE)
 _HAS_NUMBER = re.compile(r"(?<![\w.])\d*\.?\d+(?!\w)|\d\.\d")
@@ -87,7 +89,7 @@ class _Table:
 
 def read(origin: Input, file: IO[bytes]) -> Source:
     """Open the samples of a text file."""
-    rest = lines.read(file)
+    rest = lines.read(origin, file)
     head, delimiter = _head(rest), ""
     if head and layouts.is_list(head):
         head, delimiter = _head(rest := layouts.unlisted(head, rest)), "\t"
@@ -101,7 +103,8 @@ def read(origin: Input, file: IO[bytes]) -> Source:
         head, delimiter = _head(rest := layouts.transposed(across, delimiter)), "\t"
 
     table, rows = _layout(origin, _rows(head, delimiter), delimiter)
-    later = map(table.convert, iter(lambda: [*islice(rest, BATCH)], []))
+    batch = _LIVE_BATCH if origin.is_streamed(file) else BATCH
+    later = map(table.convert, iter(lambda: [*islice(rest, batch)], []))
     return Source(None, chain([table.convert_rows(rows)], later))
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from ...errors import UserError
-from ..source import peek
+from ..source import Input, peek
 
 #: A line's number and its text.
 Line = tuple[int, str]
@@ -39,14 +39,14 @@ def _encoding(start: bytes) -> str:
     return encoding
 
 
-def _blocks(file: IO[bytes]) -> Iterator[str]:
+def _blocks(origin: Input, file: IO[bytes]) -> Iterator[str]:
     """Whole lines, many at a time."""
     start, file = peek(file, 400)
     # A legacy code page can only mar the header.
     characters = codecs.getincrementaldecoder(_encoding(start))(errors="replace")
     decoder = io.IncrementalNewlineDecoder(characters, translate=True)
     begun: list[str] = []
-    while data := file.read(_BLOCK):
+    while data := origin.read(file, _BLOCK):
         whole, newline, rest = (text := decoder.decode(data)).rpartition("\n")
         if re.search(r"[\x00-\x08\x0e-\x19]", text):
             raise UserError("it is binary, not text: name its sample type with --format")
@@ -59,10 +59,10 @@ def _blocks(file: IO[bytes]) -> Iterator[str]:
     yield "".join([*begun, decoder.decode(b"", final=True)]).rstrip("\x1a")
 
 
-def read(file: IO[bytes]) -> Iterator[Line]:
+def read(origin: Input, file: IO[bytes]) -> Iterator[Line]:
     """All but blank lines and comments."""
     first, is_octave_complex = 1, False
-    for text in _blocks(file):
+    for text in _blocks(origin, file):
         if is_plain := _PLAIN.fullmatch(text):
             lines = text.split("\n")
         else:

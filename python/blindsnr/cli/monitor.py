@@ -1,0 +1,136 @@
+"""`blindsnr monitor`: a live source in, a line for each second out, in constant memory."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import shutil
+import sys
+from dataclasses import dataclass
+
+from .. import recordings
+from ..analysis.meter import Reading
+from ..errors import Finding, UserError
+from . import inputs, live
+from .live import Second
+from .terminal import Interruption, note
+
+#: The bar is empty at the first Es/N0 in dB, where BPSK is lost, and full at the second.
+_BAR_DB = (-6, 30)
+#: The bar's most cells. At two a dB, it shows a change as small as a reading's scatter.
+_BAR_CELLS = 72
+_HEADER = f"{'time':>8}{'Es/N0':>13}{'carrier':>13}  trust"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options to its parser."""
+    inputs.add_arguments(parser)
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print each line as a JSON object")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the SNR of a live signal each second."""
+    if arguments.baud is None:
+        inputs.refuse_receiver_options(arguments, "carrier", "rolloff")
+    else:
+        inputs.receiver_options(arguments)  # A silent pipe must not hold up the error.
+    options = inputs.options(arguments, is_live=True)
+    with recordings.open_capture(arguments.file, options) as capture, Interruption() as stop:
+        if arguments.baud is None and arguments.samp_rate is None and not capture.seconds:
+            raise UserError(
+                "pass --baud and --samp-rate for a raw capture, or --samp-rate alone for symbols"
+            )
+        samp_rate, tally = inputs.samp_rate(arguments, capture), _Tally()
+        # The wrong sign convention for bytes still gives a signal, but a weaker one.
+        misreadings = tuple(each.code for each in capture.findings if each.code == "sample_type")
+        for end, reading in live.seconds(arguments, stop.ending(capture.chunks), samp_rate):
+            _print_and_clear(capture.findings)
+            if reading.present:
+                reading = reading._replace(doubts=misreadings + reading.doubts)
+            if not (arguments.json or tally.seconds):
+                print(_HEADER)
+            second = Second(end, reading)
+            print(_as_json(second) if arguments.json else _as_text(second), flush=True)
+            tally.add(second)
+        _print_and_clear(capture.findings)
+        print(tally.summary(), file=sys.stderr if arguments.json else sys.stdout, flush=True)
+    return 0
+
+
+def _print_and_clear(findings: list[Finding]) -> None:
+    while findings:
+        note(f"warning: {findings.pop(0).message}")
+
+
+def _as_json(second: Second) -> str:
+    end, reading = second
+    return json.dumps(
+        {
+            "time_s": round(float(end), 3),
+            "snr_db": reading.snr_db and round(reading.snr_db, 2),
+            "present": reading.present,
+            "trusted": reading.trusted,
+            "carrier": reading.carrier and round(reading.carrier, 1),
+            "doubts": reading.doubts,
+        }
+    )
+
+
+def _as_text(second: Second) -> str:
+    end, reading = second
+    line = f"{_clock(end):>8}{reading.headline:>13}"
+    if not reading.present:
+        return line
+    carrier = "" if reading.carrier is None else f"{round(reading.carrier):+d} Hz"
+    line += f"{carrier:>13}  {reading.hint or 'trusted'}"
+    return line + _bar(reading, len(line)) if sys.stdout.isatty() else line
+
+
+def _bar(reading: Reading, taken: int) -> str:
+    """Return a bar to fill a terminal's line, of which so many columns are taken."""
+    cells = min(shutil.get_terminal_size().columns - taken - len("  [] "), _BAR_CELLS)
+    if reading.snr_db is None or reading.doubts or cells <= 0:
+        return ""
+    low, high = _BAR_DB
+    filled = min(round(cells * (reading.snr_db - low) / (high - low)), cells)
+    return f"  [{'#' * filled:{cells}}]"
+
+
+def _clock(seconds: float) -> str:
+    minutes, second = divmod(math.ceil(round(seconds, 3)), 60)
+    return "{}:{:02}:{:02}".format(*divmod(minutes, 60), second)
+
+
+@dataclass
+class _Tally:
+    """The lines so far, each of which counts as a second."""
+
+    seconds: int = 0
+    present: int = 0
+    trusted: int = 0
+    sum_db: float = 0
+    peak_db: float = -math.inf
+    peak_time: float = 0
+
+    def add(self, second: Second) -> None:
+        end, reading = second
+        self.seconds += 1
+        self.present += reading.present
+        if reading.snr_db is not None and reading.trusted:
+            self.trusted += 1
+            self.sum_db += reading.snr_db
+            if reading.snr_db > self.peak_db:
+                self.peak_db, self.peak_time = reading.snr_db, end
+
+    def summary(self) -> str:
+        if not self.present:
+            return f"Summary: no signal in {self.seconds} s."
+        text = f"Summary: a signal in {self.present} s of {self.seconds}"
+        if not self.trusted:
+            return f"{text}, but no figure can be trusted."
+        if self.trusted < self.present:
+            text += f", trusted in {self.trusted}"
+        mean_db, peak = self.sum_db / self.trusted, _clock(self.peak_time)
+        return f"{text}. Mean Es/N0 {mean_db:.1f} dB, peak {self.peak_db:.1f} dB at {peak}."
