@@ -62,6 +62,8 @@ _BLOCKS = (
     "llr_pdu",
     "probe_f",
     "probe_c",
+    "meter_f",
+    "meter_c",
     "symbol_metrics",
     "equalizer_ff",
     "equalizer_cc",

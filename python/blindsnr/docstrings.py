@@ -82,6 +82,10 @@ sync.max_delay : int
     The longest window for the estimate of the channel, in symbols.
 sync.length_tag_key : str
     The key of the tag that gives each packet's length, in symbols.
+meter.frequency : float
+    The radio frequency in Hz that a carrier of 0 Hz stands for. With 0, only the offset is shown.
+meter.history : float
+    The seconds of Es/N0 that are plotted, up to 3600.
 equalizer.modulation : str, constellation or array_like
     "bpsk". For complex input, also any other coherent modulation, as for `llr`.
 equalizer.max_delay : int or None

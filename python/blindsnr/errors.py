@@ -12,6 +12,7 @@ LIBRARIES = {
     "matplotlib": ("plots", "`apt install python3-matplotlib`, or `pip install matplotlib`"),
     "soundfile": ("audio files", "`apt install python3-soundfile`, or `pip install soundfile`"),
     "h5py": ("MATLAB v7.3 files", "`apt install python3-h5py`, or `pip install h5py`"),
+    "pyqtgraph": ("meters", "`apt install python3-pyqtgraph`, or `pip install pyqtgraph`"),
     "tqdm": ("progress bars", "`apt install python3-tqdm`, or `pip install tqdm`"),
 }
 
@@ -36,7 +37,7 @@ def need(module: str) -> Any:
     """Import a module of one of the LIBRARIES, or say how to get it."""
     try:
         return importlib.import_module(module)
-    except (ImportError, OSError) as error:
+    except Exception as error:  # One that does not suit this NumPy may raise anything.
         library = module.partition(".")[0]
         purpose, remedy = LIBRARIES[library]
         raise UserError(f"{purpose} need {library} ({error}): {remedy}") from error

@@ -3,6 +3,7 @@
 from .equalizers import equalizer_cc, equalizer_ff
 from .grc_rules import grc_accepts
 from .llr import llr_cb, llr_cf, llr_fb, llr_ff
+from .meter import meter_c, meter_f
 from .metrics import symbol_metrics
 from .pdu import llr_pdu
 from .probe import probe_c, probe_f
@@ -19,6 +20,8 @@ __all__ = [
     "llr_fb",
     "llr_ff",
     "llr_pdu",
+    "meter_c",
+    "meter_f",
     "probe_c",
     "probe_f",
     "receiver",

@@ -34,7 +34,7 @@ def _check_for(names: set[str]) -> Callable[..., object]:
     """Tell the block by its fields. Missing arguments get values that suit any others."""
     if "word" in names:
         return partial(sync.checked_plan, word=_ANY_WORD, frame_length=1)
-    if "constellation" in names and "labels" not in names:
+    if {"constellation", "max_delay"} <= names and "labels" not in names:
         return equalizers.checked_plan
     return partial(BlockSettings, window=MAX_WINDOW)
 

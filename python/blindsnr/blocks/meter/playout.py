@@ -1,0 +1,74 @@
+"""A playout buffer: readings come in lumps, as the receiver's symbols do, and are shown evenly.
+
+It never holds the stream back. A Throttle would, and so would overflow a radio with a fast clock.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections import deque
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analysis.meter import Reading
+from ...array_types import Floats, Symbols
+
+#: Readings are shown this many times as fast as they were made, so that a backlog drains.
+_CATCH_UP = 1.05
+#: The most seconds of readings that wait. The receiver's lumps are shorter, except at low rates.
+_LONGEST_WAIT = 1.0
+#: The stream has stopped if it is silent for this many times the longest wait.
+_PATIENCE = 3
+#: The most symbols of a reading that are drawn.
+_MOST_POINTS = 512
+
+
+class View(NamedTuple):
+    """What to draw."""
+
+    reading: Reading
+    symbols: Symbols
+    #: The seconds before now of each reading so far, and its Es/N0 in dB or NaN if not trusted.
+    times: Floats
+    snr_db: Floats
+
+
+class Playout:
+    """The block's thread adds readings, and Qt's thread views them. Times are in seconds."""
+
+    def __init__(self, period: float, history: float, pooled: float) -> None:
+        """A reading comes each `period`, and rests on symbols that last for `pooled`."""
+        self._period, self._longest_wait = period, max(_LONGEST_WAIT, pooled)
+        self._most_waiting = math.ceil(self._longest_wait / period)
+        self._recent = deque[tuple[Reading, Symbols]](maxlen=self._most_waiting + 1)
+        self._snr_db = deque[float](maxlen=math.ceil(history / period) + self._most_waiting + 1)
+        self._waiting = 0.0  # Readings that are not yet shown. A fraction is one that soon will be.
+        self._last_view = self._last_new = -math.inf
+        self._is_new = False
+        self._changing = threading.Lock()
+        self.latest = Reading()
+
+    def add(self, reading: Reading, symbols: Symbols) -> None:
+        """Take the next reading, with the symbols that are new in it."""
+        with self._changing:
+            self._recent.append((reading, symbols[-_MOST_POINTS:]))
+            self._snr_db.append(reading.snr_db if reading.trusted else math.nan)  # type: ignore[arg-type]
+            self._waiting = min(self._waiting + 1, self._most_waiting)
+            self.latest, self._is_new = reading, True
+
+    def view(self, now: float) -> View | None:
+        """Return what is due at that time on a steady clock, or None if no symbols are coming."""
+        with self._changing:
+            elapsed, self._last_view = min(now - self._last_view, self._longest_wait), now
+            self._waiting = max(self._waiting - _CATCH_UP * elapsed / self._period, 0)
+            if self._is_new:
+                self._last_new, self._is_new = now, False
+            if now - self._last_new > _PATIENCE * self._longest_wait:
+                return None
+            unshown = min(int(self._waiting), len(self._recent) - 1)
+            snr_db = np.array([*islice(self._snr_db, len(self._snr_db) - unshown)])
+            times = self._period * np.arange(1 - len(snr_db), 1)
+            return View(*self._recent[-1 - unshown], times, snr_db)
