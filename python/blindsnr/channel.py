@@ -31,8 +31,7 @@ DESCRIPTIONS = {
     "impulses": "the noise has impulses. Where they are repaired they get LLRs near 0, and the "
     "SNR is against the background.",
     "dc_offset": "the samples have a DC offset, which is taken out where both symbols show it.",
-    "clipping": "many samples sit at one extreme value, so they are clipped or are hard decisions. "
-    "The estimate allows for clipping, and for hard decisions it cannot.",
+    "clipping": "many samples sit at one extreme value, which the estimate allows for.",
     "zeros": "many samples are exactly 0, and count as erasures.",
     "phase": "the carrier has a steady phase error, which is removed towards the nearest axis.",
     "unlocked": "the carrier is not phase-locked, so the symbols' signs mean nothing.",
@@ -45,6 +44,8 @@ DESCRIPTIONS = {
     "mismatch": "the known symbols do not match the samples, or are too few to be seen in this "
     "noise, so the estimate is blind and the phase ambiguity is not resolved.",
 }
+#: What was seen, where the impairment `clipping` is that of a slicer.
+HARD_DECISIONS = "the samples are hard decisions, which show no noise to measure."
 
 
 @cache

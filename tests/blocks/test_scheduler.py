@@ -1,5 +1,6 @@
 """Our blocks beside stock ones, and on a GNU Radio that lacks what we lean on."""
 
+import re
 import sys
 import time
 from unittest import mock
@@ -12,7 +13,7 @@ from gnuradio.blindsnr.blocks.scheduler import calls, lifetime
 from gnuradio.blindsnr.blocks.scheduler.buffers import StallWatch
 from numpy.testing import assert_array_equal
 
-from support import bpsk, command, complex_bpsk, printed, qpsk, run
+from support import ROOT, bpsk, command, complex_bpsk, printed, qpsk, run
 
 
 class Gate(gr.sync_block):
@@ -91,7 +92,11 @@ class Buffers(FlowgraphCase):
         with mock.patch.object(StallWatch, "SECONDS", 0.3):
             self.graph.start()
             wait_until(lambda: log.warn.called)
-        assert "Min Output Buffer to twice the window" in log.warn.call_args[0][0]
+        said = log.warn.call_args[0][0]
+        assert len(said) < 160
+        (section,) = re.findall("see '(.*)' in the manual", said)
+        remedies = (ROOT / "docs" / "blocks.md").read_text().partition(f"## {section}\n")[2]
+        assert "A Min Output Buffer of twice the window" in remedies
 
 
 class Fallbacks(FlowgraphCase):

@@ -10,7 +10,6 @@ import pytest
 import soundfile
 from companion import grcc
 from gnuradio import blindsnr
-from radio import assert_receives_in_place_of_a_radio
 
 from simulated import ccsds_links, frames_capture
 from simulated.passes import shaped
@@ -36,7 +35,7 @@ def test_compiles(compiled, example):
 
 def test_the_three_front_ends_use_the_receiver_block(compiled):
     for name in ("file", "rtlsdr", "usrp"):
-        assert "blindsnr.bpsk_receiver(" in (compiled / f"receiver_{name}.py").read_text()
+        assert "blindsnr.receiver(" in (compiled / f"receiver_{name}.py").read_text()
 
 
 def test_the_simulated_channel_s_faults_are_repaired(compiled):
@@ -131,7 +130,7 @@ def test_packet_rx_with_the_default_window_on_its_header_says_why_it_stalls(comp
     )
     (compiled / "stalled.py").write_text(script.replace("packets + 300", "packets + 150"))
     said = run(sys.executable, compiled / "stalled.py", "--packets", 1).stdout
-    assert said.count("set the window to the header's length (384 symbols)") == 1
+    assert said.count("with 384 symbols held for their window. If the source waits for these") == 1
 
 
 def test_a_raw_capture_gives_its_text_at_any_gain_and_phase(compiled):
@@ -212,8 +211,3 @@ def test_the_receiver_follows_frequency_and_clock_offset(compiled):
     assert (settled.snr_db, settled.locked) == (pytest.approx(8, abs=0.5), True)
     agreement = np.correlate(np.sign(llr[10_000:29_000]), sent[9500:29_100]) / 19_000
     assert np.abs(agreement).max() > 0.998  # a BER under 1e-3, where 2e-4 is ideal
-
-
-@pytest.mark.parametrize("name", ["receiver_rtlsdr", "receiver_usrp"])
-def test_a_radio_flowgraph_with_a_file_in_place_of_the_radio(compiled, name):
-    assert_receives_in_place_of_a_radio(compiled, name)

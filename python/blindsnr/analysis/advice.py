@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..channel import DESCRIPTIONS
+from ..channel import DESCRIPTIONS, HARD_DECISIONS
 
 _RECORD_AGAIN = "Record it again with "
 #: For each impairment: the remedy for a file of symbols, and for one that went through --baud.
@@ -15,7 +15,7 @@ _REMEDIES = {
         _RECORD_AGAIN + "the radio tuned off the signal.",
     ),
     "clipping": (
-        "The receiver that made this file needs less gain, and must save soft symbols.",
+        "The receiver that made this file needs less gain.",
         _RECORD_AGAIN + "less gain.",
     ),
     "zeros": 2 * ("Unless they were punctured, look for dropped samples or a squelch.",),
@@ -47,12 +47,13 @@ _INTERLEAVED = (
 
 
 class Circumstances(NamedTuple):
-    """What the user has given already."""
+    """What the user has given already, and what that turned out to be."""
 
     is_received: bool = False  # through --baud
     is_headerless: bool = True  # so --format says whether it is complex
     window: int | str = "auto"
     is_equalized: bool = False
+    has_hard_decisions: bool = False
 
     @property
     def could_equalize(self) -> bool:
@@ -66,6 +67,8 @@ class Circumstances(NamedTuple):
         if code == "complex_as_real":
             remedy = "Pass --format cf32, cs16 or cs8."
             return _INTERLEAVED + (remedy if self.is_headerless else "Save I and Q as two columns.")
+        if code == "clipping" and self.has_hard_decisions:
+            return f"{HARD_DECISIONS} Save the soft symbols, from before the slicer."
         if code == "unsteady" and self.window != "auto":
             return f"{DESCRIPTIONS[code]} Leave out --window."
         return f"{DESCRIPTIONS[code]} {_REMEDIES[code][self.is_received]}"

@@ -31,6 +31,7 @@ _HINTS = {
     "modulation": "check the modulation",
     "unlocked": "no carrier lock: check the modulation and the frequency",
     "misfit": "this is not the modulation in noise",
+    "clipping": "the symbols are clipped, or are hard decisions",
     "oversampled": "neighbouring symbols are alike: check the baud rate",
     "complex_as_real": "these look like I and Q, read as real",
     "sample_type": "check the format",

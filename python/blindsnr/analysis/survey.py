@@ -38,6 +38,7 @@ class Survey:
         self._windower = Windower(settings)
         self._finder = BurstFinder(settings)
         self._sampling, self._interference = Sampling(), InterferenceWatch()
+        self._has_hard_decisions = False
         self._specimen: Symbols = np.empty(0, np.complex64)  # the longest window with a signal
 
     def add(self, chunk: Symbols) -> None:
@@ -56,6 +57,8 @@ class Survey:
         for group in groups:
             self.erased += group.erased
             self._interference.finds_in(group)
+            diagnostics = group.results.diagnostics.values()
+            self._has_hard_decisions |= any(each.has_hard_decisions for each in diagnostics)
             if self.is_complex and len(self._specimen) < min(max(group.lengths), modulation.ENOUGH):
                 windows = (
                     window[: modulation.ENOUGH] for run in group.runs for window in run.symbols
@@ -68,7 +71,9 @@ class Survey:
     ) -> tuple[Bursts, list[Finding]]:
         """Return the bursts and the warnings. Misread samples get no trust and no advice."""
         self._take(Windower.cut_groups)
-        circumstances = circumstances._replace(window=self._settings.window)
+        circumstances = circumstances._replace(
+            window=self._settings.window, has_hard_decisions=self._has_hard_decisions
+        )
         bursts = self._finder.finish(self.symbols)
         fault = None if is_misread else self._sampling.fault()
         findings = [Finding(fault, circumstances.about(fault))] if fault else []

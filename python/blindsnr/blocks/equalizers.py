@@ -68,6 +68,9 @@ class _EqualizerCore(FlushedBlock):
         if is_last:
             self._flush()
 
+    def _unreleased_symbols(self) -> int:
+        return self._read - self._dropped - self._items_out
+
     def _packet_starts(self) -> dict[int, int]:
         """Return the length of each packet that starts in the new input, by its place."""
         lengths = (
@@ -99,7 +102,7 @@ class _EqualizerCore(FlushedBlock):
 
     def _drop_the_packet(self) -> None:
         """An unlock took the rest of it, so its length tag would claim items of the next."""
-        count = self._read - self._dropped - self._items_out
+        count = self._unreleased_symbols()
         self.log.warn(f"dropping {count} symbols of a packet that an unlock cut short")
         self._dropped += count
         self._equalizer.flush()

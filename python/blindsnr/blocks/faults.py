@@ -6,6 +6,8 @@ from collections import defaultdict
 from typing import Any
 
 from .. import channel
+from ..pipeline import Diagnostics
+from ..settings import Settings
 from ..windowing import Group
 
 #: The symbols that a fault must last for. GNU Radio's loops settle in fewer.
@@ -19,7 +21,7 @@ QUIET = 1 << 16
 _REMEDIES = {
     "impulses": "Look for a source of interference, or add a noise blanker.",
     "dc_offset": "Remove it with a DC Blocker, or tune the radio off the signal.",
-    "clipping": "Lower the gain, and use soft symbols.",
+    "clipping": "Lower the gain, or raise the limit that clips them.",
     "zeros": "That is right for puncturing; otherwise, look for dropped samples or a squelch.",
     "phase": "Add a Costas loop, or correct the phase, so that the signs cannot flip.",
     "unlocked": "Add or widen a frequency lock and a Costas loop, or check the modulation.",
@@ -29,6 +31,23 @@ _REMEDIES = {
     "misfit": "Check the modulation, the sample type, and that there is one sample a symbol.",
     "mismatch": "Check their labels, and that each window or packet starts where they do.",
 }
+
+
+def _advice(name: str, diagnostics: Diagnostics, settings: Settings) -> str:
+    """Return what was seen and its remedy, which for some impairments depends on the cause."""
+    seen, remedy = channel.DESCRIPTIONS[name], _REMEDIES[name]
+    if name == "clipping" and diagnostics.has_hard_decisions:
+        seen = channel.HARD_DECISIONS
+        remedy = (
+            "Take the symbols from before the slicer. Behind GNU Radio's OFDM equalizer, set its "
+            "enable_soft_output."
+        )
+    elif name == "dc_offset" and channel.Impairment.DC_OFFSET in diagnostics.doubts:
+        seen = "there is only one symbol, which cannot be told from an offset or a tone."
+        remedy = "Check that the transmitter is sending data."
+    elif name == "unsteady" and settings.window == "auto":
+        remedy = "The window is already auto; for a fast change, lower Max Delay."
+    return f"{seen} {remedy}"
 
 
 class _Fault:
@@ -70,7 +89,7 @@ class FaultLog:
                     starts[row] + shift, group.lengths[row]
                 ):
                     continue
-                advice = f"{channel.DESCRIPTIONS[name]} {_REMEDIES[name]}"
+                advice = _advice(name, diagnostics[row], group.settings)
                 if not doubts:
                     log.info(f"{name}, repaired: {advice}")
                 else:

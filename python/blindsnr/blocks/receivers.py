@@ -27,12 +27,16 @@ class _ReceiverCore(FlushedBlock):
     def _begin_stream(self) -> None:
         super()._begin_stream()
         self.receiver = Receiver(self.plan, self.carrier)
+        self._given_until = 0.0  # The place in the input where the symbols so far end.
 
     def _feed(self, samples: NDArray[Any], is_last: bool) -> None:
         for block in chain(self.receiver.feed(samples), self.receiver.flush() if is_last else ()):
             self._give_block(block)
         while is_last and self._tags and self._items_out:  # These tags lie after the last symbol.
             self._forward(self._items_out - 1)
+
+    def _unreleased_symbols(self) -> int:
+        return round((self._read - self._given_until) * self.plan.baud / self.plan.samp_rate)
 
     def _give_block(self, block: ReceivedBlock) -> None:
         if not len(block.symbols):
@@ -45,6 +49,7 @@ class _ReceiverCore(FlushedBlock):
         while self._tags and (place := self._tags[0][0]) < ends[-1]:
             self._forward(self._items_out + int(ends.searchsorted(place, "right")))
         self._give(block.symbols)
+        self._given_until = float(ends[-1])
 
     def _forward(self, symbol: int) -> None:
         _, tag = self._tags.popleft()

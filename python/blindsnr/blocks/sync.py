@@ -53,6 +53,9 @@ class _SyncCore(FlushedBlock):
         while self._tags and self._tags[0][0] < framer.settled:
             self._tags.popleft()
 
+    def _unreleased_symbols(self) -> int:
+        return self._read - max(self._framer.settled, 0)
+
     def _give_frame(self, frame: AlignedFrame) -> None:
         first, length = self._items_out, len(frame.symbols)
         self.check_room_for(length)

@@ -48,6 +48,11 @@ class Diagnostics(NamedTuple):
         return not self.doubts or self.is_slight_misfit
 
     @property
+    def has_hard_decisions(self) -> bool:
+        """Whether the clipping is that of a slicer, which leaves too few values to fit."""
+        return self.fit is None and Impairment.CLIPPING in self.doubts
+
+    @property
     def is_unlocked(self) -> bool:
         """Whether the frequency offset is too large to follow."""
         return Impairment.UNLOCKED in self.impairments

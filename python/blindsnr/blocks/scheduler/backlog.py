@@ -30,6 +30,9 @@ class Backlog:
     def __bool__(self) -> bool:
         return bool(self._arrays)
 
+    def __len__(self) -> int:
+        return sum(len(items) for items, _ in self._arrays) - self._sent
+
     def add(self, items: NDArray[Any], packet_length: int = 1) -> None:
         """`items` is a whole number of packets."""
         self._arrays.append((items, packet_length))

@@ -53,6 +53,11 @@ class StreamCore(HoldingBlock):
     def _is_holding(self) -> bool:
         return self._windower.waiting > 0
 
+    def _held_symbols(self) -> int:
+        # A probe passes no symbols on, so none is lost with it.
+        unsent = len(self.backlog) // self.state.settings.bits
+        return self._windower.waiting + unsent if self.gives_llrs else 0
+
     def size(self, group: Group) -> int:
         """How many items the group becomes."""
         raise NotImplementedError
@@ -84,12 +89,8 @@ class StreamCore(HoldingBlock):
         needed, waiting = super().forecast(noutput_items, ninputs), self._windower.waiting
         if needed[0] and self.gives_llrs and self._stall.has_just_stalled(self._read, waiting):
             self.log.warn(
-                f"{waiting} symbols wait for the rest of their window, and no more are coming. "
-                "If the source has only paused, all is well. If it waits for these LLRs, the "
-                "flowgraph is deadlocked. Behind a Header/Payload Demux, set the window to the "
-                f"header's length ({waiting} symbols), and give the payload a Length Tag Key. "
-                "Where this block's output rejoins a branch from before it, shorten the window, or "
-                "set Min Output Buffer to twice the window on the block where the branches part."
+                f"the input has paused, with {waiting} symbols held for their window. If the "
+                "source waits for these LLRs, see 'When a flowgraph stalls' in the manual."
             )
         return needed
 

@@ -23,7 +23,8 @@ WORK_DONE = -1
 class HoldingBlock(QuickBlock):
     """Takes whatever input there is, so nothing depends on a buffer's size, and none waits on one.
 
-    Output that does not fit waits in a Backlog. A subclass gives `_take` and `_is_holding`.
+    Output that does not fit waits in a Backlog. A subclass gives `_take`, `_is_holding` and
+    `_held_symbols`.
     """
 
     def __init__(self, name: str, in_type: type, out_type: type, rate: int = 1) -> None:
@@ -60,6 +61,10 @@ class HoldingBlock(QuickBlock):
     def _is_holding(self) -> bool:
         raise NotImplementedError
 
+    def _held_symbols(self) -> int:
+        """Return the symbols that have come in, and would still have left in some form."""
+        raise NotImplementedError
+
     def _is_last(self, takes_all: bool) -> bool:
         """Whether the stream ends with this call's input. Ask once in each call."""
         had_ended, self._input_ended = self._input_ended, self.ends.input_ended()
@@ -78,7 +83,10 @@ class HoldingBlock(QuickBlock):
         return super().start()
 
     def stop(self) -> bool:
-        """Restore the buffer settings for the next run."""
+        """Log what is lost, and restore the buffer settings for the next run."""
+        # GNU Radio lets a block write nothing more now, and does not say if this is an unlock.
+        if not self.ends.output_ended() and (held := self._held_symbols()):
+            self.log.warn(f"stopped with {held} symbols held, discarded unless this is an unlock")
         self._set_multiple(1)  # Otherwise the multiple would size the next run's buffer.
         self.buffers.apply()
         return super().stop()
@@ -140,7 +148,8 @@ class HoldingBlock(QuickBlock):
 class FlushedBlock(HoldingBlock):
     """Feeds all its input to something that holds an unknown part of it, until the stream ends.
 
-    A subclass gives `_feed`, which passes on the upstream tags that wait in `_tags`.
+    A subclass gives `_feed`, which passes on the upstream tags that wait in `_tags`, and
+    `_unreleased_symbols`.
     """
 
     def _begin_stream(self) -> None:
@@ -157,6 +166,13 @@ class FlushedBlock(HoldingBlock):
 
     def _is_holding(self) -> bool:
         return self._read > 0 and not self._is_flushed
+
+    def _held_symbols(self) -> int:
+        return len(self.backlog) + self._is_holding() * max(self._unreleased_symbols(), 0)
+
+    def _unreleased_symbols(self) -> int:
+        """Return the symbols that have been fed, and are not yet given or passed over."""
+        raise NotImplementedError
 
     def _take(self, items: NDArray[Any], out: NDArray[Any]) -> int:
         first = self._read - self._read_origin
