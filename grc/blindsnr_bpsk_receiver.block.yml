@@ -1,6 +1,6 @@
 id: blindsnr_bpsk_receiver
 label: BPSK Receiver
-category: '[Blind SNR]'
+category: '[Blind SNR]/Deprecated'
 flags: [python]
 
 parameters:
@@ -28,7 +28,6 @@ parameters:
     default: '0'
 -   id: equalize
     label: Equalize
-    category: Advanced
     dtype: bool
     default: 'True'
     options: ['True', 'False']
@@ -58,6 +57,8 @@ asserts:
 templates:
     imports: from gnuradio import blindsnr
     make: |-
+        ## GRC appends the docstring of what precedes the first bracket. Mako hides this one: \
+        lambda: None  # (
         blindsnr.bpsk_receiver(
             samp_rate=${samp_rate},
             baud=${baud},
@@ -70,9 +71,7 @@ templates:
     - try_set('carrier', ${carrier})
 
 documentation: |-
-    Raw samples in, locked BPSK symbols out, one a baud. It is PSK Receiver, set to BPSK at a known carrier. Follow it with Blind LLR or Blind SNR Probe, with Window auto.
-
-    A symbol waits up to 0.9 s for those after it. The sign is open: settle it with a sync word, or with differential coding.
+    This block keeps working, but use PSK Receiver in new flowgraphs. It is the same block, with Modulation BPSK and Carrier Near an Offset.
 
     Input Type: Float is for audio from an SSB receiver.
     Sample Rate: of the input, in Hz.

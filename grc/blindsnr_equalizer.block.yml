@@ -37,7 +37,6 @@ parameters:
     hide: ${ 'none' if length_tag_key else 'part' }
 -   id: max_delay
     label: Max Delay (symbols)
-    category: Advanced
     dtype: int
     default: '0'
     hide: part
@@ -67,6 +66,8 @@ asserts:
 templates:
     imports: from gnuradio import blindsnr
     make: |-
+        ## GRC appends the docstring of what precedes the first bracket. Mako hides this one: \
+        lambda: None  # (
         blindsnr.equalizer_${in_type.letters}(
             modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation }${ " + ':' + %s" % ring_ratios if 'apsk' in str(modulation) else '' },
             max_delay=(${max_delay}) or None,

@@ -111,7 +111,7 @@ parameters:
     hide: ${ 'part' if lookahead else 'none' }
 -   id: tags
     label: Tags
-    category: Reports
+    category: Output
     dtype: string
     default: snr, llr_scale
     hide: part
@@ -134,37 +134,35 @@ parameters:
     hide: ${ 'none' if clip else 'part' }
 -   id: length_tag_key
     label: Length Tag Key
-    category: Packets
     dtype: string
     default: ''
     hide: ${ 'none' if length_tag_key else 'part' }
 -   id: reset_tag_key
     label: Reset Tag Key
-    category: Packets
     dtype: string
     default: ''
     hide: ${ 'none' if reset_tag_key else 'part' }
 -   id: known
     label: Known Symbols
-    category: Packets
+    category: Estimator
     dtype: raw
     default: None
     hide: part
 -   id: false_alarm
     label: False-Alarm Rate
-    category: Reports
+    category: Estimator
     dtype: real
     default: 1e-3
     hide: part
 -   id: code_rate
     label: Code Rate (0 = unset)
-    category: Reports
+    category: Output
     dtype: real
     default: '0'
     hide: ${ 'none' if code_rate else 'part' }
 -   id: symbol_rate
     label: Symbol Rate (baud, 0 = unset)
-    category: Reports
+    category: Output
     dtype: real
     default: '0'
     hide: ${ 'none' if symbol_rate else 'part' }
@@ -251,10 +249,16 @@ asserts:
 templates:
     imports: |-
         from gnuradio import blindsnr
+        ## GRC also runs this text as it stands. These quotes, which Mako hides, let it: \
+        """
         % if str(window).strip().lower() == 'auto':
         import builtins; builtins.${str(window).strip()} = 'auto'  # unless a variable has that name
         % endif
+        ## The same again: \
+        """
     make: |-
+        ## GRC appends the docstring of what precedes the first bracket. Mako hides this one: \
+        lambda: None  # (
         blindsnr.llr_${in_type.letter}${out_type.letter}(
         % if in_type == 'complex':
             modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation }${ " + ':' + %s" % ring_ratios if 'apsk' in str(modulation) else '' },

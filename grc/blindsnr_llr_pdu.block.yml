@@ -81,25 +81,25 @@ parameters:
     hide: ${ 'none' if clip else 'part' }
 -   id: known
     label: Known Symbols
-    category: Packets
+    category: Estimator
     dtype: raw
     default: None
     hide: part
 -   id: false_alarm
     label: False-Alarm Rate
-    category: Reports
+    category: Estimator
     dtype: real
     default: 1e-3
     hide: part
 -   id: code_rate
     label: Code Rate (0 = unset)
-    category: Reports
+    category: Output
     dtype: real
     default: '0'
     hide: ${ 'none' if code_rate else 'part' }
 -   id: symbol_rate
     label: Symbol Rate (baud, 0 = unset)
-    category: Reports
+    category: Output
     dtype: real
     default: '0'
     hide: ${ 'none' if symbol_rate else 'part' }
@@ -153,6 +153,8 @@ templates:
     imports: |-
         from gnuradio import blindsnr
     make: |-
+        ## GRC appends the docstring of what precedes the first bracket. Mako hides this one: \
+        lambda: None  # (
         blindsnr.llr_pdu(
             modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation }${ " + ':' + %s" % ring_ratios if 'apsk' in str(modulation) else '' },
             labels=${labels},

@@ -94,37 +94,35 @@ parameters:
     hide: part
 -   id: length_tag_key
     label: Length Tag Key
-    category: Packets
     dtype: string
     default: ''
     hide: ${ 'none' if length_tag_key else 'part' }
 -   id: reset_tag_key
     label: Reset Tag Key
-    category: Packets
     dtype: string
     default: ''
     hide: ${ 'none' if reset_tag_key else 'part' }
 -   id: known
     label: Known Symbols
-    category: Packets
+    category: Estimator
     dtype: raw
     default: None
     hide: part
 -   id: false_alarm
     label: False-Alarm Rate
-    category: Reports
+    category: Estimator
     dtype: real
     default: 1e-3
     hide: part
 -   id: code_rate
     label: Code Rate (0 = unset)
-    category: Reports
+    category: Output
     dtype: real
     default: '0'
     hide: ${ 'none' if code_rate else 'part' }
 -   id: symbol_rate
     label: Symbol Rate (baud, 0 = unset)
-    category: Reports
+    category: Output
     dtype: real
     default: '0'
     hide: ${ 'none' if symbol_rate else 'part' }
@@ -194,10 +192,16 @@ asserts:
 templates:
     imports: |-
         from gnuradio import blindsnr
+        ## GRC also runs this text as it stands. These quotes, which Mako hides, let it: \
+        """
         % if str(window).strip().lower() == 'auto':
         import builtins; builtins.${str(window).strip()} = 'auto'  # unless a variable has that name
         % endif
+        ## The same again: \
+        """
     make: |-
+        ## GRC appends the docstring of what precedes the first bracket. Mako hides this one: \
+        lambda: None  # (
         blindsnr.probe_${in_type.letter}(
         % if in_type == 'complex':
             modulation=${ constellation if str(modulation) == 'custom' else "'%s'" % modulation }${ " + ':' + %s" % ring_ratios if 'apsk' in str(modulation) else '' },
@@ -243,7 +247,7 @@ documentation: |-
     Max Delay: with Window auto, the longest window, and so the most symbols held back.
     Robust: checks each window, and with Method Auto follows a gain and a phase that move, and repairs impulses, a DC offset, clipping and zeros. The fields trusted and impairments say what it found, and a fault that persists is logged.
     ML Iterations: for Maximum Likelihood only. None solves it to convergence.
-    SNR Output: adds a stream of the SNR in dB, one item a window, for a Qt number or time sink.
+    SNR Output: adds a stream of the SNR in dB, one item a window, for a file or your own block. For a live display, use QT GUI Es/N0 Meter instead. A Number Sink shows this stream up to 16 windows late, unless you put a Repeat of 16 before it, and set its Average to 1.
     Length Tag Key: each tagged packet gets one estimate, from its own symbols alone.
     Reset Tag Key: no window spans this tag, such as rx_freq or a burst's start.
     Known Symbols: the labels of a preamble or of pilots, from the start of each packet, or with no Length Tag Key each window; -1 where unknown. They resolve the phase ambiguity, and sharpen a weak estimate.

@@ -44,13 +44,11 @@ parameters:
     hide: ${ 'all' if tuning == 'search' else 'none' }
 -   id: max_delay
     label: Max Delay (symbols)
-    category: Advanced
     dtype: int
     default: '0'
     hide: part
 -   id: equalize
     label: Equalize
-    category: Advanced
     dtype: bool
     default: 'True'
     options: ['True', 'False']
@@ -86,6 +84,8 @@ asserts:
 templates:
     imports: from gnuradio import blindsnr
     make: |-
+        ## GRC appends the docstring of what precedes the first bracket. Mako hides this one: \
+        lambda: None  # (
         blindsnr.receiver(
             samp_rate=${samp_rate},
             baud=${baud},
@@ -102,7 +102,7 @@ templates:
 documentation: |-
     Raw samples in, locked symbols out, one a baud. It finds the carrier, follows its Doppler drift, and chooses how long to average, with nothing to tune. Follow it with Blind LLR or Blind SNR Probe, with Window auto. For OQPSK, set those to QPSK.
 
-    The phase is ambiguous by 180°, or for QPSK by 90°: resolve it with a sync word, or with differential coding. Each tag leaves on its symbol, and the tag carrier has the frequency that was found.
+    The phase is ambiguous by 180°, or for QPSK by 90°: resolve it with a sync word, or with differential coding. Each tag leaves on its symbol, and the tag carrier has the frequency that was found. The tag no_clock beside it means that Baud or Modulation may be wrong.
 
     Input Type: Float is for audio from an SSB receiver.
     Sample Rate: of the input, in Hz.

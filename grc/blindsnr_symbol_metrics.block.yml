@@ -26,7 +26,10 @@ outputs:
 
 templates:
     imports: from gnuradio import blindsnr
-    make: blindsnr.symbol_metrics(printed=${printed})
+    make: |-
+        ## GRC appends the docstring of what precedes the first bracket. Mako hides this one: \
+        lambda: None  # (
+        blindsnr.symbol_metrics(printed=${printed})
 
 documentation: |-
     For each true LLR, the probability that its hard decision is wrong, 1/(1 + exp|LLR|), and the information that it carries, from 0 to 1 bit. Average them for a running BER and mutual information.

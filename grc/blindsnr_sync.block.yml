@@ -61,13 +61,11 @@ parameters:
     default: packet_len
 -   id: false_alarm
     label: False-Alarm Rate
-    category: Search
     dtype: real
     default: 1e-6
     hide: part
 -   id: max_delay
     label: Max Delay (symbols)
-    category: Search
     dtype: int
     default: '1024'
     hide: part

@@ -4,16 +4,29 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from flowgraph import FlowgraphCase
-from gnuradio import blindsnr
+from flowgraph import FlowgraphCase, tag
+from gnuradio import blindsnr, blocks, digital, gr
 from gnuradio.blindsnr.blocks.faults import PERSISTS, QUIET
 
 from simulated.loops import qpsk_tutorial
-from support import bpsk
+from support import bpsk, qpsk
 
 
 def hard(count):
     return np.sign(bpsk(count))
+
+
+def ofdm_decisions(count, carriers=64):
+    """Noisy QPSK on every sub-carrier, through GNU Radio's OFDM equalizer at its defaults."""
+    every = [[*range(-carriers // 2, carriers // 2)]]
+    simple = digital.ofdm_equalizer_simpledfe(carriers, digital.constellation_qpsk().base(), every)
+    equalizer = digital.ofdm_frame_equalizer_vcvc(simple.base(), 0, "", False, 16)
+    taps = tag(0, "ofdm_sync_chan_taps", np.ones(carriers, np.complex64))
+    graph, sink = gr.top_block(), blocks.vector_sink_c(carriers)
+    feed = blocks.vector_source_c(qpsk(count, 15), False, carriers, [taps])
+    graph.connect(feed, equalizer, sink)
+    graph.run()
+    return np.array(sink.data(), np.complex64)
 
 
 @pytest.mark.backend_free
@@ -50,3 +63,14 @@ class FaultLog(FlowgraphCase):
     def test_what_was_repaired_is_a_note(self):
         y = bpsk(3 * PERSISTS, 10) + np.float32(0.4)
         assert self.logged(blindsnr.llr_ff(), y) == [[], ["dc_offset, repaired"]]
+
+    def advice(self, block, samples):
+        block._state.log = log = mock.Mock()
+        self.through(block, samples)
+        return " ".join(call[0][0] for call in log.warn.call_args_list + log.info.call_args_list)
+
+    def test_the_advice_fits_the_cause(self):
+        sliced = self.advice(blindsnr.llr_cf(modulation="qpsk"), ofdm_decisions(2 * PERSISTS))
+        assert ("enable_soft_output" in sliced, "gain" in sliced) == (True, False)
+        clipped = self.advice(blindsnr.llr_ff(), bpsk(2 * PERSISTS).clip(-1.2, 1.2))
+        assert ("Lower the gain" in clipped, "hard" in clipped) == (True, False)

@@ -166,3 +166,11 @@ def test_time_is_in_seconds_when_the_rate_is_known(drawn, tmp_path):
     ):
         axes = drawn(*arguments)
         assert (axes.get_xlabel(), axes.get_xlim()[1]) == ("seconds", pytest.approx(seconds, 0.01))
+
+
+def test_hard_decisions_are_not_blamed_on_the_gain(analyze):
+    (warning,) = analyze(np.sign(bpsk(5000)))["warnings"]
+    assert ("before the slicer" in warning["message"], "gain" in warning["message"]) == (
+        True,
+        False,
+    )

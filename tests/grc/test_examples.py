@@ -55,19 +55,29 @@ def test_the_simulated_channel_shows_its_estimate_as_it_opens(compiled):
     assert shown.split() == ["False"]
 
 
+def test_the_simulated_channel_opens_with_a_fault_that_parts_the_two_estimates(compiled):
+    report = "print(*top.score.rows[-1][:3], top.snr_plot.line_label(2), sep=',')"
+    ready = "len({*top.score.rows}) > 3"
+    shown = run_gui(sys.executable, compiled, "simulated_channel", "", ready, report)
+    *snrs_db, drawn_last = shown.strip().split(",")
+    truth, m2m4, ours = map(float, snrs_db)
+    assert (abs(ours - truth) < 4 * 0.15, abs(m2m4 - truth) > 3) == (True, True)
+    assert drawn_last == "Blind LLR"
+
+
 def test_the_simulated_channel_shows_the_truth_beside_both_estimates_in_fading(compiled):
     steps = "top.set_snr_db(8); top.set_fading(1); top.set_impulses(2)"
     report = "import json; print(json.dumps([[*map(float, row)] for row in top.score.rows[-40:]]))"
     ready = "len({*top.score.rows}) > 60"
     shown = run_gui(sys.executable, compiled, "simulated_channel", steps, ready, report)
-    truth, ours, m2m4, counted, predicted = np.transpose(json.loads(shown))
+    truth, m2m4, ours, counted, predicted = np.transpose(json.loads(shown))
     assert np.ptp(truth) > 6
     assert np.median(np.abs(ours - truth)) < 0.3 < 3 < np.median(np.abs(m2m4 - truth))
     assert counted.mean() == pytest.approx(predicted.mean(), rel=0.1)
 
 
 def test_the_simulated_channel_claims_nothing_unchecked_and_keeps_its_llrs_in_view(compiled):
-    steps = "top.set_snr_db(19); top.set_robust(False)"
+    steps = "top.set_impulses(0); top.set_snr_db(19); top.set_robust(False)"
     report = "print(top.findings_label, top.trusted_label, sep=chr(10))"
     report += "; print(1 < top.reach / (top.llr.llr_scale() * top.llr.mu()) < 2)"
     shown = run_gui(sys.executable, compiled, "simulated_channel", steps, ESTIMATED, report)
@@ -87,7 +97,7 @@ def test_the_file_receiver_labels_the_bursts_of_its_default_file(compiled):
 
 
 def test_the_simulated_channel_follows_its_controls(compiled):
-    steps = "top.set_snr_db(8); top.set_gain_db(-50); top.set_method('mm')"
+    steps = "top.set_impulses(0); top.set_snr_db(8); top.set_gain_db(-50); top.set_method('mm')"
     report = "print(top.estimate, top.llr.mu(), top.llr.method())"
     shown = run_gui(sys.executable, compiled, "simulated_channel", steps, ESTIMATED, report)
     snr_db, mu, method = shown.split()

@@ -334,7 +334,7 @@ def test_grc_takes_just_the_tags_that_the_block_does():
 
 
 @pytest.mark.parametrize("path", DEFINITIONS, ids=lambda path: path.name)
-def test_the_documentation_tab_covers_each_field_and_shows_no_doctest(path):
+def test_the_documentation_tab_covers_each_field_and_shows_no_docstring(path):
     from gnuradio.grc.core.utils import extract_docs
 
     definition = yaml.safe_load(path.read_text())
@@ -344,7 +344,15 @@ def test_the_documentation_tab_covers_each_field_and_shows_no_doctest(path):
     shown = extract_docs.docstring_from_make(
         definition["id"], templates["imports"], templates["make"]
     )
-    assert not any(">>>" in text for text in shown.values())
+    assert not any(shown.values())
+
+
+@pytest.mark.parametrize("path", DEFINITIONS, ids=lambda path: path.name)
+def test_a_dialog_has_few_enough_tabs_and_max_delay_on_the_first(path):
+    """With Advanced and Documentation, a fourth tab of ours would overflow GRC's dialog."""
+    parameters = yaml.safe_load(path.read_text())["parameters"]
+    tabs = {each["id"]: each.get("category", "General") for each in parameters}
+    assert (len({*tabs.values()}) <= 3, tabs.get("max_delay", "General")) == (True, "General")
 
 
 def test_the_generated_definitions_are_up_to_date():
@@ -388,3 +396,22 @@ print(json.dumps([str(config.hier_block_lib_dir), *config.block_paths]))
 """
     theirs, ours = json.loads(python(tmp_path, code).splitlines()[-1]), find_companion()
     assert [*map(str, [ours.user_blocks, *ours.block_paths])] == theirs
+
+
+def test_the_manual_s_number_sink_and_the_meter_show_the_latest_window(tmp_path):
+    """Five windows are too few for a bare Number Sink, and it would show the first of them."""
+    symbols = "[0.5, -1.5, 1.5, -0.5] * 1024 + [0.9, -1.1, 1.1, -0.9] * 256"
+    placed = [
+        ("feed", "blocks_vector_source_x", {"type": "float", "vector": symbols, "repeat": "False"}),
+        ("pace", "blocks_throttle", {"type": "float", "samples_per_second": "5000"}),
+        ("probe", "blindsnr_probe", {"stream": "True"}),
+        ("repeat", "blocks_repeat", {"type": "float", "interp": "16"}),
+        ("number", "qtgui_number_sink", {"avg": "1"}),
+    ]
+    wires = [[a[0], "0", b[0], "0"] for a, b in pairwise(placed)] + [["pace", "0", "meter", "0"]]
+    placed.append(("meter", "blindsnr_meter", {"in_type": "float", "baud": "5000"}))
+    compile_graph(tmp_path, "numbers_shown", placed, wires, "qt_gui")
+    texts = "[label.text()[:4] for label in top.findChildren(Qt.QLabel)]"
+    ready, report = f"{{'16.9', '17.0'}} <= {{*{texts}}}", f"print(*{texts})"
+    shown = run_gui(sys.executable, tmp_path, "numbers_shown", "", ready, report)
+    assert {"16.9", "17.0"} <= {*shown.split()}

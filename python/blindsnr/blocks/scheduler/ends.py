@@ -50,3 +50,7 @@ class StreamEnds:
     def output_ended(self) -> bool:
         """Tell whether the blocks downstream have finished."""
         return self.visible and self._outlet_detail.done()
+
+    def has_finished(self, block: Any) -> bool:
+        """In `stop`, tell whether the block between them came to an end, and was not cut off."""
+        return self.visible and block.detail().done()

@@ -85,7 +85,7 @@ class HoldingBlock(QuickBlock):
     def stop(self) -> bool:
         """Log what is lost, and restore the buffer settings for the next run."""
         # GNU Radio lets a block write nothing more now, and does not say if this is an unlock.
-        if not self.ends.output_ended() and (held := self._held_symbols()):
+        if not self.ends.has_finished(self) and (held := self._held_symbols()):
             self.log.warn(f"stopped with {held} symbols held, discarded unless this is an unlock")
         self._set_multiple(1)  # Otherwise the multiple would size the next run's buffer.
         self.buffers.apply()
