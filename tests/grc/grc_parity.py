@@ -91,7 +91,8 @@ def verdicts(graph, block, fields):
     about_ports = "Port is not connected"
     refusals = [text for _, text in block.iter_error_messages() if about_ports not in text]
     try:
-        eval(block.templates.render("make"), dict(graph.namespace))
+        constructor = block.templates.render("make").partition("\nself.")[0]  # less any Qt layout
+        eval(constructor, dict(graph.namespace))
         error = None
     except Exception as raised:
         error = f"{type(raised).__name__}: {raised}"

@@ -16,10 +16,12 @@ from ..estimators import erasure_notice
 from ..pipeline import Estimate, estimate_rows
 from ..scaling import hold_up
 from ..windowing import Group
-from .faults import PERSISTS, FaultLog
+from .faults import FaultLog
 from .settings import BlockSettings
 
 INT8_LIMIT = 127
+#: The symbols before the equalizer is tried. A CMA equalizer upstream takes about 10,000 to settle.
+_FIRST_TRIAL = 1 << 14
 #: The seconds between trials of the equalizer. Each takes a few ms, which would slow a fast stream.
 _TRIAL_PAUSE = 5.0
 
@@ -33,7 +35,7 @@ class State:
         if settings.label_warning and (gives_llrs or settings.known):
             log.warn(settings.label_warning)
         self._faults = FaultLog()
-        self._interference = InterferenceWatch(PERSISTS, _TRIAL_PAUSE)
+        self._interference = InterferenceWatch(_FIRST_TRIAL, _TRIAL_PAUSE)
         self.saturation = (0, 0)  # outputs at the limit, and all outputs that had a limit
         nothing = np.empty((1, 0), np.complex64 if settings.complex_input else np.float32)
         self.latest = estimate_rows(nothing, settings).results

@@ -44,7 +44,9 @@ class InterferenceWatch:
             or time.monotonic() < self._paused_until
         ):
             return False
-        gammas = group.results.baseline.gamma
+        # The windows that came before the trial was due may be those of a loop that is settling.
+        is_due = self._symbols - group.symbol_count + np.cumsum(group.lengths) >= self._next_trial
+        gammas = group.results.baseline.gamma * is_due
         row = int(np.argmax(gammas * np.minimum(group.lengths, _MOST)))
         if gammas[row] < _LEAST_GAMMA:
             return False

@@ -1,0 +1,60 @@
+"""The links that are drawn at random, through `blindsnr monitor`."""
+
+from __future__ import annotations
+
+import io
+import json
+import tempfile
+from contextlib import redirect_stderr, redirect_stdout
+from typing import NamedTuple
+
+import numpy as np
+from gnuradio.blindsnr.cli import main
+
+from simulated import random_links
+
+#: A second counts if it has at least this many of the link's symbols.
+_FEWEST = 256
+
+
+class Outcome(NamedTuple):
+    #: For each second with the signal: its reading less the ideal receiver's SNR, or NaN if none
+    #: is trusted.
+    errors_db: list[float]
+    #: For each second with none of it: whether a figure was trusted.
+    false_alarms: list[bool]
+
+
+def outcome(seed: int, baud_factor: float = 1) -> Outcome:
+    """The monitor is told `baud_factor` times the baud rate, which must not exceed 1."""
+    link, carrier, _ = random_links.draw(seed)
+    capture = link.send(np.random.default_rng([1, seed]))
+    options = {
+        "format": "f32" if link.real else "cf32",
+        "samp-rate": link.samp_rate,
+        "baud": link.baud * baud_factor,
+        "modulation": link.modulation,
+        "rolloff": link.rolloff,
+        "carrier": carrier,
+    }
+    flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
+    with tempfile.NamedTemporaryFile() as file, redirect_stdout(io.StringIO()) as output:
+        capture.samples.tofile(file.name)
+        with redirect_stderr(io.StringIO()):
+            assert main(["monitor", file.name, "--json", *flags]) == 0
+
+    # A band that is cut limits any receiver, so the truth is that of the ideal one.
+    ideal = link.ideal(capture.samples)
+    ideal = ideal.real if link.modulation == "bpsk" else ideal
+    amplitude = np.mean(ideal * capture.sent.conj()).real
+    noise = np.mean(np.abs(ideal - amplitude * capture.sent) ** 2)
+    snr_db = 10 * np.log10(amplitude**2 / noise / (2 if link.modulation == "bpsk" else 1))
+
+    result, start = Outcome([], []), (link.gap or 0) / link.baud
+    for second, line in enumerate(map(json.loads, output.getvalue().splitlines())):
+        overlap = min(second + 1, start + link.length / link.baud) - max(second, start)
+        if overlap >= min(_FEWEST / link.baud, 1):
+            result.errors_db.append(line["snr_db"] - snr_db if line["trusted"] else np.nan)
+        elif overlap < -16 / link.baud:
+            result.false_alarms.append(line["trusted"])
+    return result
