@@ -44,10 +44,12 @@ def _accuracy() -> Iterator[list[object]]:
             outcomes = pool.map(run, seeds.tolist(), 4)
             errors, alarms = (np.concatenate(column) for column in zip(*outcomes, strict=True))
             trusted = np.abs(errors[np.isfinite(errors)])
-            quantiles = np.quantile(trusted, [0.5, 0.99]) if len(trusted) else [np.nan] * 2
             yield [
-                *(label, len(seeds), len(errors), f"{len(trusted) / len(errors):.1%}"),
-                *(f"{db:.2f}" for db in quantiles),
+                *(label, len(seeds), len(errors), len(trusted)),
+                *(
+                    f"{np.quantile(trusted, share):.2f}" if len(trusted) else ""
+                    for share in (0.5, 0.99)
+                ),
                 f"{alarms.sum():.0f} of {len(alarms)}",
             ]
 

@@ -21,7 +21,7 @@ from .settings import METHODS
 from .theory import J, f, h, h_inverse, symbol_ber, symbol_mi
 from .windowing import llr
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 #: A simulated pass to try things on: two bursts of 9600-baud BPSK near 12 kHz, in 48 kHz audio.
 EXAMPLE_WAV = str(Path(__file__).with_name("pass.wav"))

@@ -18,7 +18,7 @@ import pytest
 import soundfile
 from gnuradio.blindsnr.cli import main
 
-from simulated import dongle
+from simulated import dongle, monitored_links, random_links
 from simulated.radio_links import Link
 from support import at_length, bpsk, command, recording
 
@@ -193,3 +193,13 @@ def test_its_memory_does_not_grow(tmp_path):
         tracemalloc.stop()
     # The chunk that is in hand is the same size at both times. A second's symbols are 9600 bytes.
     assert in_use[1] - in_use[0] < 190 * 960
+
+
+@at_length
+@pytest.mark.slow
+def test_links_drawn_at_random_read_their_data_aided_snr_or_at_a_wrong_rate_are_not_trusted():
+    seeds = [seed for seed in range(60) if random_links.draw(seed).link.baud >= 1200]
+    errors_db = np.concatenate([monitored_links.outcome(seed).errors_db for seed in seeds])
+    assert np.mean(np.abs(errors_db) < 4 * standard_error_db(1, 1200)) > 0.95
+    for seed in seeds:
+        assert np.isnan(monitored_links.outcome(seed, 0.9).errors_db).all()

@@ -203,9 +203,9 @@ def test_the_default_does_no_harm(name, seed):
         ("BPSK, fading from symbol to symbol", 5),
         ("QPSK, fading from symbol to symbol", 10),
         ("QPSK, fading from symbol to symbol", 20),
-        ("Equalised OFDM, echo of 0.5", 15),
-        ("Equalised OFDM, echo of 0.8", 10),
-        ("Equalised OFDM, echo of 0.8", 20),
+        ("Equalized OFDM, echo of 0.5", 15),
+        ("Equalized OFDM, echo of 0.8", 10),
+        ("Equalized OFDM, echo of 0.8", 20),
     ],
 )
 def test_trusted_windows_keep_the_promise_of_their_ber(fault, snr_db):

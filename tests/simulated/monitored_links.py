@@ -7,8 +7,10 @@ import json
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
+from gnuradio import blindsnr
 from gnuradio.blindsnr.cli import main
 
 from simulated import random_links
@@ -18,8 +20,8 @@ _FEWEST = 256
 
 
 class Outcome(NamedTuple):
-    #: For each second with the signal: its reading less the ideal receiver's SNR, or NaN if none
-    #: is trusted.
+    #: For each second with the signal: its reading less the data-aided SNR of the receiver's
+    #: symbols, or NaN if no figure is trusted.
     errors_db: list[float]
     #: For each second with none of it: whether a figure was trusted.
     false_alarms: list[bool]
@@ -40,14 +42,15 @@ def outcome(seed: int, baud_factor: float = 1) -> Outcome:
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
     with tempfile.NamedTemporaryFile() as file, redirect_stdout(io.StringIO()) as output:
         capture.samples.tofile(file.name)
-        with redirect_stderr(io.StringIO()):
+        with redirect_stderr(io.StringIO()), mock.patch("signal.signal"):
             assert main(["monitor", file.name, "--json", *flags]) == 0
 
-    # A band that is cut limits any receiver, so the truth is that of the ideal one.
-    ideal = link.ideal(capture.samples)
-    ideal = ideal.real if link.modulation == "bpsk" else ideal
-    amplitude = np.mean(ideal * capture.sent.conj()).real
-    noise = np.mean(np.abs(ideal - amplitude * capture.sent) ** 2)
+    settings = link.samp_rate, link.baud, link.modulation, link.rolloff, carrier
+    symbols = np.nan_to_num(capture.aligned(blindsnr.receive(capture.samples, *settings)))
+    symbols = symbols.real if link.modulation == "bpsk" else symbols
+    sent, symbols = capture.sent[symbols != 0], symbols[symbols != 0]
+    amplitude = np.mean(symbols * sent.conj()).real
+    noise = np.mean(np.abs(symbols - amplitude * sent) ** 2)
     snr_db = 10 * np.log10(amplitude**2 / noise / (2 if link.modulation == "bpsk" else 1))
 
     result, start = Outcome([], []), (link.gap or 0) / link.baud

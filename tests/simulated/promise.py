@@ -52,8 +52,8 @@ OUTSIDE: dict[str, tuple[Callable[[Generator, float, int], Link], tuple[int, ...
     "Products of π/4-DQPSK symbols": (_products("QPSK"), (6, 9, 12, 14)),
     "BPSK, fading from symbol to symbol": (_fast_fading("real BPSK"), (5, 10, 15, 20, 30)),
     "QPSK, fading from symbol to symbol": (_fast_fading("QPSK"), (5, 10, 15, 20, 30)),
-    "Equalised OFDM, echo of 0.5": (_ofdm(0.5), (5, 10, 15)),
-    "Equalised OFDM, echo of 0.8": (_ofdm(0.8), (5, 10, 15, 20, 25)),
+    "Equalized OFDM, echo of 0.5": (_ofdm(0.5), (5, 10, 15)),
+    "Equalized OFDM, echo of 0.8": (_ofdm(0.8), (5, 10, 15, 20, 25)),
 }
 
 
