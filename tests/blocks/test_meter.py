@@ -1,5 +1,7 @@
 """The meter block, and the pace at which its readings are shown."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from flowgraph import FlowgraphCase, source, tag
@@ -52,6 +54,19 @@ class Readings(FlowgraphCase):
         )
         assert (right.trusted, right.carrier) == (True, pytest.approx(600, abs=2))
         assert (wrong.present, wrong.doubts) == (True, ("no_clock",))
+
+    def test_the_noise_beside_a_qpsk_burst_is_no_signal(self):
+        """In a block that has a carrier, the receiver tracks the phase of the noise too."""
+        rng, shown = np.random.default_rng(0), []
+        for gap in range(9000, 15_000, 500):
+            link = Link("qpsk", 10, sps=4.4, length=10_000, gap=gap)
+            meter = blindsnr.meter_c(9600, "qpsk")
+            with mock.patch.object(Playout, "add", lambda _, reading, __: shown.append(reading)):
+                receiver = blindsnr.receiver(link.samp_rate, 9600, "qpsk")
+                self.read(meter, link.send(rng).samples, receiver)
+        figures = np.array([reading.snr_db for reading in shown if reading.present])
+        assert len(figures) >= 12 * 10
+        assert np.abs(figures - 10).max() < 4 * 0.42  # the standard error on 128 symbols
 
     def test_bad_settings_are_named(self):
         for name, settings in (

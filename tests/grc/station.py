@@ -57,6 +57,7 @@ def main(name, path, screenshot, seconds, *options):
             rows.append([played, *texts, float(np.sum(points[:1]))])
             if played >= float(seconds):
                 self.watch.stop()
+                assert not self.top_scroll.verticalScrollBar().isVisible()
                 self.grab().save(screenshot)
                 print(json.dumps(rows), flush=True)
                 os.kill(os.getpid(), signal.SIGINT)

@@ -24,6 +24,9 @@ _FEWEST, _MOST = 512, 1 << 14
 _FEWEST_OF_A_NEW_BURST = 128
 #: A weak signal does not show its clock in each of the receiver's blocks, so this many are heeded.
 _BLOCKS_HEEDED = 4
+#: The receiver's phase tracking shapes the noise beside a QPSK burst into a signal of about −4 dB.
+#: It cannot lock to real QPSK under 0 dB, so what reads under this many dB is noise.
+_FAINTEST_RECEIVED_QPSK = -2
 #: What to tell an operator of each cause for doubt. Any other is shown by its code.
 _HINTS = {
     "no_clock": "no symbol clock: check the baud rate and the modulation",
@@ -105,7 +108,9 @@ class Meter:
         finder = BurstFinder(self._settings)
         finder.add(Windower(self._settings).feed_groups(symbols, last=True))
         bursts = finder.finish(len(symbols))
-        burst = _current(bursts, len(symbols) - len(newest), len(symbols))
+        is_received_qpsk = self._locks and self._settings.name == "qpsk"
+        least_db = _FAINTEST_RECEIVED_QPSK if is_received_qpsk else -np.inf
+        burst = _current(bursts, len(symbols) - len(newest), len(symbols), least_db)
         if burst is None:
             return Reading()
 
@@ -132,12 +137,13 @@ class Meter:
         return [code for code, is_seen in signs.items() if is_seen]
 
 
-def _current(bursts: Bursts, first_new: int, end: int) -> int | None:
+def _current(bursts: Bursts, first_new: int, end: int, least_db: float) -> int | None:
     """Return the burst to show: the headline of those that are current, or else the longest."""
     length = bursts.end - bursts.start
     is_too_new = (bursts.end == end) & (length < _FEWEST_OF_A_NEW_BURST)
     # Until then, a burst that it follows without a gap stays on show.
     is_current = (bursts.end >= bursts.start[is_too_new].min(initial=first_new + 1)) & ~is_too_new
+    is_current &= bursts.estimate.snr_db >= least_db
     if not is_current.any():
         return None
     headline = replace(bursts, trusted=bursts.trusted & is_current).main()

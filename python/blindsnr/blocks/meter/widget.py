@@ -33,7 +33,6 @@ class MeterWidget(QtWidgets.QWidget):
         self._reading = _label("reading", points=44)
         self._reading.setMinimumWidth(self._reading.fontMetrics().horizontalAdvance("not trusted "))
         self._hint, self._carrier = _label("hint", points=11), _label("carrier", points=12)
-        self._hint.setWordWrap(True)
         self._hint.setFixedHeight(2 * self._hint.fontMetrics().lineSpacing())
 
         constellation = _plot("I", "Q")
@@ -75,7 +74,8 @@ class MeterWidget(QtWidgets.QWidget):
         colour = _GREEN if reading.trusted else _AMBER if reading.present else _GREY
         self._reading.setStyleSheet(f"color: {colour}")
         self._reading.setText(reading.headline)
-        self._hint.setText(hint)
+        # Qt's own word wrap would make the whole window scroll.
+        self._hint.setText(hint.replace(": ", ":\n"))
         self._carrier.setText(_carrier_text(reading.carrier, self._frequency()))
 
     def _draw_symbols(self, symbols: Symbols) -> None:
