@@ -62,6 +62,15 @@ def test_each_second_has_the_burst_that_it_holds(monitor, baud, modulation, find
         assert line["carrier"] == pytest.approx(snr_db and -21_000, abs=10)
 
 
+@at_length
+@pytest.mark.parametrize(("baud", "modulation"), [(1200, "bpsk"), (72_000, "oqpsk")])
+def test_a_slow_or_a_fast_rate_is_found_in_a_wide_band(monitor, baud, modulation):
+    samples = dongle.capture([(1, 2, 12)], 2, 960_000, baud, -230_000, modulation)
+    _, line = monitor(samples, "--format", "cu8", "--samp-rate", 960_000, "--baud", "auto")
+    tolerance = 4 * standard_error_db(12, min(baud, 10_000))
+    assert (line["trusted"], line["snr_db"]) == (True, pytest.approx(12, abs=tolerance))
+
+
 @pytest.mark.parametrize(
     ("sent", "options", "doubt"),
     [

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..array_types import Symbols
-from ..receiver import Plan, front
+from ..receiver import Plan, bands, front
 from . import rate_lines
 from .listener import Listener, heard
 from .rate_lines import Line
@@ -22,6 +22,10 @@ _TRIES, _DISTINCT = 8, 0.02
 #: Another modulation is believed only if it reads this many times the Es/N0, which is 1.8 dB more.
 #: BPSK reads the same when it is taken for QPSK.
 CLEARER = 1.5
+#: A live source's second is searched in twice this many samples, which takes about half a second.
+_LIVE_SAMPLES = 1 << 17
+#: A slow signal's band is looked for at this fraction of the width that is kept round it.
+_SLOW_WIDTH = 1 / 32
 
 
 def find(
@@ -61,6 +65,33 @@ def find(
             best = rival
     # BPSK's square has OQPSK's pair of lines too, which can be the clearer.
     return best or clearest("bpsk", lines[True])
+
+
+def find_live(
+    samples: Symbols,
+    samp_rate: float,
+    modulations: Sequence[str],
+    rolloff: float,
+    carrier: float | None,
+) -> Listener | None:
+    """As `find`, in one second of a live source, and in a time that does not grow with its rate.
+
+    A fast signal shows in a short part of the whole band, and a slow one in a narrow band.
+    """
+    if len(samples) <= 2 * _LIVE_SAMPLES:
+        return find([samples], samp_rate, modulations, rolloff, carrier=carrier)
+    if fast := find([samples[-_LIVE_SAMPLES:]], samp_rate, modulations, rolloff, carrier=carrier):
+        return fast
+    decimation = math.ceil(len(samples) / _LIVE_SAMPLES)
+    samples = front.cleaned(samples[len(samples) % decimation :])
+    if carrier is None:
+        strengths = bands.strengths(samples, _SLOW_WIDTH / decimation)
+        if not len(peaks := bands.peaks(strengths, samples.dtype.kind != "c")):
+            return None
+        carrier = float(peaks[0] * samp_rate / len(strengths))
+    band = front.decimated(samples, decimation, carrier / samp_rate)
+    band_rate = samp_rate / decimation
+    return find([band], band_rate, modulations, rolloff, carrier=math.remainder(carrier, band_rate))
 
 
 def _blocks(chunks: Iterable[Symbols], length: int) -> Iterator[Symbols]:

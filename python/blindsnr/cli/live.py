@@ -57,7 +57,7 @@ def seconds(
         modulations = [modulation] if arguments.modulation else [*POWERS]
         chunks = _in_seconds(chunks, samp_rate)
         for samples in chunks:
-            best = rates.find([samples], samp_rate, modulations, rolloff, carrier=arguments.carrier)
+            best = rates.find_live(samples, samp_rate, modulations, rolloff, arguments.carrier)
             if best and best.plan.modulation in modulations:
                 break
             yield Second(start + min(len(samples) / samp_rate, 1), Reading())
