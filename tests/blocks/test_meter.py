@@ -55,6 +55,7 @@ class Readings(FlowgraphCase):
         assert (right.trusted, right.carrier) == (True, pytest.approx(600, abs=2))
         assert (wrong.present, wrong.doubts) == (True, ("no_clock",))
 
+    @pytest.mark.slow
     def test_the_noise_beside_a_qpsk_burst_is_no_signal(self):
         """In a block that has a carrier, the receiver tracks the phase of the noise too."""
         rng, shown = np.random.default_rng(0), []

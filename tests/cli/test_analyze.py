@@ -267,6 +267,7 @@ def test_a_failure_is_one_line_and_loses_nothing(tmp_path, arguments, named, opt
 
 
 @pytest.mark.backend_free
+@pytest.mark.slow
 def test_memory_does_not_follow_the_input(tmp_path):
     code = "from gnuradio.blindsnr.cli import main; main(); print(open('/proc/self/status').read())"
     arguments = ["analyze", "-", "--format", "cf32", "--window", "65536", "--llr", "/dev/null"]
@@ -282,6 +283,7 @@ def test_memory_does_not_follow_the_input(tmp_path):
 
 
 @pytest.mark.backend_free
+@pytest.mark.slow
 def test_figures(tmp_path):
     for folder in ("a", "b"):
         command("figures", "--trials", 1000, "--seed", 5, "--out", tmp_path / folder)

@@ -48,7 +48,7 @@ def standard_error_db(snr_db, symbols):
 
 
 @pytest.mark.parametrize(("baud", "modulation"), [(1200, "bpsk"), (9600, "qpsk")])
-@pytest.mark.parametrize("finds_the_rate", [False, True])
+@pytest.mark.parametrize("finds_the_rate", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_each_second_has_the_burst_that_it_holds(monitor, baud, modulation, finds_the_rate):
     bursts = [(1.1, 3.5, 20), (5.3, 5.7, 11)]
     samples = dongle.capture(bursts, 7.5, 96_000, baud, -21_000, modulation)
@@ -63,6 +63,7 @@ def test_each_second_has_the_burst_that_it_holds(monitor, baud, modulation, find
 
 
 @at_length
+@pytest.mark.slow
 @pytest.mark.parametrize(("baud", "modulation"), [(1200, "bpsk"), (72_000, "oqpsk")])
 def test_a_slow_or_a_fast_rate_is_found_in_a_wide_band(monitor, baud, modulation):
     samples = dongle.capture([(1, 2, 12)], 2, 960_000, baud, -230_000, modulation)

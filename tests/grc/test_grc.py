@@ -398,6 +398,7 @@ print(json.dumps([str(config.hier_block_lib_dir), *config.block_paths]))
     assert [*map(str, [ours.user_blocks, *ours.block_paths])] == theirs
 
 
+@pytest.mark.slow
 def test_the_manual_s_number_sink_and_the_meter_show_the_latest_window(tmp_path):
     """Five windows are too few for a bare Number Sink, and it would show the first of them."""
     symbols = "[0.5, -1.5, 1.5, -0.5] * 1024 + [0.9, -1.1, 1.1, -0.9] * 256"

@@ -192,6 +192,7 @@ def test_an_endless_line_is_refused(monkeypatch):
         parse(ROWS[0])
 
 
+@pytest.mark.slow
 def test_memory_does_not_follow_the_rows():
     block = "".join(f"{z.real:f},{z.imag:f}\n" for z in complex_bpsk(10_000))
     PATH.write_text("I,Q\n" + block * 200)
