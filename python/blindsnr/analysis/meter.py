@@ -22,11 +22,11 @@ from .sampling import Sampling
 _FEWEST, _MOST = 512, 1 << 14
 #: A burst that has only just begun is read once it has this many symbols, which give about ±0.6 dB.
 _FEWEST_OF_A_NEW_BURST = 128
-#: A weak signal does not show its clock in each of the receiver's blocks, so this many are heeded.
-_BLOCKS_HEEDED = 4
+#: A weak signal does not show its clock in each of the receiver's blocks, so this many are kept.
+_RECENT_BLOCKS = 4
 #: The receiver's phase tracking shapes the noise beside a QPSK burst into a signal of about −4 dB.
 #: It cannot lock to real QPSK under 0 dB, so what reads under this many dB is noise.
-_FAINTEST_RECEIVED_QPSK = -2
+_FAINTEST_RECEIVED_QPSK_DB = -2
 #: What to tell an operator of each cause for doubt. Any other is shown by its code.
 _HINTS = {
     "no_clock": "no symbol clock: check the baud rate and the modulation",
@@ -76,7 +76,7 @@ class Reading(NamedTuple):
         return _HINTS.get(self.doubts[0], self.doubts[0].replace("_", " "))
 
 
-class Lock(NamedTuple):
+class Detection(NamedTuple):
     """What the receiver saw in one block that had a carrier."""
 
     carrier: float
@@ -95,11 +95,11 @@ class Meter:
         #: The symbols that a reading pools, unless more than that are new.
         self.span = int(np.clip(baud, _FEWEST, _MOST))
         self._past: Symbols = np.empty(0, np.float32)
-        self._locks = deque[Lock](maxlen=_BLOCKS_HEEDED)
+        self._detections = deque[Detection](maxlen=_RECENT_BLOCKS)
 
-    def note(self, lock: Lock) -> None:
+    def note(self, detection: Detection) -> None:
         """Take what the receiver saw in the block that the next symbols come from."""
-        self._locks.append(lock)
+        self._detections.append(detection)
 
     def read(self, newest: Symbols) -> Reading:
         """Take the symbols since the last reading, and return the next one."""
@@ -108,19 +108,22 @@ class Meter:
         finder = BurstFinder(self._settings)
         finder.add(Windower(self._settings).feed_groups(symbols, last=True))
         bursts = finder.finish(len(symbols))
-        is_received_qpsk = self._locks and self._settings.name == "qpsk"
-        least_db = _FAINTEST_RECEIVED_QPSK if is_received_qpsk else -np.inf
+        is_received_qpsk = self._detections and self._settings.name == "qpsk"
+        least_db = _FAINTEST_RECEIVED_QPSK_DB if is_received_qpsk else -np.inf
         burst = _current(bursts, len(symbols) - len(newest), len(symbols), least_db)
         if burst is None:
             return Reading()
 
-        its_symbols = symbols[bursts.start[burst] : bursts.end[burst]]
-        doubts = self._receiver_doubts(its_symbols) if self._locks else _sampling(its_symbols)
+        burst_symbols = symbols[bursts.start[burst] : bursts.end[burst]]
+        if self._detections:
+            doubts = self._receiver_doubts(burst_symbols)
+        else:
+            doubts = _sampling_doubts(burst_symbols)
         if not bursts.trusted[burst]:
             impairments = channel.impairment_names(int(bursts.flags[burst])) or ("misfit",)
             doubts += sorted(impairments, key=lambda name: name not in _HINTS)
-        has_carrier = self._locks and not bursts.unlocked[burst]
-        carrier = self._locks[-1].carrier if has_carrier else None
+        has_carrier = self._detections and not bursts.unlocked[burst]
+        carrier = self._detections[-1].carrier if has_carrier else None
         return Reading(float(bursts.estimate.snr_db[burst]), carrier, tuple(doubts))
 
     def _receiver_doubts(self, symbols: Symbols) -> list[str]:
@@ -129,9 +132,10 @@ class Meter:
         is_other = symbol_checks.is_other_modulation(
             window, fit(window, settings)[0], settings.name
         )
+        fsk_count = sum(each.suggests_fsk for each in self._detections)
         signs = {
-            "not_psk": 2 * sum(lock.suggests_fsk for lock in self._locks) > len(self._locks),
-            "no_clock": not any(lock.has_clock for lock in self._locks),
+            "not_psk": 2 * fsk_count > len(self._detections),
+            "no_clock": not any(each.has_clock for each in self._detections),
             "modulation": is_other[0],
         }
         return [code for code, is_seen in signs.items() if is_seen]
@@ -141,7 +145,7 @@ def _current(bursts: Bursts, first_new: int, end: int, least_db: float) -> int |
     """Return the burst to show: the headline of those that are current, or else the longest."""
     length = bursts.end - bursts.start
     is_too_new = (bursts.end == end) & (length < _FEWEST_OF_A_NEW_BURST)
-    # Until then, a burst that it follows without a gap stays on show.
+    # While a burst is too new to read, one that ends where it starts stays on show.
     is_current = (bursts.end >= bursts.start[is_too_new].min(initial=first_new + 1)) & ~is_too_new
     is_current &= bursts.estimate.snr_db >= least_db
     if not is_current.any():
@@ -150,7 +154,7 @@ def _current(bursts: Bursts, first_new: int, end: int, least_db: float) -> int |
     return int(np.argmax(length * is_current)) if headline is None else headline
 
 
-def _sampling(symbols: Symbols) -> list[str]:
+def _sampling_doubts(symbols: Symbols) -> list[str]:
     sampling = Sampling()
     sampling.add(symbols)
     return [fault] if (fault := sampling.fault()) else []

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..analysis import rates
 from ..analysis.block_windows import BlockWindows
-from ..analysis.meter import Lock, Meter, Reading
+from ..analysis.meter import Detection, Meter, Reading
 from ..array_types import Floats, Symbols
 from ..receiver import POWERS, Plan, Receiver, received_as
 from ..settings import Settings
@@ -37,7 +37,7 @@ class _Piece(NamedTuple):
 
     symbols: Symbols
     times: Floats
-    lock: Lock | None = None
+    detection: Detection | None = None
 
 
 def seconds(
@@ -87,11 +87,11 @@ def _timed(chunks: Iterable[Symbols], baud: float) -> Iterator[_Piece]:
 def _received(chunks: Iterable[Symbols], receiver: Receiver) -> Iterator[_Piece]:
     plan = receiver.plan
     for block in chain(chain.from_iterable(map(receiver.feed, chunks)), receiver.flush()):
-        lock = None
+        detection = None
         if block.carrier is not None:
             suggests_fsk = BlockWindows(block, plan).suggest_fsk()
-            lock = Lock(block.carrier, block.baud is not None, suggests_fsk)
-        yield _Piece(block.symbols, block.times / plan.samp_rate, lock)
+            detection = Detection(block.carrier, block.baud is not None, suggests_fsk)
+        yield _Piece(block.symbols, block.times / plan.samp_rate, detection)
 
 
 def _in_seconds(chunks: Iterable[Symbols], samp_rate: float) -> Iterator[Symbols]:
@@ -110,9 +110,9 @@ def _in_seconds(chunks: Iterable[Symbols], samp_rate: float) -> Iterator[Symbols
 
 def _read(pieces: Iterable[_Piece], settings: Settings, baud: float) -> Iterator[Second]:
     meter, held, end, latest = Meter(settings, baud), list[Symbols](), 1, 0.0
-    for symbols, times, lock in pieces:
-        if lock:
-            meter.note(lock)
+    for symbols, times, detection in pieces:
+        if detection:
+            meter.note(detection)
         while (cut := int(times.searchsorted(end))) < len(times):
             yield Second(end, meter.read(np.concatenate([*held, symbols[:cut]])))
             held, symbols, times, end = [], symbols[cut:], times[cut:], end + 1

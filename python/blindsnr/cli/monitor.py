@@ -88,9 +88,9 @@ def _as_text(second: Second) -> str:
     return line + _bar(reading, len(line)) if sys.stdout.isatty() else line
 
 
-def _bar(reading: Reading, taken: int) -> str:
-    """Return a bar to fill a terminal's line, of which so many columns are taken."""
-    cells = min(shutil.get_terminal_size().columns - taken - len("  [] "), _BAR_CELLS)
+def _bar(reading: Reading, used_columns: int) -> str:
+    """Return a bar to fill a terminal's line, of which so many columns are used."""
+    cells = min(shutil.get_terminal_size().columns - used_columns - len("  [] "), _BAR_CELLS)
     if reading.snr_db is None or reading.doubts or cells <= 0:
         return ""
     low, high = _BAR_DB

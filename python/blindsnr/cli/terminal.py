@@ -22,7 +22,7 @@ class Interruption:
     """Within it, Ctrl-C ends the input, so that what has been read is still worked through."""
 
     def __init__(self) -> None:
-        self._has_come = self._is_reading = False
+        self._is_interrupted = self._is_reading = False
         self._handlers: list[Any] = []
 
     def __enter__(self) -> Interruption:
@@ -34,7 +34,7 @@ class Interruption:
             signal.signal(number, handler)
 
     def _handle(self, *_: object) -> None:
-        self._has_come = True
+        self._is_interrupted = True
         if self._is_reading:  # A silent source would hold the read up for ever.
             self._is_reading = False
             raise KeyboardInterrupt
@@ -44,7 +44,7 @@ class Interruption:
         while True:
             try:
                 self._is_reading = True
-                chunk = None if self._has_come else next(chunks, None)
+                chunk = None if self._is_interrupted else next(chunks, None)
                 self._is_reading = False
             except KeyboardInterrupt:
                 return

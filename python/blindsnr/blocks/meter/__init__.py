@@ -11,7 +11,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ... import checks
-from ...analysis.meter import Lock, Meter, Reading
+from ...analysis.meter import Detection, Meter, Reading
 from ...docstrings import with_shared_parameters
 from ..receivers import CARRIER, NO_CLOCK
 from ..scheduler.lifetime import KeptAlive
@@ -45,17 +45,13 @@ class meter_f(KeptAlive, gr.sync_block):
         frequency: float = 0,
         history: float = 60,
     ) -> None:
-        self._baud = checks.positive("baud", baud)
+        baud = checks.positive("baud", baud)
         self._history = checks.positive("history", history, most=_LONGEST_HISTORY)
-        self._settings = BlockSettings(
-            modulation=modulation, complex_input=self._dtype is np.complex64
-        )
+        settings = BlockSettings(modulation=modulation, complex_input=self._dtype is np.complex64)
         self._frequency = float(frequency)
-        self._step = max(round(_PERIOD * self._baud), _FEWEST_NEW)
-        self._meter = Meter(self._settings, self._baud)
-        self._playout = Playout(
-            self._step / self._baud, self._history, self._meter.span / self._baud
-        )
+        self._step = max(round(_PERIOD * baud), _FEWEST_NEW)
+        self._meter = Meter(settings, baud)
+        self._playout = Playout(self._step / baud, self._history, self._meter.span / baud)
         self._held: list[NDArray[Any]] = []
         gr.sync_block.__init__(self, type(self).__name__, [self._dtype], None)
 
@@ -66,7 +62,8 @@ class meter_f(KeptAlive, gr.sync_block):
         unclocked = {tag.offset for tag in self.get_tags_in_window(0, 0, len(symbols), NO_CLOCK)}
         for tag in self.get_tags_in_window(0, 0, len(symbols), CARRIER):
             if pmt.is_real(tag.value):
-                self._meter.note(Lock(pmt.to_double(tag.value), tag.offset not in unclocked))
+                has_clock = tag.offset not in unclocked
+                self._meter.note(Detection(pmt.to_double(tag.value), has_clock))
         if len(symbols) == missing:
             newest, self._held = np.concatenate(self._held), []
             self._playout.add(self._meter.read(newest), newest)

@@ -17,11 +17,11 @@ from ...analysis.meter import Reading
 from ...array_types import Floats, Symbols
 
 #: Readings are shown this many times as fast as they were made, so that a backlog drains.
-_CATCH_UP = 1.05
+_PLAYBACK_SPEED = 1.05
 #: The most seconds of readings that wait. The receiver's lumps are shorter, except at low rates.
 _LONGEST_WAIT = 1.0
 #: The stream has stopped if it is silent for this many times the longest wait.
-_PATIENCE = 3
+_TIMEOUT_FACTOR = 3
 #: The most symbols of a reading that are drawn.
 _MOST_POINTS = 512
 
@@ -63,10 +63,10 @@ class Playout:
         """Return what is due at that time on a steady clock, or None if no symbols are coming."""
         with self._changing:
             elapsed, self._last_view = min(now - self._last_view, self._longest_wait), now
-            self._waiting = max(self._waiting - _CATCH_UP * elapsed / self._period, 0)
+            self._waiting = max(self._waiting - _PLAYBACK_SPEED * elapsed / self._period, 0)
             if self._is_new:
                 self._last_new, self._is_new = now, False
-            if now - self._last_new > _PATIENCE * self._longest_wait:
+            if now - self._last_new > _TIMEOUT_FACTOR * self._longest_wait:
                 return None
             unshown = min(int(self._waiting), len(self._recent) - 1)
             snr_db = np.array([*islice(self._snr_db, len(self._snr_db) - unshown)])
