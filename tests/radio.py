@@ -23,6 +23,8 @@ def assert_receives_in_place_of_a_radio(compiled, name):
     noise = sigma * np.random.default_rng(1).standard_normal(2 * len(signal)).view(complex)
     (0.02 * (signal + noise)).astype(np.complex64).tofile(compiled / "radio.cf32")
     report = "top.wait(); print(top.probe.snr(), top.probe.locked(), top.llr.locked())"
+    if "blindsnr.meter_c" in (compiled / f"{name}.py").read_text():
+        report = "top.wait(); r = top.meter.reading(); print(r.snr_db, r.trusted, top.llr.locked())"
     shown = run_gui(sys.executable, compiled, name, "", "True", report, first=FILE_FOR_RADIO)
     snr_db, *locked = shown.split()[-3:]
     assert (float(snr_db), locked) == (pytest.approx(10, abs=1), ["True", "True"])

@@ -20,7 +20,7 @@ from support import ESTIMATED, ROOT, command, printed, recording, run, run_gui
 
 pytestmark = [pytest.mark.backend_free, pytest.mark.xdist_group("released")]
 RELEASED = ROOT / "tests" / "released"
-FOLDERS = {"1.0.0": RELEASED, "1.1.0": RELEASED / "1.1.0", "1.2.0": RELEASED / "1.2.0"}
+FOLDERS = {"1.0.0": RELEASED} | {name: RELEASED / name for name in ("1.1.0", "1.2.0", "1.3.0")}
 
 
 @pytest.fixture(scope="module", params=FOLDERS)
@@ -33,6 +33,10 @@ def record(release):
     return json.loads((release / "interface.json").read_text())
 
 
+def record_of(version):
+    return json.loads((FOLDERS[version] / "interface.json").read_text())
+
+
 @pytest.fixture(scope="module")
 def compiled(release, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
@@ -41,6 +45,7 @@ def compiled(release, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_examples_run(release, compiled):
     shown = run_gui(
         sys.executable, compiled, "simulated_channel", "", ESTIMATED, "print(top.estimate)"
@@ -61,13 +66,17 @@ def test_the_examples_run(release, compiled):
     symbols = np.fromfile(compiled / "received_symbols.cf32", np.complex64)
     assert blindsnr.estimate(symbols[21000:34000]).snr_db == pytest.approx(9.6, abs=1.5)
 
-    if release == FOLDERS["1.2.0"]:
+    if (release / "qpsk_frames.grc").exists():
         text = printed(run(sys.executable, compiled / "qpsk_frames.py")).splitlines()
         assert text == [f"Frame {number:02} came through, unharmed." for number in range(1, 21)]
         packets = printed(run(sys.executable, compiled / "packet_loopback.py"))
         assert packets == "40 of 40 packets arrived\n"
+    if (release / "ccsds_concatenated.grc").exists():
+        said = printed(run(sys.executable, "ccsds_concatenated.py", cwd=compiled))
+        assert said.startswith("3 frames of 1020 bytes")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["receiver_rtlsdr", "receiver_usrp"])
 def test_the_radio_examples_run_on_a_file(compiled, name):
     assert_receives_in_place_of_a_radio(compiled, name)
@@ -87,9 +96,9 @@ def test_every_public_name_and_argument_is_there(record):
 
 
 @pytest.mark.parametrize("spoil", [0, 0.3], ids=["clean", "repaired"])
-@pytest.mark.parametrize("version", ["1.1.0", "1.2.0"])
+@pytest.mark.parametrize("version", ["1.1.0", "1.2.0", "1.3.0"])
 def test_every_member_of_an_estimate_can_be_read(version, spoil):
-    record = json.loads((FOLDERS[version] / "interface.json").read_text())
+    record = record_of(version)
     for modulation, members in record["members"].items():
         points = "bpsk" if modulation == "dbpsk" else modulation
         z = simulate.points(np.random.default_rng(0), (2, 1024), 20, points).received + spoil
@@ -112,7 +121,7 @@ def test_every_block_id_parameter_and_port_is_there(record):
     for block, (parameters, ports) in record["grc"].items():
         now = yaml.safe_load((ROOT / "grc" / f"{block}.block.yml").read_text())
         assert set(parameters) <= {parameter["id"] for parameter in now["parameters"]}
-        assert ports == [port.get("id") for port in now["outputs"]][: len(ports)]
+        assert ports == [port.get("id") for port in now.get("outputs", [])][: len(ports)]
 
 
 def test_every_flag_key_column_and_tag_is_there(record, tmp_path):
@@ -128,7 +137,12 @@ def test_every_flag_key_column_and_tag_is_there(record, tmp_path):
 
 
 def test_every_key_of_a_raw_capture_s_report_is_there(analyze):
-    record = json.loads((FOLDERS["1.2.0"] / "interface.json").read_text())
+    record = record_of("1.3.0")
     report = analyze(Path(blindsnr.EXAMPLE_WAV), "--baud", 9600)
     assert {*record["json"], *record["received_json"]} <= set(report)
     assert {*record["burst"], *record["received_burst"]} <= set(report["bursts"][0])
+
+
+def test_a_meter_s_reading_has_every_member():
+    reading = blindsnr.meter_c(1200).reading()
+    assert [name for name in record_of("1.3.0")["reading"] if not hasattr(reading, name)] == []

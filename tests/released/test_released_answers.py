@@ -1,19 +1,22 @@
-"""The estimator still gives the numbers that release 1.2.0 gave. See tests/released/README.md."""
+"""The product still gives the numbers that the releases gave. See tests/released/README.md."""
 
 import json
 
 import numpy as np
 import pytest
-from released import corpus
+from released import corpus, radio_corpus
 
 from support import ROOT, recording
 
 RELEASE = ROOT / "tests" / "released" / "1.2.0"
 GROUPS = corpus.cases(recording)
+RADIO_CASES = radio_corpus.cases(recording)
 #: A fit stops near its optimum, and rounding on another CPU moves that point by about half of this.
 TOLERANCE = 2e-3
 #: These are counts and flags, which rounding does not move.
 EXACT = ("n", "present", "trusted", "locked", "flags")
+#: These allow for the rounding of the commands' output, and of another CPU. The rest are exact.
+RADIO_TOLERANCES = {"snr_db": 0.03, "symbols": 0.005, "baud": 0.05, "carrier": 1, "time_s": 0.002}
 
 
 def is_rounding_noise(case, field):
@@ -50,3 +53,22 @@ def test_the_command_s_report(analyze, stored):
     for burst, then in zip(report["bursts"], released["bursts"], strict=True):
         for key, value in then.items():
             assert burst[key] == pytest.approx(value, abs=0.01), key
+
+
+def assert_alike(now, then, name):
+    """Keys may have been added since. In the noise between bursts, rounding can move the clock."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert_alike(now[key], value, key)
+    elif isinstance(then, list):
+        for each_now, each_then in zip(now, then, strict=True):
+            assert_alike(each_now, each_then, name)
+    else:
+        assert now == pytest.approx(then, abs=RADIO_TOLERANCES.get(name, 0)), name
+
+
+@pytest.mark.backend_free
+@pytest.mark.parametrize("case", RADIO_CASES)
+def test_the_receiver_the_equalizer_and_the_commands(case):
+    released = json.loads((RELEASE.with_name("1.3.0") / "radio_answers.json").read_text())
+    assert_alike(RADIO_CASES[case](), released[case], case)
