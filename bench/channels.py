@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from gnuradio import blindsnr
 from gnuradio.blindsnr import simulate
-from gnuradio.blindsnr.simulate import FAULTS, Channel
 from tables import table
 
+from simulated.channels import FAULTS, Channel, fault_pairs
 from simulated.fec_chains import Link, ldpc_decoder
 
 SNRS_DB = (0, 1, 2, 3, 4, 6, 8, 10, 15, 20, 25)
@@ -53,7 +54,7 @@ def _holds(channel: Channel, window: int) -> str:
 
 
 def _pairs() -> Iterator[list[object]]:
-    for name, channel in simulate.fault_pairs().items():
+    for name, channel in fault_pairs().items():
         if missed := misses(channel, 1024, 1 << 18):
             errors, lost = np.transpose([*missed.values()])
             yield [
@@ -77,7 +78,7 @@ def _frames() -> Iterator[list[object]]:
 
 def main() -> None:
     ranges = ([name, *(_holds(each, n) for n in (1024, 256, 128))] for name, each in FAULTS.items())
-    tables = {
+    tables: dict[str, Any] = {
         "kinds": (
             "At 3 dB and window 1024",
             ("Fault", "SNR, AWGN", "robust", "Bits, AWGN", "robust", "best possible"),
@@ -94,7 +95,7 @@ def main() -> None:
             ranges,
         ),
         "pairs": (
-            f"Those of {len(simulate.fault_pairs())} pairs that miss a target",
+            f"Those of {len(fault_pairs())} pairs that miss a target",
             ("Pair", "At dB", "Worst error, dB", "Most lost"),
             _pairs(),
         ),

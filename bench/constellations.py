@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blindsnr
 from gnuradio.blindsnr import simulate, theory
-from gnuradio.blindsnr.constellations import STEPS
+from gnuradio.blindsnr.modulation.constellations import STEPS
 from tables import table
 
 from simulated.modulation_losses import WINDOW, differential_loss, dpsk_loss, errors, loss

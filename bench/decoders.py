@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from gnuradio import blindsnr
 from gnuradio.blindsnr.cli.plot import new_figure
-from gnuradio.blindsnr.scaling import SCALINGS
+from gnuradio.blindsnr.estimation.scaling import SCALINGS
 from tables import save, table
 
 from simulated.fec_chains import Link, ccsds_errors, ldpc_decoder

@@ -18,7 +18,7 @@ from tables import RECORDINGS, chosen_tables, save, table
 from simulated import echoes
 from simulated.echoes import EchoLink
 from simulated.links import WORKING, Array
-from simulated.passes import heard
+from simulated.passes import scored
 from simulated.radio_links import Link
 
 LINKS, LENGTH = 100, 20_000
@@ -112,7 +112,9 @@ def _receiver() -> Iterator[list[object]]:
         cases.append((f"{name} pulse", 20, *pair, 16, baud, "bpsk"))
     for name, snr_db, sent, samples, sps, baud, modulation in cases:
         receive = partial(blindsnr.receive, samples, sps * baud, baud, modulation)
-        losses = (snr_db - heard(receive(equalize=on), sent, modulation)[0] for on in (False, True))
+        losses = (
+            snr_db - scored(receive(equalize=on), sent, modulation)[0] for on in (False, True)
+        )
         yield [name, snr_db, *(f"{each:.1f}" for each in losses)]
 
 

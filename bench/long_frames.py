@@ -14,7 +14,7 @@ import numpy as np
 from gnuradio import blindsnr, blocks, gr
 from tables import table
 
-from simulated.framed_links import framed, heard
+from simulated.framed_links import framed, through_channel
 
 _LENGTH = 1 << 22
 #: It fills whole symbols of QPSK and of 8PSK.
@@ -50,7 +50,7 @@ def _measured(path: Path, modulation: str, last_block: str, backend: str) -> str
 def _rows(path: Path) -> Iterator[list[object]]:
     rng = np.random.default_rng(0)
     for modulation in "qpsk", "8psk":
-        clean = heard(rng, framed(rng, 2, _LENGTH, modulation, word=_WORD).symbols, 17)
+        clean = through_channel(rng, framed(rng, 2, _LENGTH, modulation, word=_WORD).symbols, 17)
         phase_noise = np.exp(0.3j * np.sin(np.arange(len(clean)) / 1e5))
         for name, symbols in ("clean", clean), ("repaired", clean * phase_noise + 0.1):
             symbols.astype(np.complex64).tofile(path)

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from gnuradio.blindsnr.models.impairment import ImpairmentFit, tracks
-from gnuradio.blindsnr.pipeline.refit import refit
+from gnuradio.blindsnr.estimation.models.impairment import ImpairmentFit, tracks
+from gnuradio.blindsnr.estimation.pipeline.refit import refit
 from matplotlib.figure import Figure
 from tables import table
 

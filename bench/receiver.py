@@ -54,11 +54,11 @@ def _bursts() -> Iterator[list[object]]:
         *((b, r, db) for b, r in ((1200, 12_000), (9600, 48_000)) for db in (0, 2, 5, 10, 15)),
     ]
     for baud, samp_rate, snr_db in rows:
-        rng, heard = np.random.default_rng(0), []
+        rng, scores = np.random.default_rng(0), []
         for offset, drift, ppm in rng.choice([-1, 1], (BURSTS, 3)) * [0.5, 210, 200]:
             link = Pass(snr_db, baud, samp_rate, offset, drift, ppm)
-            heard.append(link.hear(rng, None if baud < 1200 else 0))
-        snrs_db, slipped = np.transpose(heard)
+            scores.append(link.score(rng, None if baud < 1200 else 0))
+        snrs_db, slipped = np.transpose(scores)
         lost = np.quantile(snr_db - snrs_db, [0.5, 0.9])
         yield [baud, snr_db, *(f"{db:.2f}" for db in lost), f"{slipped.mean():.0%}"]
 

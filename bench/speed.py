@@ -20,6 +20,7 @@ from tables import RECORDINGS, table
 from timing import Meter, of_array, of_flowgraph
 
 from simulated import framed_links, links
+from simulated.channels import FAULTS, dbpsk, dpsk
 
 SAMPLES, WINDOW = 1 << 16, 1024
 RNG = np.random.default_rng(0)
@@ -79,7 +80,7 @@ def _settings() -> Iterator[Contest]:
     yield Contest("`llr_ff()` on NumPy", "M2M4", None, partial(_on_numpy, default), m2m4, 3)
     bursts = simulate.scene(RNG, "bursts", 1 << 20).received
     qpsk = simulate.qpsk(RNG, SAMPLES, 3).received
-    dqpsk = simulate.dpsk(RNG, SAMPLES, 9, "dqpsk").received
+    dqpsk = dpsk(RNG, SAMPLES, 9, "dqpsk").received
     aided = Y.copy()
     aided.reshape(-1, WINDOW)[:, :64] = RNG.normal(1, 0.5**0.5, (SAMPLES // WINDOW, 64))
     settings: list[tuple[str, float | None, Any, Any, dict[str, Any]]] = [
@@ -104,7 +105,7 @@ def _settings() -> Iterator[Contest]:
         (
             "DBPSK",
             None,
-            simulate.dbpsk(RNG, SAMPLES, 6).received,
+            dbpsk(RNG, SAMPLES, 6).received,
             partial(cf, modulation="dbpsk"),
             {},
         ),
@@ -137,7 +138,7 @@ def _frames() -> Iterator[Contest]:
     """Against a slicer and the stock correlator, on frames of 2016 symbols and on a recording."""
     word = "".join(map(str, bits_of(framed_links.WORD)))
     stock = digital.binary_slicer_fb, partial(digital.correlate_access_code_tag_bb, word, 2, "sync")
-    run = framed_links.heard(
+    run = framed_links.through_channel(
         RNG, framed_links.framed(RNG, SAMPLES // 2048, 2016).symbols, 0, is_real=True
     )
     real = {path.name: np.fromfile(path, np.float32) for path in RECORDINGS.glob("by02.f32")}
@@ -169,7 +170,7 @@ def _repairs() -> Iterator[Contest]:
         "every third punctured to 0",
         "phase error of 25°",
     )
-    spoiled = {name: simulate.FAULTS[name].send(RNG, count, 6).received for name in names}
+    spoiled = {name: FAULTS[name].send(RNG, count, 6).received for name in names}
     fade = links.MOTIONS[name := "Rayleigh over 1000"](RNG, count)
     spoiled[name] = links.send(RNG, "real BPSK", 6, count, fade).received
     for name, samples in spoiled.items():

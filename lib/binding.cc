@@ -61,15 +61,28 @@ Row* rows_of(const Array<Number>& table, const Array<const float>& in) {
     return reinterpret_cast<Row*>(table.data());
 }
 
+// Python sets these as it loads this module, since `fit` has a released signature.
+std::optional<FitThresholds> fit_thresholds;
+
+void set_fit_thresholds(const py::dict& values) {
+    FitThresholds thresholds;
+#define BLINDSNR_READ(name) thresholds.name = values[#name].cast<double>();
+    BLINDSNR_FIT_THRESHOLDS(BLINDSNR_READ)
+#undef BLINDSNR_READ
+    fit_thresholds = thresholds;
+}
+
 std::size_t fit_rows(const py::buffer& rows, int method, int iterations, const py::buffer& table) {
     const Array<const float> in("rows", rows, 2);
     const Array<double> fits("table", table, 2);
     Fit* out_rows = rows_of<Fit>(fits, in);
     require(method >= 0 && method <= static_cast<int>(Method::ml), "method must be from 0 to 5");
+    require(fit_thresholds.has_value(), "load this module by kernels.load_native");
+    const FitThresholds thresholds = *fit_thresholds;
 
     const py::gil_scoped_release unlocked;
     return fit({in.data(), in.size(0), in.size(1)}, static_cast<Method>(method), iterations,
-               out_rows);
+               thresholds, out_rows);
 }
 
 void scale_rows(const py::buffer& rows, const py::buffer& scales, float limit,
@@ -313,6 +326,7 @@ double drift_evidence(const py::buffer& row, std::size_t dimensions, const py::l
 PYBIND11_MODULE(_native, module) {
     module.attr("METHODS") = py::make_tuple("auto", "cm", "mm", "am", "p2", "ml");
     module.def("target", simd_target);
+    module.def("set_fit_thresholds", set_fit_thresholds);
     module.def("fit", fit_rows);
     module.def("scale", scale_rows);
     module.def("screen", screen_rows);

@@ -13,9 +13,6 @@
 namespace gr::blindsnr {
 namespace {
 
-// Below this γ (−13 dB), single-precision rounding would move an estimate by over 0.01 dB.
-constexpr double faint_gamma = 0.05;
-
 template <class Passes>
 class Window {
 public:
@@ -39,43 +36,43 @@ public:
         return all_finite && pivot_near && suits_float(unit_);
     }
 
-    Fit fit(int iterations) const {
+    Fit fit(const Methods& methods, int iterations) const {
         if (unit_ == 0) return {sums_.count, 0, 0, 0, 0, 0};
         const double ratio = (1 + d1_) * (1 + d1_) / power_;
         const double rms = std::sqrt(power_) / unit_;
-        const double gamma = std::min(estimate(ratio, iterations), methods::max_gamma);
+        const double gamma = std::min(estimate(methods, ratio, iterations), methods.max_gamma);
         const double scaled_as =
-            method_ == Method::automatic ? methods::automatic_llr_gamma(gamma, sums_.count) : gamma;
-        const double llr_scale = methods::llr_scale(scaled_as) / rms;
+            method_ == Method::automatic ? methods.automatic_llr_gamma(gamma, sums_.count) : gamma;
+        const double llr_scale = methods.llr_scale(scaled_as) / rms;
         return {sums_.count, sums_.y * per_sample_, rms * rms, ratio, gamma, llr_scale};
     }
 
 private:
-    double estimate(double ratio, int iterations) const {
+    double estimate(const Methods& methods, double ratio, int iterations) const {
         const auto tanh_pass = [this](double theta) { return tanh_means(theta); };
         switch (method_) {
             case Method::cm:
-                return methods::gamma_from_signal_power(ratio);
+                return methods.gamma_from_signal_power(ratio);
             case Method::mm:
-                return methods::mm(kurtosis());
+                return methods.mm(kurtosis());
             case Method::am:
-                return methods::am<typename Passes::Real>(ratio);
+                return methods.template am<typename Passes::Real>(ratio);
             case Method::p2:
-                return methods::p2(ratio);
+                return methods.p2(ratio);
             case Method::ml:
-                return iterations == converge ? methods::ml_converged(tanh_pass, ratio)
-                                              : methods::ml_iterated(tanh_pass, ratio, iterations);
+                return iterations == converge ? methods.ml_converged(tanh_pass, ratio)
+                                              : methods.ml_iterated(tanh_pass, ratio, iterations);
             case Method::automatic:
                 break;
         }
-        return methods::automatic(tanh_pass, ratio, sums_.count);
+        return methods.automatic(tanh_pass, ratio, sums_.count);
     }
 
     double kurtosis() const {
         return (1 + 4 * d1_ + 6 * d2_ + sums_.higher * per_sample_) / (power_ * power_);
     }
 
-    methods::TanhMeans tanh_means(double theta) const {
+    TanhMeans tanh_means(double theta) const {
         const double to_rms = 1 / std::sqrt(power_);
         const TanhSums sums = Passes::tanh(y_, n_, unit_, theta * to_rms);
         return {to_rms * (1 + d1_ - sums.shortfall * per_sample_),
@@ -92,17 +89,19 @@ private:
 };
 
 Fit fit_either_way(const Window<Simd>& window, const float* y, std::size_t n, Method method,
-                   int iterations) {
+                   const Methods& methods, int iterations) {
     if (window.well_conditioned() && !(method == Method::ml && iterations == converge)) {
-        const Fit result = window.fit(iterations);
-        if (result.gamma == 0 || result.gamma >= faint_gamma) return result;
+        const Fit result = window.fit(methods, iterations);
+        if (result.gamma == 0 || result.gamma >= methods.faint_gamma) return result;
     }
-    return Window<Reference>(y, n, method).fit(iterations);
+    return Window<Reference>(y, n, method).fit(methods, iterations);
 }
 
 }  // namespace
 
-std::size_t fit(Windows windows, Method method, int iterations, Fit* fits) {
+std::size_t fit(Windows windows, Method method, int iterations, const FitThresholds& thresholds,
+                Fit* fits) {
+    const Methods methods{thresholds};
     // The moments of a group, and then its formulas: that way the processor overlaps the
     // divisions and powers of one window with those of the next.
     constexpr std::size_t group_size = 16;
@@ -114,7 +113,7 @@ std::size_t fit(Windows windows, Method method, int iterations, Fit* fits) {
         std::optional<Window<Simd>> group[group_size];
         for (std::size_t k = 0; k < count; ++k) group[k].emplace(y + k * n, n, method);
         for (std::size_t k = 0; k < count; ++k) {
-            fits[first + k] = fit_either_way(*group[k], y + k * n, n, method, iterations);
+            fits[first + k] = fit_either_way(*group[k], y + k * n, n, method, methods, iterations);
             erased += n - static_cast<std::size_t>(fits[first + k].count);
         }
     }

@@ -8,9 +8,10 @@ import sys
 
 import pytest
 from gnuradio import blindsnr
-from gnuradio.blindsnr import blocks, bounds, confidence, equalizer, estimators, framing, theory
+from gnuradio.blindsnr import blocks, equalizer, framing, theory
+from gnuradio.blindsnr.estimation import arrays
 from gnuradio.blindsnr.framing import word
-from gnuradio.blindsnr.windowing import arrays
+from gnuradio.blindsnr.theory import bounds, confidence
 
 from support import ROOT, command, printed, recording, run
 
@@ -38,9 +39,7 @@ def samples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "module", [bounds, confidence, equalizer, estimators, framing, word, theory, arrays]
-)
+@pytest.mark.parametrize("module", [bounds, confidence, equalizer, framing, word, theory, arrays])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)

@@ -10,16 +10,16 @@ import importlib
 from pathlib import Path
 from typing import Any
 
-from .bounds import ncrlb
-from .confidence import weakest_detectable, window_needed
 from .equalizer import equalize
-from .estimators import Estimate, estimate
+from .estimation import Estimate, estimate, llr
+from .estimation.settings import METHODS
 from .framing import coded_word, frames
 from .kernels import backend
-from .receiver import receive
-from .settings import METHODS
+from .receivers import receive
+from .released import install_aliases
 from .theory import J, f, h, h_inverse, symbol_ber, symbol_mi
-from .windowing import llr
+from .theory.bounds import ncrlb
+from .theory.confidence import weakest_detectable, window_needed
 
 __version__ = "1.3.0"
 
@@ -73,7 +73,7 @@ _BLOCKS = (
     "bpsk_receiver",
     "grc_accepts",  # This is no block, but the blocks' GRC definitions call it.
 )
-del globals()["receiver"]  # The package of that name would hide the block.
+install_aliases(__name__)
 
 
 def __getattr__(name: str) -> Any:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import blindsnr, gr_unittest
-from gnuradio.blindsnr import llr, simulate
-from gnuradio.blindsnr.constellations import NAMED
+from gnuradio.blindsnr import llr
+from gnuradio.blindsnr.modulation.constellations import NAMED
 
+from simulated.channels import true_llr
 from simulated.fec_chains import (
     CODES,
     WRAPPERS,
@@ -78,7 +79,7 @@ class Decoders(gr_unittest.TestCase):
             0, (2 * 10 ** (snr_db / 10)) ** -0.5, 2 * len(labels)
         ).view(complex)
         ours = replace(link, received=llr(1e4 * z, modulation="16qam", scaling="ldpc")).lost(1)
-        ideal = replace(link, received=simulate.true_llr(z, snr_db, "16qam").astype("f4")).lost(1)
+        ideal = replace(link, received=true_llr(z, snr_db, "16qam").astype("f4")).lost(1)
         assert 0 < ideal.mean() < 0.5
         assert excess(ours, ideal) < 3
 

@@ -13,7 +13,7 @@ import pytest
 from flowgraph import FlowgraphCase, source, tagged, wait_until
 from gnuradio import blindsnr, blocks, gr, zeromq
 from gnuradio.blindsnr import llr
-from gnuradio.blindsnr.blocks.scheduler.core import StreamCore
+from gnuradio.blindsnr.blocks.stream import StreamCore
 from numpy.testing import assert_array_equal
 
 from support import bpsk, printed, run
@@ -162,7 +162,9 @@ class Lifecycle(FlowgraphCase):
         self.graph.connect(
             source(bpsk(999), repeat=True), blindsnr.llr_ff(), sink := blocks.vector_sink_f()
         )
-        with mock.patch("gnuradio.blindsnr.windowing.fixed.estimate_rows", side_effect=MemoryError):
+        with mock.patch(
+            "gnuradio.blindsnr.estimation.windowing.fixed.estimate_rows", side_effect=MemoryError
+        ):
             self.graph.run()
         assert sink.data() == []
 

@@ -8,11 +8,12 @@ import pmt
 import pytest
 from flowgraph import FlowgraphCase, source, tag, tagged
 from gnuradio import blindsnr, blocks, digital
-from gnuradio.blindsnr import estimate, llr, simulate
+from gnuradio.blindsnr import estimate, llr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from simulated.channels import Channel
 from support import bpsk, complex_bpsk, noise, qpsk, recorded, recording
 
 
@@ -163,7 +164,7 @@ class Repairs(FlowgraphCase):
 
     def test_int8_and_packets(self):
         y = (
-            simulate.Channel(impulses=(0.03, 20), offset=0.4)
+            Channel(impulses=(0.03, 20), offset=0.4)
             .send(np.random.default_rng(0), 3000, 5)
             .received
         )

@@ -9,7 +9,7 @@ from flowgraph import FlowgraphCase, Tap, received, source, tag, tagged, wait_un
 from gnuradio import blindsnr, blocks, fec, gr, pdu
 from numpy.testing import assert_array_equal
 
-from simulated.framed_links import WORD, framed, heard
+from simulated.framed_links import WORD, framed, through_channel
 
 pytestmark = pytest.mark.backend_free
 KEY = "packet_len"
@@ -20,7 +20,7 @@ def qpsk_frames(count, length):
     sent = framed(rng := np.random.default_rng(0), count, length, "qpsk")
     payloads = sent.symbols[sent.starts[:, None] + np.arange(length)]
     bits = np.stack([payloads.imag, payloads.real], axis=2).reshape(count, -1) > 0
-    return heard(rng, sent.symbols, 20), bits
+    return through_channel(rng, sent.symbols, 20), bits
 
 
 def blind_llr(modulation="qpsk", **settings):

@@ -6,7 +6,7 @@ from flowgraph import FlowgraphCase, Tap, source, tag, tagged, wait_until
 from gnuradio import blindsnr, blocks, channels, fec, filter
 
 from simulated.fec_chains import CODES, Link, encode
-from simulated.passes import Pass, heard, shaped, symbols, through_stock_blocks
+from simulated.passes import Pass, scored, shaped, symbols, through_stock_blocks
 from support import bpsk
 
 pytestmark = pytest.mark.backend_free
@@ -97,7 +97,7 @@ class Receiver(FlowgraphCase):
         tap.open = False
         self.graph.wait()
         got = np.array(sink.data())
-        assert (heard(got, one[9:2000]).slipped, heard(got, other[3000:-9]).slipped) == (
+        assert (scored(got, one[9:2000]).slipped, scored(got, other[3000:-9]).slipped) == (
             False,
             False,
         )

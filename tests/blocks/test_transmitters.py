@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 from flowgraph import FlowgraphCase, tag
 from gnuradio import blindsnr, blocks, digital, dtv, gr
-from gnuradio.blindsnr import estimate, llr, modulations, simulate
-from gnuradio.blindsnr.constellations import DVB_S2_RATIOS
-from gnuradio.blindsnr.settings import Settings
-from gnuradio.blindsnr.windowing import Windower
+from gnuradio.blindsnr import estimate, llr, simulate
+from gnuradio.blindsnr.estimation.settings import Settings
+from gnuradio.blindsnr.estimation.windowing import Windower
+from gnuradio.blindsnr.modulation import modulations
+from gnuradio.blindsnr.modulation.constellations import DVB_S2_RATIOS
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
+from simulated.channels import dpsk
 from simulated.modulation_losses import differential_loss
 from support import command, noise
 
@@ -236,7 +238,7 @@ def test_ring_ratios_by_number_and_bad_ones():
 @pytest.mark.parametrize("name", ["256qam", "16apsk", "32apsk:9/10", "8psk:dvbs2", "pi/4-dqpsk"])
 def test_the_command_takes_the_names(name, analyze):
     rng = np.random.default_rng(0)
-    send = simulate.dpsk if name.endswith("dqpsk") else simulate.points
+    send = dpsk if name.endswith("dqpsk") else simulate.points
     report = analyze(send(rng, 8192, 30, name).received, "--modulation", name)
     assert (report["snr_db"], report["codes"]) == (pytest.approx(30, abs=4 * 0.07), [])
 

@@ -193,13 +193,13 @@ def test_degenerate_input_gives_finite_output_and_no_warning(name):
 def test_the_output_does_not_depend_on_the_cuts_and_lags_by_at_most_max_delay():
     rng = np.random.default_rng(0)
     link = echoes.in_noise(rng, echoes.send(rng, "QPSK", 15, 5000, {-1: 0.4j}), 1500, 900)
-    equalizer, outputs, fed = Equalizer(Plan("qpsk", 1000), np.complex64), [], 0
+    equalizer, outputs, fed = Equalizer(Plan("qpsk", 1000)), [], 0
     for piece in np.split(link.received, np.sort(rng.integers(0, 7400, 200))):
         outputs += equalizer.feed(piece)
         fed += len(piece)
         assert fed - sum(map(len, outputs)) < 1000
     assert_array_equal(
-        np.concatenate([*outputs, equalizer.flush()]), link.equalized(max_delay=1000)
+        np.concatenate([*outputs, equalizer.whole(piece[:0])]), link.equalized(max_delay=1000)
     )
 
 

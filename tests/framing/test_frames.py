@@ -9,13 +9,22 @@ import pytest
 import soundfile
 from flowgraph import FlowgraphCase, source, tag, tagged, wait_until
 from gnuradio import blindsnr, blocks, digital, gr
-from gnuradio.blindsnr import frames, modulations
-from gnuradio.blindsnr.constellations import NAMED
+from gnuradio.blindsnr import frames
 from gnuradio.blindsnr.framing import Framer, Plan
 from gnuradio.blindsnr.framing.word import bits_of
+from gnuradio.blindsnr.modulation import modulations
+from gnuradio.blindsnr.modulation.constellations import NAMED
 from numpy.testing import assert_allclose, assert_array_equal
 
-from simulated.framed_links import WORD, after_slips, false_alarms, framed, heard, right, search
+from simulated.framed_links import (
+    WORD,
+    after_slips,
+    false_alarms,
+    framed,
+    right,
+    search,
+    through_channel,
+)
 from support import at_length, recorded, recording
 
 #: Whole symbols of any modulation.
@@ -24,7 +33,7 @@ LONG_WORD = "0x034776C7272895B0FCB88938D8D76A"
 
 def link(count, length, modulation="bpsk", snr_db=20, is_real=False, **how):
     sent = framed(rng := np.random.default_rng(0), count, length, modulation, **how)
-    return sent, heard(rng, sent.symbols, snr_db, is_real)
+    return sent, through_channel(rng, sent.symbols, snr_db, is_real)
 
 
 def assert_gives(recovered, starts, z, length):
@@ -84,7 +93,7 @@ def test_each_burst_has_a_gain_and_a_phase_of_its_own(modulation):
     sent = framed(rng := np.random.default_rng(0), 20, 300, modulation, gap=400, level=0)
     burst = np.searchsorted(sent.starts + 400, np.arange(len(sent.symbols)))
     gains = rng.uniform(1, 3, 21) * np.exp(2j * np.pi * rng.random(21))
-    z = 1e-6 * heard(rng, sent.symbols * gains[burst], 20)
+    z = 1e-6 * through_channel(rng, sent.symbols * gains[burst], 20)
     is_found, others = right(frames(z, WORD, 300, modulation), sent)
     assert (is_found.all(), others) == (True, 0)
 
@@ -156,7 +165,7 @@ def test_a_short_word_is_found_in_a_run_and_the_log_says_what_lone_ones_need(cap
 def test_the_word_goes_through_the_transmitter_s_own_map():
     stock, rng = digital.psk_constellation(8), np.random.default_rng(0)
     labels = np.r_[bits_of(LONG_WORD).reshape(-1, 3) @ [4, 2, 1], rng.integers(0, 8, 500)]
-    z = heard(rng, np.take(stock.points(), np.take(stock.pre_diff_code(), labels)), 25)
+    z = through_channel(rng, np.take(stock.points(), np.take(stock.pre_diff_code(), labels)), 25)
     assert_gives(frames(1j * z, LONG_WORD, 500, stock, labels="modulator"), [40], z, 500)
 
 
@@ -182,7 +191,7 @@ def test_the_frames_do_not_depend_on_the_chunks(length):
     _, z = link(6000 // (length + 16) + 3, length, "qpsk", 2)
     plan = Plan(WORD, length, "qpsk", max_delay=256)
     ends = sorted({0, 1, 2, 17, len(z), *np.random.default_rng(0).integers(0, len(z), 40)})
-    framer = Framer(plan, z.dtype)
+    framer = Framer(plan)
     got = [each for a, b in pairwise(ends) for each in framer.feed(z[a:b], b == len(z))]
     whole = frames(z, WORD, length, "qpsk", max_delay=256)
     assert [each.start for each in got] == [start for start, _ in whole] != []

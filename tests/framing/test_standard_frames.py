@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 
 from simulated import ccsds_links
 from simulated.ccsds_links import MARKER, captured, encoded, framed, modulated
-from simulated.framed_links import coded_link, heard
+from simulated.framed_links import coded_link, through_channel
 from support import at_length, recording
 
 pytestmark = pytest.mark.backend_free
@@ -31,7 +31,7 @@ def starts(*arguments, **settings):
 
 
 def bpsk(rng, bits, snr_db):
-    return heard(rng, modulated(bits, "bpsk"), snr_db, is_real=True)
+    return through_channel(rng, modulated(bits, "bpsk"), snr_db, is_real=True)
 
 
 def hard_bits(recovered, modulation):
@@ -141,7 +141,7 @@ def test_unknown_bits_may_lie_anywhere_in_a_symbol(modulation):
     bits = rng.integers(0, 2, (6, 1800))
     bits[:, :120] = np.where(is_unknown, bits[:, :120], word)
     labels = bits.reshape(-1, constellation.bits) @ (1 << np.arange(constellation.bits))[::-1]
-    z = heard(rng, 1j * constellation.array[labels].conj(), 30)
+    z = through_channel(rng, 1j * constellation.array[labels].conj(), 30)
     text = "".join(np.where(is_unknown, "x", word.astype(str)))
     for form in text, np.where(is_unknown, -1, word), str(np.where(is_unknown, -1, word).tolist()):
         recovered = frames(z, form, 1680 // constellation.bits, modulation)
@@ -218,9 +218,9 @@ def test_a_long_frame_takes_a_few_times_its_own_memory():
     rng, length = np.random.default_rng(0), 1 << 18
     plan = Plan(word := rng.integers(0, 2, 60), length, "8psk")
     labels = np.r_[word.reshape(-1, 3) @ [4, 2, 1], rng.integers(0, 8, length)]
-    z = heard(rng, plan.settings.constellation.array[np.tile(labels, 2)], 20)
+    z = through_channel(rng, plan.settings.constellation.array[np.tile(labels, 2)], 20)
     tracemalloc.start()
-    framer = Framer(plan, z.dtype)
+    framer = Framer(plan)
     count = sum(len(framer.feed(piece)) for piece in np.array_split(z, 100))
     count += len(framer.feed(z[:0], last=True))
     peak = tracemalloc.get_traced_memory()[1]

@@ -49,7 +49,10 @@ Samples bpsk(std::mt19937& random, std::size_t n, double snr_db, double gain = 1
 
 Fit fit_one(const Samples& y, Method method, int iterations = 10) {
     Fit result;
-    fit({y.data(), 1, y.size()}, method, iterations, &result);
+    // These are Python's, in the order of BLINDSNR_FIT_THRESHOLDS.
+    const FitThresholds thresholds{1e6,  0.05, 1e-9, 0.35, 0.9,  0.4, 0.9,
+                                   0.06, 2.5,  60,   4e-8, 1e-4, 8,   2};
+    fit({y.data(), 1, y.size()}, method, iterations, thresholds, &result);
     return result;
 }
 

@@ -6,12 +6,15 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import blindsnr
-from gnuradio.blindsnr import carrier, kernels, segmentation, simulate, theory
-from gnuradio.blindsnr.constellations import NAMED
+from gnuradio.blindsnr import kernels, simulate, theory
+from gnuradio.blindsnr.estimation import segmentation
+from gnuradio.blindsnr.estimation.models import carrier
 from gnuradio.blindsnr.kernels import CONVERGE, Column, Method, numpy_backend, numpy_screen
+from gnuradio.blindsnr.modulation.constellations import NAMED
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from simulated.channels import FAULTS, Channel
 from support import bpsk, run
 
 SOLVERS = [(method, 10) for method in Method] + [(Method.ML, CONVERGE)]
@@ -113,17 +116,13 @@ def test_arrays_and_the_command_do_not_load_gnu_radio():
 
 @pytest.mark.backend_free
 @given(
-    st.sampled_from([*simulate.FAULTS.values()]),
+    st.sampled_from([*FAULTS.values()]),
     st.integers(16, 1500),
     st.floats(-5, 40),
     st.booleans(),
 )
 def test_back_ends_screen_and_split_alike(native, channel, n, snr_db, spoil):
-    z = (
-        (channel | simulate.Channel(phase=0.1))
-        .send(np.random.default_rng(n), 4 * n, snr_db)
-        .received
-    )
+    z = (channel | Channel(phase=0.1)).send(np.random.default_rng(n), 4 * n, snr_db).received
     if spoil:
         z[[0, n + 5]] = complex(1, np.inf), np.nan
     limits = np.array(carrier.SCREENING_LIMITS)

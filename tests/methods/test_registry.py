@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.blindsnr import estimate, kernels, llr, methods, settings
+from gnuradio.blindsnr import estimate, kernels, llr, methods
+from gnuradio.blindsnr.estimation import settings
 from gnuradio.blindsnr.kernels import numpy_backend
 
 from support import bpsk

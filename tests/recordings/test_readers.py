@@ -15,7 +15,7 @@ import scipy.io
 import soundfile
 from gnuradio import blocks, gr
 from gnuradio.blindsnr import recordings
-from gnuradio.blindsnr.errors import UserError
+from gnuradio.blindsnr.core.errors import UserError
 from gnuradio.blindsnr.recordings import source
 from hypothesis import given
 from hypothesis import strategies as st

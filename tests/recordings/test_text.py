@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.blindsnr.errors import UserError
+from gnuradio.blindsnr.core.errors import UserError
 from gnuradio.blindsnr.recordings import text
 from hypothesis import given
 from hypothesis import strategies as st

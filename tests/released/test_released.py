@@ -12,8 +12,8 @@ import yaml
 from companion import grcc
 from gnuradio import blindsnr
 from gnuradio.blindsnr import simulate
-from gnuradio.blindsnr.estimators.base import Windows
 from gnuradio.blindsnr.kernels import Column
+from gnuradio.blindsnr.released.estimators import Windows
 from radio import assert_receives_in_place_of_a_radio
 
 from support import ESTIMATED, ROOT, command, printed, recording, run, run_gui

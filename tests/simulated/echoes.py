@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import blindsnr
-from gnuradio.blindsnr.constellations import Constellation
+from gnuradio.blindsnr.modulation.constellations import Constellation
 from numpy.random import Generator
 from scipy import signal
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import blindsnr
 from gnuradio.blindsnr import theory
-from gnuradio.blindsnr.constellations import NAMED
 from gnuradio.blindsnr.framing.word import bits_of
+from gnuradio.blindsnr.modulation.constellations import NAMED
 from numpy.random import Generator
 from numpy.typing import NDArray
 
@@ -48,7 +48,7 @@ def framed(
     return Sent(symbols, starts)
 
 
-def heard(rng: Generator, symbols: Array, snr_db: float, is_real: bool = False) -> Array:
+def through_channel(rng: Generator, symbols: Array, snr_db: float, is_real: bool = False) -> Array:
     sigma = (2 * theory.from_db(snr_db)) ** -0.5
     z = symbols + rng.normal(0, sigma, (*symbols.shape[:-1], 2 * symbols.shape[-1])).view(complex)
     return z.real.astype(np.float32) if is_real else z.astype(np.complex64)
@@ -68,7 +68,7 @@ def right(recovered: list[Any], sent: Sent) -> tuple[Array, int]:
 def search(snr_db: float, count: int, length: int = 200, **how: Any) -> tuple[Array, int]:
     """In real BPSK, upside down."""
     sent = framed(rng := np.random.default_rng(0), count, length, **how)
-    y = -30 * heard(rng, sent.symbols, snr_db, is_real=True)
+    y = -30 * through_channel(rng, sent.symbols, snr_db, is_real=True)
     return right(blindsnr.frames(y, WORD, length), sent)
 
 
@@ -79,7 +79,7 @@ def coded_link(
     rng, bits = np.random.default_rng(0), NAMED[modulation].bits
     stream = ccsds_links.framed(rng, rng.integers(0, 2, (count, 200)), gap)
     sent = ccsds_links.modulated(ccsds_links.encoded(stream, nrzm=nrzm), modulation)
-    recovered = blindsnr.frames(heard(rng, sent, snr_db), word, 400 // bits, modulation)
+    recovered = blindsnr.frames(through_channel(rng, sent, snr_db), word, 400 // bits, modulation)
     true_starts = (632 + (232 + gap) * np.arange(count)) * 2 // bits
     is_right = np.isin([frame.start for frame in recovered], true_starts)
     return is_right.sum() / count, np.count_nonzero(~is_right)
@@ -95,7 +95,7 @@ def false_alarms(modulation: str, snr_db: float | None, count: int, rate: float)
     """In random data, or with no `snr_db` in noise alone."""
     rng = np.random.default_rng(0)
     symbols = rng.choice(NAMED[modulation].array, count) * (snr_db is not None)
-    z = heard(rng, symbols, snr_db or 0, modulation == "bpsk")
+    z = through_channel(rng, symbols, snr_db or 0, modulation == "bpsk")
     return len(blindsnr.frames(z, WORD, 500, modulation, false_alarm=rate))
 
 
@@ -103,7 +103,7 @@ def after_slips(kind: str, snr_db: float, slips: int) -> Array:
     """The share found of each of the frames after a slip, which comes in every tenth frame."""
     sent = framed(rng := np.random.default_rng(0), 10 * slips + 10, 500)
     places = sent.starts[9:-1:10] + 250
-    y = heard(rng, sent.symbols, snr_db, is_real=True)
+    y = through_channel(rng, sent.symbols, snr_db, is_real=True)
     if kind == "phase":
         y *= (-1.0) ** np.searchsorted(places, np.arange(len(y)))
     else:
@@ -117,5 +117,7 @@ def with_known(snr_db: float, known: int, trials: int, n: int = 2048) -> Any:
     """The estimates of real BPSK of either sign, with so many known symbols at its start."""
     rng = np.random.default_rng(0)
     labels = rng.integers(0, 2, (trials, n))
-    y = heard(rng, (2 * labels - 1) * rng.choice([-1, 1], (trials, 1)), snr_db, is_real=True)
+    y = through_channel(
+        rng, (2 * labels - 1) * rng.choice([-1, 1], (trials, 1)), snr_db, is_real=True
+    )
     return blindsnr.estimate(y, known=labels[:, :known])

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from gnuradio.blindsnr import simulate
-from gnuradio.blindsnr.analysis import Circumstances, Survey
-from gnuradio.blindsnr.settings import Settings
+from gnuradio.blindsnr.analysis.advice import Advisor
+from gnuradio.blindsnr.analysis.survey import Survey
+from gnuradio.blindsnr.estimation.settings import Settings
 
 WINDOWS = (16, 64, 256, 1024, 16384, "auto")
 
@@ -19,7 +20,7 @@ def headlines(modulation: str, snr_db: float, window: Any, count: int, trials: i
         survey = Survey(Settings(window=window, modulation=modulation))
         z = simulate.points(rng, count, snr_db, modulation).received
         survey.add(z.real.copy() if modulation == "bpsk" else z)
-        bursts = survey.finish(Circumstances(), is_misread=False)[0]
+        bursts = survey.finish(Advisor(), is_misread=False)[0]
         main = bursts.main()
         result = None if main is None else bursts.estimate[main]
         rows.append([result.snr_db, *result.snr_interval()] if result else [np.nan] * 3)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import blindsnr
 from gnuradio.blindsnr import simulate
-from gnuradio.blindsnr.constellations import NAMED, Constellation
-from gnuradio.blindsnr.settings import Settings
-from gnuradio.blindsnr.windowing import Windower
+from gnuradio.blindsnr.estimation.settings import Settings
+from gnuradio.blindsnr.estimation.windowing import Windower
+from gnuradio.blindsnr.modulation.constellations import NAMED, Constellation
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import signal, special
@@ -122,18 +122,19 @@ class Outcome(NamedTuple):
 
 def follow(link: Link, window: int | str) -> Outcome:
     settings = Settings(window=window, modulation=link.constellation)
-    batches = Windower(settings).feed(link.received, last=True)
-    llr = np.concatenate([batch.llr() for batch in batches])
+    groups = Windower(settings).feed(link.received, last=True)
+    llr = np.concatenate([group.llr() for group in groups])
     power = np.abs(link.gain) ** 2 * (link.probabilities @ link.constellation.energies)
     errors, trusted = [], []
-    for batch in batches:
-        truth = power[batch.offset :][: batch.count].reshape(-1, batch.length).mean(axis=1)
-        error = batch.estimate.snr_db - link.snr_db - 10 * np.log10(truth)
-        errors.append(np.repeat(error, batch.length))
-        trusted.append(np.repeat(batch.estimate.trusted, batch.length))
+    for group in groups:
+        windows = zip(group.starts, group.lengths, strict=True)
+        truth = [power[start : start + length].mean() for start, length in windows]
+        error = group.estimate.snr_db - link.snr_db - 10 * np.log10(truth)
+        errors.append(np.repeat(error, group.lengths))
+        trusted.append(np.repeat(group.estimate.trusted, group.lengths))
     return Outcome(
         1 - link.bits(llr) / link.bits(link.best()),
         float(np.median(np.concatenate(errors))),
         float(np.concatenate(trusted).mean()),
-        sum(len(batch.rows) for batch in batches),
+        sum(len(group.lengths) for group in groups),
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blindsnr, blocks, channels, digital, filter, gr
-from gnuradio.blindsnr.constellations import NAMED
+from gnuradio.blindsnr.modulation.constellations import NAMED
 
 from simulated.fec_chains import Link, encode
 from simulated.links import Array, noise

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from gnuradio import blindsnr
 from gnuradio.blindsnr import simulate, theory
-from gnuradio.blindsnr.constellations import STEPS
-from gnuradio.blindsnr.models import differential_coding, noncoherent
-from gnuradio.blindsnr.settings import Settings
+from gnuradio.blindsnr.estimation.models import differential_coding, noncoherent
+from gnuradio.blindsnr.estimation.settings import Settings
+from gnuradio.blindsnr.modulation.constellations import STEPS
+
+from simulated.channels import dpsk, true_llr
 
 WINDOW = 1024
 
@@ -27,16 +29,12 @@ def _lost(sent: Any, ours: Any, true: Any) -> float:
 def loss(modulation: Any, snr_db: float, count: int) -> float:
     """The share of the information lost, against the true gain and noise."""
     sent, z = simulate.points(np.random.default_rng(1), count, snr_db, modulation)
-    return _lost(
-        sent, blindsnr.llr(30 * z, modulation=modulation), simulate.true_llr(z, snr_db, modulation)
-    )
+    return _lost(sent, blindsnr.llr(30 * z, modulation=modulation), true_llr(z, snr_db, modulation))
 
 
 def dpsk_loss(modulation: str, snr_db: float, count: int) -> float:
     """Against the same detector, told the gain, the noise and the frequency offset."""
-    sent, z = simulate.dpsk(
-        np.random.default_rng(1), count, snr_db, modulation, frequency_offset := 0.01
-    )
+    sent, z = dpsk(np.random.default_rng(1), count, snr_db, modulation, frequency_offset := 0.01)
     steps, told = STEPS[modulation], 2 * theory.from_db(snr_db) * z.astype(complex)
     true = noncoherent.llrs(told[1:], told[:-1] * np.exp(1j * frequency_offset), steps).ravel()
     ours = blindsnr.llr(30 * z, modulation=modulation)

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import io
 import json
-import tempfile
-from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 from gnuradio import blindsnr
-from gnuradio.blindsnr.cli import main
 
-from simulated import random_links
+from simulated import front_ends, random_links
 
 #: A second counts if it has at least this many of the link's symbols.
 _FEWEST = 256
@@ -32,18 +27,13 @@ def outcome(seed: int, baud_factor: float = 1) -> Outcome:
     link, carrier, _ = random_links.draw(seed)
     capture = link.send(np.random.default_rng([1, seed]))
     options = {
-        "format": "f32" if link.real else "cf32",
-        "samp-rate": link.samp_rate,
+        "samp_rate": link.samp_rate,
         "baud": link.baud * baud_factor,
         "modulation": link.modulation,
         "rolloff": link.rolloff,
         "carrier": carrier,
     }
-    flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
-    with tempfile.NamedTemporaryFile() as file, redirect_stdout(io.StringIO()) as output:
-        capture.samples.tofile(file.name)
-        with redirect_stderr(io.StringIO()), mock.patch("signal.signal"):
-            assert main(["monitor", file.name, "--json", *flags]) == 0
+    output = front_ends.printed_by("monitor", capture.samples, **options)
 
     settings = link.samp_rate, link.baud, link.modulation, link.rolloff, carrier
     symbols = np.nan_to_num(capture.aligned(blindsnr.receive(capture.samples, *settings)))
@@ -54,7 +44,7 @@ def outcome(seed: int, baud_factor: float = 1) -> Outcome:
     snr_db = 10 * np.log10(amplitude**2 / noise / (2 if link.modulation == "bpsk" else 1))
 
     result, start = Outcome([], []), (link.gap or 0) / link.baud
-    for second, line in enumerate(map(json.loads, output.getvalue().splitlines())):
+    for second, line in enumerate(map(json.loads, output.splitlines())):
         overlap = min(second + 1, start + link.length / link.baud) - max(second, start)
         if overlap >= min(_FEWEST / link.baud, 1):
             result.errors_db.append(line["snr_db"] - snr_db if line["trusted"] else np.nan)

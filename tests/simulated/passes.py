@@ -34,12 +34,12 @@ def symbols(rng: np.random.Generator, count: int, modulation: str = "bpsk") -> N
     return rng.choice([-1.0, 1.0], 2 * count).view(complex) / np.sqrt(2)
 
 
-class Heard(NamedTuple):
+class Score(NamedTuple):
     snr_db: float  # against the symbols sent, so that any slip counts in full
     slipped: bool
 
 
-def heard(got: NDArray[Any], sent: NDArray[Any], modulation: str = "bpsk") -> Heard:
+def scored(got: NDArray[Any], sent: NDArray[Any], modulation: str = "bpsk") -> Score:
     """Wherever `sent` lies in `got`, and at whichever rotation."""
     ways = [got.real] if modulation == "bpsk" else [got]
     if modulation == "oqpsk":  # a rotation by 90° pairs each Q with the next I
@@ -53,7 +53,7 @@ def heard(got: NDArray[Any], sent: NDArray[Any], modulation: str = "bpsk") -> He
     noise = np.mean(np.abs(agreement - amplitude) ** 2) * (2 if modulation == "bpsk" else 1)
     part = _PART * int(np.clip(np.ceil(2 * noise / amplitude**2), 1, min(6, len(sent) // _PART)))
     parts = agreement.real[: len(sent) // part * part].reshape(-1, part).mean(axis=1) / amplitude
-    return Heard(10 * np.log10(amplitude**2 / noise), bool(parts.min() < 0.4))
+    return Score(10 * np.log10(amplitude**2 / noise), bool(parts.min() < 0.4))
 
 
 @dataclass(frozen=True)
@@ -90,15 +90,15 @@ class Pass:
             return (np.sqrt(2) * clean.real + sigma * rng.standard_normal(len(time))).astype("f4")
         return (clean + sigma * rng.standard_normal(2 * len(time)).view(complex)).astype("c8")
 
-    def hear(self, rng: np.random.Generator, carrier: float | None = 0, **options: Any) -> Heard:
+    def score(self, rng: np.random.Generator, carrier: float | None = 0, **options: Any) -> Score:
         """One burst, from its first symbol to its last."""
         sent = symbols(rng, self.length, self.modulation)
         settings = self.samp_rate, self.baud, self.modulation, self.rolloff, carrier
         got = blindsnr.receive(1e-3 * self.samples(rng, sent), *settings, **options)
-        return heard(got, sent, self.modulation)
+        return scored(got, sent, self.modulation)
 
 
-def through_stock_blocks(link: Pass, seed: int) -> Heard:
+def through_stock_blocks(link: Pass, seed: int) -> Score:
     """From GNU Radio's Constellation Modulator and Channel Model, into the receiver block.
 
     The modulator needs a whole number of samples a symbol, so the channel makes up the rest.
@@ -122,7 +122,7 @@ def through_stock_blocks(link: Pass, seed: int) -> Heard:
     clean *= np.exp(2j * np.pi * (link.offset * link.baud + link.drift * time / 2) * time)
     receiver = blindsnr.receiver(link.samp_rate, link.baud, link.modulation, link.rolloff)
     got = _run(blocks.vector_source_c(clean), channel, blocks.multiply_const_cc(3e-4j), receiver)
-    return heard(got, sent[_ENDS:-_ENDS] / np.abs(sent[0]), link.modulation)
+    return scored(got, sent[_ENDS:-_ENDS] / np.abs(sent[0]), link.modulation)
 
 
 def _run(*chain: Any) -> NDArray[np.complex64]:

@@ -31,8 +31,23 @@ struct Fit {
     double llr_scale;  // λ
 };
 
+// The methods' thresholds. Each is the Python constant of the same name, which gives its reason.
+// clang-format off
+#define BLINDSNR_FIT_THRESHOLDS(X) \
+    X(max_gamma) X(faint_gamma) X(least_noise) X(reported_floor) X(llr_floor) X(solver_floor) \
+    X(cm_is_closer) X(tolerance) X(residual_bias) X(most_passes) X(lowest_root) \
+    X(full_precision) X(most_shrinkage) X(most_correction)
+// clang-format on
+
+struct FitThresholds {
+#define BLINDSNR_DECLARE(name) double name;
+    BLINDSNR_FIT_THRESHOLDS(BLINDSNR_DECLARE)
+#undef BLINDSNR_DECLARE
+};
+
 // Writes a Fit for each window, and returns how many samples were not finite.
-std::size_t fit(Windows windows, Method method, int iterations, Fit* fits);
+std::size_t fit(Windows windows, Method method, int iterations, const FitThresholds& thresholds,
+                Fit* fits);
 
 // out = scales[window·stride]·sample, within ±limit, and 0 for a sample that is not finite.
 // `out` must not overlap the samples.

@@ -1,7 +1,1 @@
-"""Bursts and findings from a stream of windows. No files, and no printing."""
-
-from .advice import Circumstances
-from .bursts import Bursts
-from .survey import Survey
-
-__all__ = ["Bursts", "Circumstances", "Survey"]
+"""What a capture or a live signal holds: bursts, readings and warnings. No files, no printing."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..channel import DESCRIPTIONS, HARD_DECISIONS
+from ..estimation.channel import DESCRIPTIONS, HARD_DECISIONS
 
 _RECORD_AGAIN = "Record it again with "
 #: For each impairment: the remedy for a file of symbols, and for one that went through --baud.
@@ -46,8 +46,8 @@ _INTERLEAVED = (
 )
 
 
-class Circumstances(NamedTuple):
-    """What the user has given already, and what that turned out to be."""
+class Advisor(NamedTuple):
+    """Fits the advice to the options that the user has given, and to what the file holds."""
 
     is_received: bool = False  # through --baud
     is_headerless: bool = True  # so --format says whether it is complex

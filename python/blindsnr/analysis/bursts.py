@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import confidence, models, theory
-from ..array_types import Floats
-from ..channel import Impairment
+from .. import theory
+from ..core.array_types import Floats
+from ..estimation import models
+from ..estimation.channel import Impairment
+from ..estimation.pipeline import Estimate, RailFit, Results
+from ..estimation.settings import Settings
+from ..estimation.windowing import Group
 from ..methods import auto, paper
-from ..pipeline import Estimate, RailFit, Results
-from ..settings import Settings
-from ..windowing import Group
+from ..theory import confidence
 from . import runs
 from .runs import FALSE_ALARM, SIGNAL, SILENT, UNTRUSTED, Runs, Window
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import channel
-from ..array_types import Symbols
-from ..estimators import fit
-from ..settings import Settings
-from ..windowing import Windower
-from . import symbol_checks
+from ..core.array_types import Symbols
+from ..core.streams import Buffer
+from ..estimation import channel
+from ..estimation.settings import Settings
+from ..estimation.windowing import Windower
+from ..receivers.verdicts import Verdict, Verdicts
 from .bursts import SHORT, BurstFinder, Bursts
 from .sampling import Sampling
 
@@ -22,15 +22,15 @@ from .sampling import Sampling
 _FEWEST, _MOST = 512, 1 << 14
 #: A burst that has only just begun is read once it has this many symbols, which give about ±0.6 dB.
 _FEWEST_OF_A_NEW_BURST = 128
-#: A weak signal does not show its clock in each of the receiver's blocks, so this many are kept.
-_RECENT_BLOCKS = 4
 #: The receiver's phase tracking shapes the noise beside a QPSK burst into a signal of about −4 dB.
 #: It cannot lock to real QPSK under 0 dB, so what reads under this many dB is noise.
-_FAINTEST_RECEIVED_QPSK_DB = -2
+_FAINTEST_RECEIVED_DB = -2
 #: What to tell an operator of each cause for doubt. Any other is shown by its code.
 _HINTS = {
     "no_clock": "no symbol clock: check the baud rate and the modulation",
-    "not_psk": "this looks like FSK, or has Manchester coding",
+    "no_carrier": "no carrier: check the baud rate and the modulation",
+    "not_psk": "this looks like FSK",
+    "manchester": "Manchester coding: double the baud rate",
     "modulation": "check the modulation",
     "unlocked": "no carrier lock: check the modulation and the frequency",
     "misfit": "this is not the modulation in noise",
@@ -76,14 +76,6 @@ class Reading(NamedTuple):
         return _HINTS.get(self.doubts[0], self.doubts[0].replace("_", " "))
 
 
-class Detection(NamedTuple):
-    """What the receiver saw in one block that had a carrier."""
-
-    carrier: float
-    has_clock: bool
-    suggests_fsk: bool = False
-
-
 class Meter:
     """Each reading is the headline among the bursts that reach into the newest symbols.
 
@@ -94,51 +86,44 @@ class Meter:
         self._settings = replace(settings, window="auto")
         #: The symbols that a reading pools, unless more than that are new.
         self.span = int(np.clip(baud, _FEWEST, _MOST))
-        self._past: Symbols = np.empty(0, np.float32)
-        self._detections = deque[Detection](maxlen=_RECENT_BLOCKS)
+        self._symbols, self._verdicts = Buffer(), Verdicts()
+        self._first_new = 0
 
-    def note(self, detection: Detection) -> None:
-        """Take what the receiver saw in the block that the next symbols come from."""
-        self._detections.append(detection)
+    @property
+    def newest(self) -> Symbols:
+        """The symbols since the last reading."""
+        return self._symbols[self._first_new : self._symbols.end]
 
-    def read(self, newest: Symbols) -> Reading:
-        """Take the symbols since the last reading, and return the next one."""
-        reused = max(self.span - len(newest), SHORT)
-        symbols = self._past = np.concatenate([self._past[-reused:], newest])
+    def add(self, symbols: Symbols, verdicts: Iterable[tuple[int, Verdict]] = ()) -> None:
+        """Take more symbols, with any verdicts that begin at an index among them."""
+        for index, verdict in verdicts:
+            self._verdicts.add(self._symbols.end + index, verdict)
+        self._symbols.append(symbols)
+
+    def read(self) -> Reading:
+        """Return the reading for the newest symbols, which are then no longer new."""
+        buffer, first_new = self._symbols, self._first_new
+        buffer.forget(min(buffer.end - self.span, first_new - SHORT))
+        self._verdicts.forget(buffer.start)
+        symbols, self._first_new = buffer[buffer.start : buffer.end], buffer.end
         finder = BurstFinder(self._settings)
-        finder.add(Windower(self._settings).feed_groups(symbols, last=True))
+        finder.add(Windower(self._settings).feed(symbols, last=True))
         bursts = finder.finish(len(symbols))
-        is_received_qpsk = self._detections and self._settings.name == "qpsk"
-        least_db = _FAINTEST_RECEIVED_QPSK_DB if is_received_qpsk else -np.inf
-        burst = _current(bursts, len(symbols) - len(newest), len(symbols), least_db)
+        is_received = self._verdicts.over(buffer.start, buffer.end) is not None
+        least_db = _FAINTEST_RECEIVED_DB if is_received and self._settings.bits > 1 else -np.inf
+        burst = _current(bursts, first_new - buffer.start, len(symbols), least_db)
         if burst is None:
             return Reading()
 
-        burst_symbols = symbols[bursts.start[burst] : bursts.end[burst]]
-        if self._detections:
-            doubts = self._receiver_doubts(burst_symbols)
-        else:
-            doubts = _sampling_doubts(burst_symbols)
+        start, end = buffer.start + bursts.start[burst], buffer.start + bursts.end[burst]
+        verdict = self._verdicts.over(start, end) or Verdict(None)
+        doubts = _sampling_doubts(buffer[start:end]) if verdict.carrier is None else verdict.doubts
         if not bursts.trusted[burst]:
             impairments = channel.impairment_names(int(bursts.flags[burst])) or ("misfit",)
-            doubts += sorted(impairments, key=lambda name: name not in _HINTS)
-        has_carrier = self._detections and not bursts.unlocked[burst]
-        carrier = self._detections[-1].carrier if has_carrier else None
-        return Reading(float(bursts.estimate.snr_db[burst]), carrier, tuple(doubts))
-
-    def _receiver_doubts(self, symbols: Symbols) -> list[str]:
-        """At a wrong baud rate, the symbols alone pass for a weak signal. The receiver can tell."""
-        window, settings = symbols[None], replace(self._settings, robust=False)
-        is_other = symbol_checks.is_other_modulation(
-            window, fit(window, settings)[0], settings.name
-        )
-        fsk_count = sum(each.suggests_fsk for each in self._detections)
-        signs = {
-            "not_psk": 2 * fsk_count > len(self._detections),
-            "no_clock": not any(each.has_clock for each in self._detections),
-            "modulation": is_other[0],
-        }
-        return [code for code, is_seen in signs.items() if is_seen]
+            doubts += tuple(sorted(impairments, key=lambda name: name not in _HINTS))
+        carrier = None if bursts.unlocked[burst] else verdict.carrier
+        # That the receiver has no carrier is the last resort, since the symbols may show why.
+        return Reading(float(bursts.estimate.snr_db[burst]), carrier, doubts or verdict.doubts)
 
 
 def _current(bursts: Bursts, first_new: int, end: int, least_db: float) -> int | None:
@@ -154,7 +139,7 @@ def _current(bursts: Bursts, first_new: int, end: int, least_db: float) -> int |
     return int(np.argmax(length * is_current)) if headline is None else headline
 
 
-def _sampling_doubts(symbols: Symbols) -> list[str]:
+def _sampling_doubts(symbols: Symbols) -> tuple[str, ...]:
     sampling = Sampling()
     sampling.add(symbols)
-    return [fault] if (fault := sampling.fault()) else []
+    return (fault,) if (fault := sampling.fault()) else ()

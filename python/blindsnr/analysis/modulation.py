@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..array_types import Symbols
-from ..constellations import DVB_S2_RATIOS, NAMED
-from ..errors import Finding
-from ..estimators import fit
-from ..pipeline import Diagnostics, diagnose_window
-from ..receiver import POWERS
-from ..samples import BITS_PER_SYMBOL, derotated
-from ..settings import Settings
+from ..core.array_types import Symbols
+from ..core.errors import Finding
+from ..core.samples import BITS_PER_SYMBOL, derotated
+from ..estimation import fit
+from ..estimation.pipeline import Diagnostics, diagnose_window
+from ..estimation.settings import Settings
+from ..modulation.constellations import DVB_S2_RATIOS, NAMED
+from ..receivers import DEMODULATORS
 
 #: This many symbols are kept to test the modulation on.
 ENOUGH = 4096
@@ -61,7 +61,7 @@ def better_than(settings: Settings, symbols: Symbols, is_received: bool) -> Find
     if not (estimate.trusted and estimate.locked):
         return None
     remedy = f"pass --modulation {name}"
-    if is_received and name not in POWERS:
+    if is_received and name not in DEMODULATORS:
         remedy = "--baud does not receive that, so give its symbols from a receiver that does"
     elif settings.method != "auto" and name not in BITS_PER_SYMBOL:
         remedy += ", and leave out --method"

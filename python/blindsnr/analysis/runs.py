@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import theory
-from ..array_types import Floats
-from ..channel import Impairment
-from ..pipeline import Estimate, RailFit, Results
-from ..settings import Settings
+from ..core.array_types import Floats
+from ..estimation.channel import Impairment
+from ..estimation.pipeline import Estimate, RailFit, Results
+from ..estimation.settings import Settings
 
 #: The probability that a window of noise is taken for a signal.
 FALSE_ALARM = 1e-4

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_types import Symbols
+from ..core.array_types import Symbols
 
-BLOCK = 4096
-SHORTEST_BLOCK = 64
-#: After this many blocks, only every sixteenth is looked at.
+SEGMENT = 4096
+SHORTEST_SEGMENT = 64
+#: After this many segments, only every sixteenth is looked at.
 THOROUGH = 256
 
 _OVERSAMPLED, _COMPLEX_AS_REAL = "oversampled", "complex_as_real"
@@ -25,7 +25,7 @@ _OVERSAMPLED, _COMPLEX_AS_REAL = "oversampled", "complex_as_real"
 
 def _correlations(z: NDArray[Any]) -> tuple[complex, complex]:
     """Return the correlations at lags 1 and 2 about the local mean, which unequal data moves."""
-    pieces = z[: len(z) - len(z) % SHORTEST_BLOCK].reshape(-1, SHORTEST_BLOCK)
+    pieces = z[: len(z) - len(z) % SHORTEST_SEGMENT].reshape(-1, SHORTEST_SEGMENT)
     z = (pieces - pieces.mean(axis=1, keepdims=True)).reshape(-1)
     energy = np.vdot(z, z).real or 1
     return complex(np.vdot(z[:-1], z[1:]) / energy), complex(np.vdot(z[:-2], z[2:]) / energy)
@@ -57,23 +57,23 @@ def _interleaved(y: NDArray[Any], lag1: complex, lag2: complex) -> bool:
 
 
 class Sampling:
-    """Tests blocks of the capture, and reports a fault if enough of them show it."""
+    """Tests segments of the capture, and reports a fault if enough of them show it."""
 
     def __init__(self) -> None:
-        self._chunks_added = 0
-        self._blocks: Counter[str | None] = Counter()
+        self._segments_added = 0
+        self._segments: Counter[str | None] = Counter()
         self._energy: dict[str | None, float] = {}
 
     def add(self, chunk: Symbols) -> None:
         """Take the next samples."""
-        for block in np.array_split(chunk, max(len(chunk) // BLOCK, 1)):
-            self._chunks_added += 1
-            if len(block) >= SHORTEST_BLOCK and (
-                self._chunks_added < THOROUGH or self._chunks_added % 16 == 0
+        for segment in np.array_split(chunk, max(len(chunk) // SEGMENT, 1)):
+            self._segments_added += 1
+            if len(segment) >= SHORTEST_SEGMENT and (
+                self._segments_added < THOROUGH or self._segments_added % 16 == 0
             ):
-                finite = np.where(np.isfinite(block), block, 0)
+                finite = np.where(np.isfinite(segment), segment, 0)
                 if finite.any():
-                    self._test(finite.astype(np.result_type(block.dtype, float)))
+                    self._test(finite.astype(np.result_type(segment.dtype, float)))
 
     def _test(self, z: NDArray[Any]) -> None:
         magnitudes = np.abs(z)
@@ -86,12 +86,12 @@ class Sampling:
             _COMPLEX_AS_REAL: z.dtype.kind != "c" and _interleaved(z, *lags),
         }
         for sign in filter(signs.__getitem__, signs):
-            self._blocks[sign] += 1
+            self._segments[sign] += 1
             self._energy[sign] = self._energy.get(sign, 0) + power
 
     def fault(self) -> str | None:
-        """Name any fault, by its fraction of the blocks or, for rare bursts, of the energy."""
-        tallies: Any = (self._blocks, self._energy)
+        """Name any fault, by its fraction of the segments or, for rare bursts, of the energy."""
+        tallies: Any = (self._segments, self._energy)
         for sign, share in ((_OVERSAMPLED, 0.5), (_COMPLEX_AS_REAL, 0.03)):
             if any(tally.get(sign, 0) > share * tally.get(None, 0) for tally in tallies):
                 return sign

@@ -8,15 +8,16 @@ from itertools import compress
 
 import numpy as np
 
-from ..array_types import Symbols
-from ..channel import Impairment
+from ..core.array_types import Symbols
+from ..core.errors import Finding
 from ..equalizer import InterferenceWatch
-from ..errors import Finding
-from ..estimators import erasure_notice
-from ..settings import Settings
-from ..windowing import Group, Windower
+from ..estimation import erasure_notice
+from ..estimation.channel import Impairment
+from ..estimation.settings import Settings
+from ..estimation.windowing import Group, Windower
+from ..receivers.verdicts import Verdicts
 from . import modulation
-from .advice import Circumstances
+from .advice import Advisor
 from .bursts import COMMON, BurstFinder, Bursts
 from .sampling import Sampling
 
@@ -25,15 +26,21 @@ _SHORTEST = 1024
 
 
 class Survey:
-    """Each of the `takers` is shown every Group.
+    """Each of the `sinks` is shown every Group, after any `verdicts` of a receiver on it.
 
     If the window is too short to pool, the bursts come from windows of their own.
     """
 
-    def __init__(self, settings: Settings, takers: Sequence[Callable[[Group], None]] = ()) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        sinks: Sequence[Callable[[Group], None]] = (),
+        verdicts: Verdicts | None = None,
+    ) -> None:
+        self._verdicts = verdicts or Verdicts()
         self.symbols, self.erased, self.is_complex = 0, 0, False
-        self._takers, is_short = takers, settings.span < _SHORTEST
-        self._short = Windower(settings) if is_short and takers else None
+        self._sinks, is_short = sinks, settings.span < _SHORTEST
+        self._short = Windower(settings) if is_short and sinks else None
         self._settings = settings = replace(settings, window="auto") if is_short else settings
         self._windower = Windower(settings)
         self._finder = BurstFinder(settings)
@@ -46,14 +53,18 @@ class Survey:
         self.is_complex = chunk.dtype.kind == "c"
         self.symbols += len(chunk)
         self._sampling.add(chunk)
-        self._take(lambda windower: windower.feed_groups(chunk))
+        self._take(chunk)
 
-    def _take(self, step: Callable[[Windower], list[Group]]) -> None:
-        groups = step(self._windower)
+    def _take(self, chunk: Symbols, last: bool = False) -> None:
+        def judged_groups(windower: Windower) -> list[Group]:
+            return [*map(self._verdicts.applied_to, windower.feed(chunk, last))]
+
+        groups = judged_groups(self._windower)
         self._finder.add(groups)
-        for group in step(self._short) if self._short else groups:
-            for take in self._takers:
-                take(group)
+        for group in judged_groups(self._short) if self._short else groups:
+            for sink in self._sinks:
+                sink(group)
+        self._verdicts.forget(self.symbols - self._settings.span)
         for group in groups:
             self.erased += group.erased
             self._interference.finds_in(group)
@@ -66,28 +77,24 @@ class Survey:
                 with_signal = compress(windows, group.estimate.present)
                 self._specimen = max([self._specimen, *with_signal], key=len).copy()
 
-    def finish(
-        self, circumstances: Circumstances, is_misread: bool
-    ) -> tuple[Bursts, list[Finding]]:
+    def finish(self, advisor: Advisor, is_misread: bool) -> tuple[Bursts, list[Finding]]:
         """Return the bursts and the warnings. Misread samples get no trust and no advice."""
-        self._take(Windower.cut_groups)
-        circumstances = circumstances._replace(
+        self._take(self._specimen[:0], last=True)
+        advisor = advisor._replace(
             window=self._settings.window, has_hard_decisions=self._has_hard_decisions
         )
         bursts = self._finder.finish(self.symbols)
         fault = None if is_misread else self._sampling.fault()
-        findings = [Finding(fault, circumstances.about(fault))] if fault else []
+        findings = [Finding(fault, advisor.about(fault))] if fault else []
         if is_misread or findings:
             bursts.trusted[:] = False
         else:
-            findings = [*self._impairments(bursts, circumstances)]
-            if self._interference.gain_db and circumstances.could_equalize:
+            findings = [*self._impairments(bursts, advisor)]
+            if self._interference.gain_db and advisor.could_equalize:
                 advice = f"{self._interference.description} Pass --equalize."
                 findings.append(Finding("interference", advice))
             if len(self._specimen) and (
-                other := modulation.better_than(
-                    self._settings, self._specimen, circumstances.is_received
-                )
+                other := modulation.better_than(self._settings, self._specimen, advisor.is_received)
             ):
                 findings = [other]  # The wrong modulation explains whatever else was found.
                 bursts.trusted[:] = False
@@ -96,7 +103,7 @@ class Survey:
             findings.append(Finding("erasures", erasure_notice(self.erased) + "."))
         return bursts, findings
 
-    def _impairments(self, bursts: Bursts, circumstances: Circumstances) -> Iterator[Finding]:
+    def _impairments(self, bursts: Bursts, advisor: Advisor) -> Iterator[Finding]:
         """Yield a warning for each impairment of any burst, or of much of the capture."""
         for impairment, symbols in zip(Impairment, self._finder.impaired, strict=True):
             code, where = str(impairment.name).lower(), ""
@@ -104,4 +111,4 @@ class Survey:
                 where = f"from symbol {bursts.start[affected[0]]} to {bursts.end[affected[0]]}"
                 where += f" and in {len(affected) - 1} more bursts, " if len(affected) > 1 else ", "
             if where or symbols > COMMON * self.symbols:
-                yield Finding(code, where + circumstances.about(code))
+                yield Finding(code, where + advisor.about(code))

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
-from .. import channel
-from ..pipeline import Diagnostics
-from ..settings import Settings
-from ..windowing import Group
+from ..estimation import channel
+from ..estimation.pipeline import Diagnostics
+from ..estimation.settings import Settings
+from ..estimation.windowing import Group
 
 #: The symbols that a fault must last for. GNU Radio's loops settle in fewer.
 PERSISTS = 1 << 13

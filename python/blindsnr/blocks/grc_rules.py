@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from ..settings import MAX_WINDOW
+from ..estimation.settings import MAX_WINDOW
 from . import equalizers, sync
 from .settings import BlockSettings
 

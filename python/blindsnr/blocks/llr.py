@@ -8,15 +8,14 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from .. import checks
-from ..docstrings import with_shared_parameters
-from ..windowing import Group
+from ..core import checks
+from ..core.docstrings import with_shared_parameters
+from ..estimation.windowing import Group
 from .report import KEYS, Report
 from .scheduler.buffers import LONG_PACKET
-from .scheduler.core import StreamCore
 from .settings import DEFAULT_STEP, DEFAULT_TAGS, BlockSettings
 from .state import LlrControls
-from .stream import StreamBlock
+from .stream import StreamBlock, StreamCore
 
 
 class _LlrCore(StreamCore):
@@ -45,14 +44,6 @@ class _LlrCore(StreamCore):
 
     def _add_tag_later(self, _port: int, offset: int, key: Any, value: Any, _source: Any) -> None:
         self.backlog.add_tag(offset + self.written_origin, key, value)
-
-    def forward(self, tag: Any, symbol: int, packet: int) -> None:
-        bits = self.state.settings.bits
-        if packet:
-            self.check_room_for(packet * bits)
-        if packet and bits > 1:
-            tag.value = pmt.from_long(packet * bits)
-        self.backlog.pass_on(symbol * bits, tag)
 
 
 class _LlrBlock(StreamBlock, LlrControls):

@@ -14,7 +14,7 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from .. import channel
+from ..estimation import channel
 
 Pmt = Any
 #: A field's name, the kind of its dtype, and its numbers in a row.

@@ -8,7 +8,8 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import checks, theory
+from .. import theory
+from ..core import checks
 from .scheduler.lifetime import KeptAlive
 
 

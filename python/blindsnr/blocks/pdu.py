@@ -12,12 +12,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..array_types import Rows, Symbols
-from ..docstrings import with_shared_parameters
-from ..pipeline import Results
-from ..samples import as_symbols
-from ..settings import MAX_WINDOW
-from ..windowing import Windower
+from ..core.array_types import Rows, Symbols
+from ..core.docstrings import with_shared_parameters
+from ..core.samples import as_symbols
+from ..estimation.pipeline import Results
+from ..estimation.settings import MAX_WINDOW
+from ..estimation.windowing import Windower
 from .report import Pmt, Report
 from .scheduler.lifetime import KeptAlive
 from .settings import BlockSettings
@@ -168,8 +168,8 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         windower, scaled = Windower(settings), list[_Scaled]()
         for length, alike in groupby((each.symbols for each in packets), len):
             symbols = np.concatenate([*alike])
-            windower.cut_groups(length, len(symbols) // length)
-            (group,) = windower.feed_groups(symbols)
+            windower.cut(length, len(symbols) // length)
+            (group,) = windower.feed(symbols)
             self._state.note(group)
             llr = np.empty((len(group.lengths), length * settings.bits), np.float32)
             saturated = self._state.write_llr(group, settings, llr.ravel())

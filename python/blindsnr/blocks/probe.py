@@ -10,13 +10,13 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from .. import checks, theory
-from ..docstrings import with_shared_parameters
-from ..windowing import Group
+from .. import theory
+from ..core import checks
+from ..core.docstrings import with_shared_parameters
+from ..estimation.windowing import Group
 from .report import KEYS, Pmt, Report
-from .scheduler.core import StreamCore
 from .settings import BlockSettings
-from .stream import StreamBlock
+from .stream import StreamBlock, StreamCore
 
 #: The ports of GNU Radio's MPSK SNR probe, each a double in dB, and the field that each carries.
 _MPSK_PORTS = {"snr": "snr_db", "signal": "signal_db", "noise": "noise_db"}
@@ -51,7 +51,7 @@ class _Tally:
 
 class _ProbeCore(StreamCore):
     ports = ("estimate", *_MPSK_PORTS, "gauge")
-    gives_llrs = False
+    passes_symbols = False
 
     def __init__(self, name: str, settings: BlockSettings) -> None:
         super().__init__(name, settings, np.float32)

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from itertools import chain
+import math
 from typing import Any
 
 import numpy as np
-import pmt
 from numpy.typing import NDArray
 
-from ..docstrings import with_shared_parameters
-from ..receiver import Plan, ReceivedBlock, Receiver
-from .scheduler.holding import FlushedBlock
+from ..core.docstrings import with_shared_parameters
+from ..receivers import Plan, ReceivedSegment, Receiver
+from . import verdict_tags
+from .scheduler.holding import HoldingBlock
 from .scheduler.shell import Shell
 from .state import set_or_log
 
-CARRIER, NO_CLOCK = pmt.intern("carrier"), pmt.intern("no_clock")
 
-
-class _ReceiverCore(FlushedBlock):
+class _ReceiverCore(HoldingBlock):
     def __init__(self, name: str, plan: Plan, carrier: float | None) -> None:
         self.plan, self.carrier = plan, plan.checked_carrier(carrier)
         super().__init__(name, np.float32 if plan.real else np.complex64, np.complex64)
@@ -29,31 +27,25 @@ class _ReceiverCore(FlushedBlock):
         self.receiver = Receiver(self.plan, self.carrier)
         self._given_until = 0.0  # The place in the input where the symbols so far end.
 
-    def _feed(self, samples: NDArray[Any], is_last: bool) -> None:
-        for block in chain(self.receiver.feed(samples), self.receiver.flush() if is_last else ()):
-            self._give_block(block)
-        while is_last and self._tags and self._items_out:  # These tags lie after the last symbol.
-            self._forward(self._items_out - 1)
+    def _feed(self, samples: NDArray[Any], is_last: bool, out: NDArray[Any]) -> None:
+        for segment in self.receiver.feed(samples, is_last):
+            self._give_segment(segment)
+        if is_last and self._given:  # These tags lie after the last symbol.
+            self._pass_on(self._tags.take_before(math.inf), lambda _: self._given - 1)
 
     def _unreleased_symbols(self) -> int:
-        return round((self._read - self._given_until) * self.plan.baud / self.plan.samp_rate)
+        return max(
+            round((self._read - self._given_until) * self.plan.baud / self.plan.samp_rate), 0
+        )
 
-    def _give_block(self, block: ReceivedBlock) -> None:
-        if not len(block.symbols):
-            return
-        if block.carrier is not None:
-            self.backlog.add_tag(self._items_out, CARRIER, pmt.from_double(block.carrier))
-            if block.baud is None:
-                self.backlog.add_tag(self._items_out, NO_CLOCK, pmt.PMT_T)
-        ends = block.times + self.plan.samp_rate / self.plan.baud / 2
-        while self._tags and (place := self._tags[0][0]) < ends[-1]:
-            self._forward(self._items_out + int(ends.searchsorted(place, "right")))
-        self._give(block.symbols)
+    def _give_segment(self, segment: ReceivedSegment) -> None:
+        for key, value in verdict_tags.of(segment):
+            self.backlog.add_tag(self._given, key, value)
+        ends = segment.times + self.plan.samp_rate / self.plan.baud / 2
         self._given_until = float(ends[-1])
-
-    def _forward(self, symbol: int) -> None:
-        _, tag = self._tags.popleft()
-        self.backlog.pass_on(symbol, tag)
+        tags = self._tags.take_before(self._given_until)
+        self._pass_on(tags, lambda place: self._given + int(ends.searchsorted(place, "right")))
+        self._give(segment.symbols)
 
 
 @with_shared_parameters

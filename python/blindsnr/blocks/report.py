@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..array_types import Floats
-from ..pipeline import Estimate, Results
+from ..core.array_types import Floats
+from ..estimation.pipeline import Estimate, Results
 from . import messages
 from .settings import CONDITIONAL_FIELDS, FIELDS, BlockSettings
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from .. import checks
-from ..settings import Settings
+from ..core import checks
+from ..estimation.settings import Settings
 
 DEFAULT_TAGS = ("snr", "llr_scale")
 DEFAULT_STEP = 0.125
 
-#: Fields of the Estimate that every block can report. `snr` is `snr_db` under the MPSK key.
+#: The Estimate's fields that every block can tag, send and get. `snr` is `snr_db` under the key of
+#: GNU Radio's MPSK SNR Estimator.
 FIELDS = (
     *("snr", "snr_db", "snr_interval", "present", "gamma", "llr_scale", "mu", "sigma"),
     *("ber", "mi", "n", "erased", "signal_db", "noise_db"),

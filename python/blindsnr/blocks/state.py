@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_types import Floats
+from ..core.array_types import Floats
 from ..equalizer import InterferenceWatch
-from ..estimators import erasure_notice
-from ..pipeline import Estimate, estimate_rows
-from ..scaling import hold_up
-from ..windowing import Group
+from ..estimation import erasure_notice
+from ..estimation.pipeline import Estimate, estimate_rows
+from ..estimation.scaling import hold_up
+from ..estimation.windowing import Group
 from .faults import FaultLog
-from .settings import BlockSettings
+from .settings import CONDITIONAL_FIELDS, FIELDS, BlockSettings
 
 INT8_LIMIT = 127
 #: The symbols before the equalizer is tried. A CMA equalizer upstream takes about 10,000 to settle.
@@ -117,7 +117,10 @@ def _setting(name: str) -> Callable[[Any], Any]:
 
 
 class EstimateControls:
-    """The setters and getters of every estimating block. All are safe while it runs."""
+    """The setters and getters of every estimating block. All are safe while it runs.
+
+    Each field of the estimate that a block can report has a getter of its name.
+    """
 
     _state: State
 
@@ -154,31 +157,18 @@ class EstimateControls:
         """C/N0 in dB-Hz; needs a `symbol_rate`."""
         return self.estimate().cn0_dbhz(self.settings().symbol_rate)  # type: ignore[arg-type]
 
-    snr = snr_db = _getter("snr_db")
-    signal = signal_db = _getter("signal_db")
-    noise = noise_db = _getter("noise_db")
-    gamma = _getter("gamma")
-    mu = _getter("mu")
-    sigma = _getter("sigma")
-    llr_scale = _getter("llr_scale")
-    ber = _getter("ber")
-    mi = _getter("mi")
-    q = _getter("q")
-    n = _getter("n")
-    present = _getter("present")
-    locked = _getter("locked")
-    phase = _getter("phase")
-    mer_db = _getter("mer_db")
-    evm = _getter("evm")
-    trusted = _getter("trusted")
-    impairments = _getter("impairments")
-
+    snr, signal, noise = map(_getter, ("snr_db", "signal_db", "noise_db"))
     method, set_method = _setting("method"), _setter("method")
     iterations, set_iterations = _setting("iterations"), _setter("iterations")
     robust, set_robust = _setting("robust"), _setter("robust")
     set_false_alarm = _setter("false_alarm")
     set_code_rate = _setter("code_rate")
     set_symbol_rate = _setter("symbol_rate")
+
+
+for _field in (*FIELDS, *CONDITIONAL_FIELDS):
+    if hasattr(Estimate, _field) and not hasattr(EstimateControls, _field):
+        setattr(EstimateControls, _field, _getter(_field))
 
 
 class WindowControls(EstimateControls):

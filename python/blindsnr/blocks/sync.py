@@ -8,11 +8,11 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from .. import checks
-from ..docstrings import with_shared_parameters
+from ..core import checks
+from ..core.docstrings import with_shared_parameters
 from ..framing import Framer, Plan
 from ..framing.framer import AlignedFrame
-from .scheduler.holding import FlushedBlock
+from .scheduler.holding import HoldingBlock
 from .scheduler.shell import Shell
 
 _START, _ROTATION, _MIRRORED = map(pmt.intern, ("frame_start", "turn", "mirrored"))
@@ -27,10 +27,10 @@ def checked_plan(complex_input: bool, *arguments: Any, **named: Any) -> Plan:
     return plan
 
 
-class _SyncCore(FlushedBlock):
+class _SyncCore(HoldingBlock):
     def __init__(self, name: str, plan: Plan, dtype: type, length_tag_key: str) -> None:
-        super().__init__(name, dtype, dtype)
-        self.plan, self._length_key = plan, pmt.intern(length_tag_key)
+        super().__init__(name, dtype, dtype, length_key=length_tag_key)
+        self.plan = plan
         self.buffers.make_room_for(plan.frame_length + plan.keep_word * plan.sought.length)
         for doubt in plan.doubts:
             self.log.warn(doubt)
@@ -38,10 +38,10 @@ class _SyncCore(FlushedBlock):
 
     def _begin_stream(self) -> None:
         super()._begin_stream()
-        self._framer = Framer(self.plan, self.in_type)
+        self._framer = Framer(self.plan)
         self.frames = 0
 
-    def _feed(self, symbols: NDArray[Any], is_last: bool) -> None:
+    def _feed(self, symbols: NDArray[Any], is_last: bool, out: NDArray[Any]) -> None:
         framer = self._framer
         for frame in framer.feed(symbols, is_last):
             self._give_frame(frame)
@@ -50,14 +50,13 @@ class _SyncCore(FlushedBlock):
         framer.cut_short.clear()
         for notice in framer.notices.take():
             self.log.warn(notice)
-        while self._tags and self._tags[0][0] < framer.settled:
-            self._tags.popleft()
+        self._tags.take_before(framer.settled)
 
     def _unreleased_symbols(self) -> int:
-        return self._read - max(self._framer.settled, 0)
+        return max(self._read - max(self._framer.settled, 0), 0)
 
     def _give_frame(self, frame: AlignedFrame) -> None:
-        first, length = self._items_out, len(frame.symbols)
+        first, length = self._given, len(frame.symbols)
         self.check_room_for(length)
         for key, value in (
             (self._length_key, pmt.from_long(length)),
@@ -67,12 +66,9 @@ class _SyncCore(FlushedBlock):
         ):
             self.backlog.add_tag(first, key, value)
         end = frame.start + self.plan.frame_length
-        for place, tag in self._tags:
-            if place >= end:
-                break
-            is_within = place >= frame.start - self.plan.sought.length
-            if is_within and not pmt.eq(tag.key, self._length_key):
-                self.backlog.pass_on(first + max(place - (end - length), 0), tag)
+        tags = self._tags.between(frame.start - self.plan.sought.length, end)
+        tags = [(place, tag) for place, tag in tags if not pmt.eq(tag.key, self._length_key)]
+        self._pass_on(tags, lambda place: first + max(place - (end - length), 0))
         self._give(frame.symbols, length)
         self.frames += 1
 

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from ..errors import UserError, printable
+from ..core.errors import UserError, printable
 from . import analyze, figures, monitor
 from .install import doctor, grc
 

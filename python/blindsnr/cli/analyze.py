@@ -6,17 +6,14 @@ import argparse
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 from .. import recordings
-from ..analysis import Circumstances, Survey
-from ..analysis.listener import Listener
-from ..receiver import received_as
-from ..settings import Settings
-from ..windowing import Group
+from ..analysis.advice import Advisor
+from ..analysis.capture import CaptureReceiver
+from ..analysis.survey import Survey
+from ..estimation.windowing import Group
 from . import inputs, receiving
-from .equalizing import Equalizing
 from .outputs import Outputs
 from .plot import CapturePlot
 from .progress import Progress
@@ -24,7 +21,7 @@ from .summary import MISREADINGS, Summary
 from .window_csv import WindowCsv
 
 #: With one of these from the file or the receiver, the samples say nothing of a channel.
-_NOT_SYMBOLS = (*MISREADINGS, "no_carrier", "modulation")
+_NOT_SYMBOLS = (*MISREADINGS, "no_carrier", "modulation", "manchester")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,17 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Find the bursts in a recording, and the SNR of each."""
-    window = int(arguments.window) if arguments.window.isdecimal() else arguments.window
-    settings, options = inputs.settings(arguments, window), inputs.options(arguments)
+    options = inputs.options(arguments)
     with ExitStack() as stack:
         with Progress() as progress:
-            capture, listener = stack.enter_context(
+            capture, receiver = stack.enter_context(
                 receiving.open_symbols(arguments, options, progress)
             )
-            if listener and arguments.modulation is None:
-                settings = replace(settings, modulation=received_as(listener.plan.modulation))
             outputs = stack.enter_context(Outputs(capture.files))
-            summary = _surveyed(arguments, settings, capture, listener, outputs, progress)
+            summary = _surveyed(arguments, capture, receiver, outputs, progress)
         summary.print_json() if arguments.json else summary.print_text()
         sys.stdout.flush()
         summary.print_warnings()
@@ -58,41 +52,40 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _surveyed(
     arguments: argparse.Namespace,
-    settings: Settings,
     capture: recordings.Capture,
-    listener: Listener | None,
+    receiver: CaptureReceiver | None,
     outputs: Outputs,
     progress: Progress,
 ) -> Summary:
     """One pass over the symbols, which also writes the outputs."""
-    takers: list[Callable[[Group], None]] = []
+    settings = inputs.settings(arguments, receiver.plan if receiver else None)
+    sinks: list[Callable[[Group], None]] = []
     if arguments.llr:
         llr_file = outputs.open(arguments.llr)
-        takers.append(lambda group: llr_file.write(group.llr().tobytes()))
+        sinks.append(lambda group: llr_file.write(group.llr().tobytes()))
     if arguments.csv:
-        takers.append(WindowCsv(outputs.open(arguments.csv)).add)
+        sinks.append(WindowCsv(outputs.open(arguments.csv)).add)
     if arguments.plot:
         plot, plot_file = CapturePlot(settings), outputs.open(arguments.plot)
-        takers.append(plot.add)
+        sinks.append(plot.add)
 
-    survey, chunks = Survey(settings, takers), capture.chunks
-    chunks = chunks if listener else progress.counted("estimating", chunks, capture.count)
-    chunks = (inputs.checked(chunk, settings, arguments.file) for chunk in chunks)
-    equalizing = Equalizing(settings) if arguments.equalize and not listener else None
-    for chunk in equalizing.chunks(chunks) if equalizing else chunks:
+    survey = Survey(settings, sinks, receiver.verdicts if receiver else None)
+    chunks, equalizer = capture.chunks, None
+    if not receiver:
+        counted = progress.counted("estimating", chunks, capture.count)
+        chunks, equalizer = inputs.symbols(arguments, counted)
+    for chunk in chunks:
         survey.add(chunk)
     with progress.phase("finishing"):
-        circumstances = Circumstances(
-            bool(listener), capture.is_headerless, is_equalized=bool(equalizing)
-        )
+        advisor = Advisor(bool(receiver), capture.is_headerless, is_equalized=bool(equalizer))
         is_misread = any(finding.code in _NOT_SYMBOLS for finding in capture.findings)
-        bursts, findings = survey.finish(circumstances, is_misread)
+        bursts, findings = survey.finish(advisor, is_misread)
         bursts.is_band_cut = any(finding.code == "band_cut" for finding in capture.findings)
         if arguments.plot:
-            seconds = listener.seconds if listener else capture.seconds
+            seconds = receiver.seconds if receiver else capture.seconds
             plot_file.write(plot.draw(Path(arguments.file).name, bursts, seconds))
         outputs.finish()
-    equalized = listener.equalized if listener else equalizing.tally if equalizing else None
+    equalized = receiver.equalized if receiver else equalizer.tally if equalizer else None
     return Summary(
         arguments.file,
         capture.format,
@@ -102,6 +95,6 @@ def _surveyed(
         settings,
         bursts,
         capture.findings + findings,
-        listener,
+        receiver,
         equalized,
     )

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, simulate, theory
-from ..array_types import Floats
-from ..errors import need
-from ..estimators import estimate
+from .. import simulate, theory
+from ..core import checks
+from ..core.array_types import Floats
+from ..core.errors import need
+from ..estimation import estimate
+from ..estimation.settings import METHODS
 from ..methods import paper
-from ..settings import METHODS
 from .outputs import Outputs
 from .plot import new_figure, png
 from .progress import Progress

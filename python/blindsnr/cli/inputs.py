@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable, Iterator
 
-from .. import checks, modulations, recordings
-from ..array_types import Symbols
-from ..errors import UserError
-from ..receiver import POWERS, received_as
-from ..settings import METHODS, Settings
+from .. import equalizer, recordings
+from ..analysis.baud_search import BaudSearch
+from ..analysis.capture import CaptureReceiver
+from ..core import checks, streams
+from ..core.array_types import Symbols
+from ..core.errors import UserError
+from ..equalizer import Equalizer
+from ..estimation.settings import METHODS, Settings
+from ..modulation import modulations
+from ..receivers import DEMODULATORS, Plan, received_as
 
-_MODULATIONS = (*modulations.NAMES, "oqpsk")
 #: What the receiver sees in a differential modulation, or one with other labels.
 _COHERENT = {"qpsk:dvbs2": "qpsk", "dbpsk": "bpsk", "dqpsk": "qpsk"}
 
 
+def _modulations() -> list[str]:
+    return [*dict.fromkeys([*modulations.NAMES, *DEMODULATORS])]
+
+
 def _modulation(name: str) -> str:
-    if (name := name.lower()).partition(":")[0] not in _MODULATIONS:
-        raise argparse.ArgumentTypeError(f"choose from {', '.join(_MODULATIONS)}")
+    if (name := name.lower()).partition(":")[0] not in _modulations():
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(_modulations())}")
     return name
 
 
@@ -47,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser, has_window: bool = False) -> 
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if text is ambiguous")
     add("--select", metavar="NAME", help="the recording or array, in a file of several")
 
-    add = parser.add_argument_group("a raw capture of BPSK, QPSK or OQPSK").add_argument
+    add = parser.add_argument_group(f"a raw capture of {receivable('or')}").add_argument
     add(
         "--baud",
         metavar="B",
@@ -60,13 +69,14 @@ def add_arguments(parser: argparse.ArgumentParser, has_window: bool = False) -> 
 
     add = parser.add_argument_group("estimation").add_argument
     add("--method", type=str.lower, choices=METHODS, default="auto", help="default: auto")
+    parser.set_defaults(window="auto")
     if has_window:
         add("--window", metavar="N", default="auto", help="symbols to an estimate (default: auto)")
     add(
         "--modulation",
         metavar="NAME",
         type=_modulation,
-        help=f"{', '.join(_MODULATIONS)}. An APSK takes DVB-S2's code rate or its ring ratios, "
+        help=f"{', '.join(_modulations())}. An APSK takes DVB-S2's code rate or its ring ratios, "
         "as in 16apsk:2/3 or 32apsk:2.84,5.27 (default: bpsk; --baud auto finds it)",
     )
     add(
@@ -77,9 +87,10 @@ def add_arguments(parser: argparse.ArgumentParser, has_window: bool = False) -> 
     add("--no-robust", action="store_true", help="take the noise as Gaussian, and check nothing")
 
 
-def settings(arguments: argparse.Namespace, window: int | str = "auto") -> Settings:
-    """Return the estimator's settings."""
-    points = received_as(arguments.modulation or "bpsk")
+def settings(arguments: argparse.Namespace, plan: Plan | None = None) -> Settings:
+    """Return the estimator's settings, for the symbols of a file or else of that receiver."""
+    points = received_as(arguments.modulation or (plan.modulation if plan else "bpsk"))
+    window = int(arguments.window) if arguments.window.isdecimal() else arguments.window
     return Settings(arguments.method, window, modulation=points, robust=not arguments.no_robust)
 
 
@@ -91,23 +102,51 @@ def options(arguments: argparse.Namespace, is_live: bool = False) -> recordings.
 
 
 def refuse_receiver_options(arguments: argparse.Namespace, *flags: str) -> None:
-    """With no --baud, raise an error for OQPSK, or for any of these flags."""
-    if arguments.modulation == "oqpsk":
-        raise UserError("oqpsk is for a raw capture, and needs --baud. Its symbols are qpsk.")
+    """With no --baud, raise an error for a modulation that needs it, or for any of these flags."""
+    if (name := arguments.modulation) and (symbols := received_as(name)) != name:
+        raise UserError(
+            f"{name} is for a raw capture, and needs --baud. Its symbols are {symbols}."
+        )
     for flag in flags:
         if getattr(arguments, flag) is not None:
             raise UserError(f"--{flag.replace('_', '-')} is for a raw capture, and needs --baud")
 
 
-def receiver_options(arguments: argparse.Namespace) -> tuple[str, float]:
-    """Check the receiver's options, and return its modulation and its roll-off."""
-    modulation = _COHERENT.get(arguments.modulation, arguments.modulation or "bpsk")
-    if modulation not in POWERS:
-        raise UserError(f"--baud receives BPSK, QPSK and OQPSK, and not {modulation}")
-    if arguments.baud != "auto":
-        checks.positive("--baud", arguments.baud)
-    rolloff = 0.35 if arguments.rolloff is None else arguments.rolloff
-    return modulation, checks.positive("--rolloff", rolloff, most=1)
+class ReceiverOptions:
+    """The options of a raw capture, checked, and the receiver and the search that they ask for."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments, self.carrier = arguments, arguments.carrier
+        self.modulation = _COHERENT.get(arguments.modulation, arguments.modulation or "bpsk")
+        if self.modulation not in DEMODULATORS:
+            raise UserError(f"--baud receives {receivable('and')}, and not {self.modulation}")
+        #: None if it must be searched for.
+        self.baud = None if arguments.baud == "auto" else checks.positive("--baud", arguments.baud)
+        rolloff = Plan.rolloff if arguments.rolloff is None else arguments.rolloff
+        self._rolloff = checks.positive("--rolloff", rolloff, most=1)
+
+    def search(self, samp_rate: float) -> BaudSearch:
+        """Return a search for every modulation, which prefers the one that was asked for."""
+        modulations = [*dict.fromkeys([self.modulation, *DEMODULATORS])]
+        return BaudSearch(samp_rate, modulations, self._rolloff, self.carrier)
+
+    def accepts(self, found: CaptureReceiver) -> bool:
+        """Tell whether to go on with a search's result. A modulation that was named is binding."""
+        return self._arguments.modulation is None or found.plan.modulation == self.modulation
+
+    def plan(self, samp_rate: float, samples: Symbols, found: CaptureReceiver | None) -> Plan:
+        """Return the plan for samples like these, at the rate that was given or else `found`."""
+        baud, modulation = (
+            (found.baud, found.plan.modulation) if found else (self.baud, self.modulation)
+        )
+        is_real, equalize = samples.dtype.kind != "c", self._arguments.equalize is not False
+        return Plan(samp_rate, baud or 0, modulation, self._rolloff, is_real, equalize=equalize)
+
+
+def receivable(conjunction: str) -> str:
+    """List the modulations that --baud takes, for a sentence."""
+    *others, last = map(str.upper, DEMODULATORS)
+    return f"{', '.join(others)} {conjunction} {last}"
 
 
 def samp_rate(arguments: argparse.Namespace, capture: recordings.Capture) -> float:
@@ -118,9 +157,19 @@ def samp_rate(arguments: argparse.Namespace, capture: recordings.Capture) -> flo
     return checks.positive("--samp-rate", rate)
 
 
-def checked(symbols: Symbols, settings: Settings, name: str) -> Symbols:
-    """Return symbols from the file of that name, unless the modulation needs complex ones."""
-    if settings.name != "bpsk" and symbols.dtype.kind != "c":
-        cause = f"{settings.name.upper()} needs complex samples, and these are real"
-        raise UserError(f"{name}: {cause}")
-    return symbols
+def symbols(
+    arguments: argparse.Namespace, chunks: Iterable[Symbols]
+) -> tuple[Iterator[Symbols], Equalizer | None]:
+    """Return the chunks of a file of symbols, and with --equalize the equalizer that they pass."""
+    points = settings(arguments).modulation
+
+    def checked(chunk: Symbols) -> Symbols:
+        if points != "bpsk" and chunk.dtype.kind != "c":
+            cause = f"{str(points).upper()} needs complex samples, and these are real"
+            raise UserError(f"{arguments.file}: {cause}")
+        return chunk
+
+    if not arguments.equalize:
+        return map(checked, chunks), None
+    stage = Equalizer(equalizer.Plan(points))
+    return streams.run(stage, map(checked, chunks)), stage

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from .. import recordings
 from ..analysis.meter import Reading
-from ..errors import Finding, UserError
+from ..core.errors import Finding, UserError
 from . import inputs, live
 from .live import Second
 from .terminal import Interruption, note
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.baud is None:
         inputs.refuse_receiver_options(arguments, "carrier", "rolloff")
     else:
-        inputs.receiver_options(arguments)  # A silent pipe must not hold up the error.
+        inputs.ReceiverOptions(arguments)  # A silent pipe must not hold up the error.
     options = inputs.options(arguments, is_live=True)
     with recordings.open_capture(arguments.file, options) as capture, Interruption() as stop:
         if arguments.baud is None and arguments.samp_rate is None and not capture.seconds:
@@ -45,7 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
         samp_rate, tally = inputs.samp_rate(arguments, capture), _Tally()
         # The wrong sign convention for bytes still gives a signal, but a weaker one.
         misreadings = tuple(each.code for each in capture.findings if each.code == "sample_type")
-        for end, reading in live.seconds(arguments, stop.ending(capture.chunks), samp_rate):
+        readings = live.of_symbols if arguments.baud is None else live.of_samples
+        for end, reading in readings(arguments, stop.ending(capture.chunks), samp_rate):
             _print_and_clear(capture.findings)
             if reading.present:
                 reading = reading._replace(doubts=misreadings + reading.doubts)

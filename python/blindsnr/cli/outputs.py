@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import UserError, blaming
+from ..core.errors import UserError, blaming
 
 
 class Output:

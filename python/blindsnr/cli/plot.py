@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import Bursts
-from ..array_types import Floats
-from ..errors import need, printable
-from ..settings import Settings
-from ..windowing import Group
+from ..analysis.bursts import Bursts
+from ..core.array_types import Floats
+from ..core.errors import need, printable
+from ..estimation.settings import Settings
+from ..estimation.windowing import Group
 
 MOST_POINTS = 1 << 16
 #: The plot goes no lower than _FLOOR dB, and shows at most _MOST_BELOW dB of an interval on each

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ..errors import UserError, need
+from ..core.errors import UserError, need
 
 _Chunk = TypeVar("_Chunk", bound=Sized)
 #: Seconds before the line shows, and from one redrawing to the next.

@@ -12,11 +12,12 @@ from itertools import chain
 from pathlib import Path
 
 from .. import recordings
-from ..analysis import mismatch, rates
-from ..analysis.listener import Listener
-from ..array_types import Symbols
-from ..errors import Finding, UserError
-from ..receiver import POWERS, Plan
+from ..analysis import raw_findings
+from ..analysis.capture import CaptureReceiver
+from ..core import streams
+from ..core.array_types import Symbols
+from ..core.errors import Finding, UserError
+from ..receivers import DEMODULATORS
 from ..recordings import Capture, Options
 from . import inputs
 from .progress import Progress
@@ -25,7 +26,7 @@ from .progress import Progress
 @contextmanager
 def open_symbols(
     arguments: argparse.Namespace, options: Options, progress: Progress
-) -> Iterator[tuple[Capture, Listener | None]]:
+) -> Iterator[tuple[Capture, CaptureReceiver | None]]:
     """The file as it is, or with --baud the receiver's symbols."""
     with ExitStack() as stack:
         if arguments.baud is not None:
@@ -42,9 +43,9 @@ class _RawCapture:
         self, arguments: argparse.Namespace, options: Options, stack: ExitStack, progress: Progress
     ) -> None:
         self._progress = progress
-        self._searched: dict[tuple[float | None, bool], Listener | None] = {}
+        self._searched: dict[tuple[float | None, bool], CaptureReceiver | None] = {}
         self._arguments, self._options, self._stack = arguments, options, stack
-        self._modulation, self._rolloff = inputs.receiver_options(arguments)
+        self._asked = inputs.ReceiverOptions(arguments)
 
         self._name, self._label = arguments.file, None
         if self._name == "-" or Path(self._name).is_fifo():
@@ -61,76 +62,64 @@ class _RawCapture:
         opened = recordings.open_capture(self._name, self._options, self._label)
         return self._stack.enter_context(opened)
 
-    def received(self) -> tuple[Capture, Listener]:
-        capture, first = self._capture, next(self._capture.chunks)
+    def received(self) -> tuple[Capture, CaptureReceiver]:
+        capture, first, asked = self._capture, next(self._capture.chunks), self._asked
         is_real = first.dtype.kind != "c"
         iq_format = _as_complex(capture.format) if is_real and capture.is_headerless else None
-        baud, modulation = self._arguments.baud, self._modulation
-        if baud == "auto":
-            best = self._best_guess(iq_format)
-            baud, modulation = best.baud, best.plan.modulation
-        equalize = self._arguments.equalize is not False
+        found = None if asked.baud else self._best_guess(iq_format)
         try:
-            plan = Plan(self._rate, baud, modulation, self._rolloff, is_real, equalize=equalize)
-            listener = Listener(plan, self._arguments.carrier)
+            receiver = CaptureReceiver(asked.plan(self._rate, first, found), asked.carrier)
         except ValueError:  # I and Q may have half the sample rate, and a carrier below 0 Hz.
             self._refuse_iq(iq_format)
             raise
 
         def symbols() -> Iterator[Symbols]:
-            chunks = self._progress.counted(
-                "receiving", chain([first], capture.chunks), capture.count
+            chunks = chain([first], capture.chunks)
+            yield from streams.run(
+                receiver, self._progress.counted("receiving", chunks, capture.count)
             )
-            yield from listener.symbols(chunks)
             if any(finding.code == "sample_type" for finding in capture.findings):
                 return
-            capture.findings.extend(mismatch.findings(listener, self._search, iq_format))
-            if listener.erased:
-                notice = f"{listener.erased} NaN or infinite samples are treated as erased."
+            capture.findings.extend(raw_findings.findings(receiver, self._search, iq_format))
+            if receiver.erased:
+                notice = f"{receiver.erased} NaN or infinite samples are treated as erased."
                 capture.findings.append(Finding("erasures", notice))
 
-        return replace(capture, count=None, chunks=symbols()), listener
+        return replace(capture, count=None, chunks=symbols()), receiver
 
-    def _best_guess(self, iq_format: str | None) -> Listener:
-        """For --baud auto. A modulation that was named is the only one that is reported on."""
+    def _best_guess(self, iq_format: str | None) -> CaptureReceiver:
+        """For --baud auto."""
         best = self._search()
-        is_named = self._arguments.modulation is not None
-        if best and (not is_named or best.plan.modulation == self._modulation):
+        if best and self._asked.accepts(best):
             return best
         self._refuse_iq(iq_format)
-        cause = f"no BPSK was found at any symbol rate, nor QPSK or OQPSK. {mismatch.ADVICE}"
+        first, *others = map(str.upper, DEMODULATORS)
+        cause = f"no {first} was found at any symbol rate, nor {' or '.join(others)}. "
+        cause += raw_findings.ADVICE
         if not best and (elsewhere := self._search(anywhere=True)):
             cause = f"no PSK was found there, but some lies near {elsewhere.carrier:.0f} Hz. "
             cause += "Leave out --carrier."
         if best:
             cause = f"the signal is {best.plan.modulation.upper()} at {best.baud:.5g} baud"
-            cause += f", and not {self._modulation.upper()}. Leave out --modulation."
+            cause += f", and not {self._asked.modulation.upper()}. Leave out --modulation."
         raise UserError(f"{self._arguments.file}: {cause}")
 
     def _refuse_iq(self, iq_format: str | None) -> None:
         """Raise an error if real samples make sense only as I and Q."""
         if iq_format and self._search(as_iq=True):
             raise UserError(
-                f"{self._arguments.file}: {mismatch.complex_as_real(iq_format).message}"
+                f"{self._arguments.file}: {raw_findings.complex_as_real(iq_format).message}"
             )
 
-    def _search(self, *, anywhere: bool = False, as_iq: bool = False) -> Listener | None:
+    def _search(self, *, anywhere: bool = False, as_iq: bool = False) -> CaptureReceiver | None:
         """Each search reads the capture again, so its result is kept."""
-        carrier = None if anywhere or as_iq else self._arguments.carrier
+        carrier = None if anywhere or as_iq else self._asked.carrier
         if (carrier, as_iq) not in self._searched:
-            capture, baud = self._open(), self._arguments.baud
+            capture, search = self._open(), replace(self._asked.search(self._rate), carrier=carrier)
+            phase = "searching for the symbol rate"
             with self._progress.phase("trying the likely rates"):
-                self._searched[carrier, as_iq] = rates.find(
-                    self._progress.counted(
-                        "searching for the symbol rate", capture.chunks, capture.count
-                    ),
-                    self._rate,
-                    [*dict.fromkeys([self._modulation, *POWERS])],
-                    self._rolloff,
-                    likely_baud=None if baud == "auto" else baud,
-                    carrier=carrier,
-                    as_iq=as_iq,
-                )
+                chunks = self._progress.counted(phase, capture.chunks, capture.count)
+                self._searched[carrier, as_iq] = search.over(chunks, self._asked.baud, as_iq)
         return self._searched[carrier, as_iq]
 
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import channel
-from ..analysis import Bursts
-from ..analysis.listener import Listener
-from ..analysis.removed import Removed
+from ..analysis.bursts import Bursts
+from ..analysis.capture import CaptureReceiver
+from ..analysis.spectrum import Removed
+from ..core.errors import Finding, printable
 from ..equalizer import Tally
-from ..errors import Finding, printable
-from ..settings import Settings
+from ..estimation import channel
+from ..estimation.settings import Settings
+from ..receivers import received_as
 from .terminal import note
 
 #: The most bursts and spurs that are listed for a person. JSON has them all.
@@ -36,23 +37,24 @@ class Summary:
     settings: Settings
     bursts: Bursts
     findings: list[Finding]
-    listener: Listener | None = None  # of a raw capture
+    receiver: CaptureReceiver | None = None  # of a raw capture
     #: None if the equalizer was off.
     equalized: Tally | None = None
 
     @property
     def _modulation(self) -> str:
-        is_staggered = self.listener and self.listener.plan.modulation == "oqpsk"
-        return "oqpsk" if is_staggered else self.settings.name
+        """The receiver's, if its symbols go by another name; and else that of the symbols."""
+        name = self.receiver.plan.modulation if self.receiver else self.settings.name
+        return self.settings.name if received_as(name) == name else name
 
     def _tuning(self) -> dict[str, Any]:
-        if not (heard := self.listener):
+        if not (receiver := self.receiver):
             return {}
         return {
-            "baud": round(heard.baud, 3),
-            "samp_rate": heard.plan.samp_rate,
-            "carrier": heard.carrier,
-            "removed": [spur._asdict() for spur in heard.spurs.listed()],
+            "baud": round(receiver.baud, 3),
+            "samp_rate": receiver.plan.samp_rate,
+            "carrier": receiver.carrier,
+            "removed": [spur._asdict() for spur in receiver.spurs.listed()],
         }
 
     def _equalizer(self) -> dict[str, Any]:
@@ -82,9 +84,9 @@ class Summary:
                 "trusted": bursts.trusted[chunk].tolist(),
                 "impairments": [*map(channel.impairment_names, flags)],
             }
-            if self.listener:
+            if self.receiver:
                 for name in ("start", "end"):
-                    seconds = self.listener.seconds(np.array(columns[name]))
+                    seconds = self.receiver.seconds(np.array(columns[name]))
                     columns[f"{name}_s"] = seconds.round(4).tolist()
             for row in zip(*columns.values(), strict=True):
                 yield dict(zip(columns, row, strict=True))
@@ -116,7 +118,7 @@ class Summary:
     def print_text(self) -> None:
         """Print the report for a person to read."""
         name, modulation = printable(self.file), self._modulation.upper()
-        if tuning := self.listener:
+        if tuning := self.receiver:
             carrier = (
                 "no carrier found"
                 if tuning.carrier is None

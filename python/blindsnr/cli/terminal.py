@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
-from ..errors import printable
+from ..core.errors import printable
 
 _Chunk = TypeVar("_Chunk")
 _STOPS = (signal.SIGINT, signal.SIGTERM)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..windowing import Group
+from ..estimation.windowing import Group
 from .outputs import Output
 
 _FIELDS = ("snr_db", "llr_scale", "mu", "sigma", "ber", "mi", "q", "n", "present")

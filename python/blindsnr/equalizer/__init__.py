@@ -1,8 +1,8 @@
 """A blind, feed-forward linear equalizer, at one sample a symbol.
 
-`stream` cuts the input into frames, and `frame` cuts each into segments. For a `segment`, `fitting`
-raises one of the `contrasts` by the steps of `selection`, and `bypass` decides whether the filter
-helps. `output` then gives the result the gain and the phase of the input.
+`stream` cuts the input into segments, and `segment` cuts each into stretches. For a `stretch`,
+`fitting` raises one of the `contrasts` by the steps of `selection`, and `bypass` decides whether
+the filter helps. `output` then gives the result the gain and the phase of the input.
 """
 
 from __future__ import annotations
@@ -12,26 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..docstrings import with_shared_parameters
-from ..samples import as_symbols
-from .fitting import Memory
-from .frame import CONTEXT, Frame
+from ..core.docstrings import with_shared_parameters
+from ..core.samples import as_symbols
 from .plan import Plan
-from .selection import is_plainly_clean
+from .segment import Tally
 from .stream import Equalizer
-from .tally import Tally
-from .watch import InterferenceWatch
+from .watch import WORTH_A_WARNING, InterferenceWatch, trial_gain_db
 
 __all__ = [
-    "CONTEXT",
+    "WORTH_A_WARNING",
     "Equalizer",
-    "Frame",
     "InterferenceWatch",
-    "Memory",
     "Plan",
     "Tally",
     "equalize",
-    "is_plainly_clean",
+    "trial_gain_db",
 ]
 
 
@@ -67,7 +62,7 @@ def equalize(
     """
     plan = Plan(modulation, max_delay)
     symbols = as_symbols(y, plan.modulation)
-    equalizer, out = Equalizer(plan, symbols.dtype), np.empty_like(symbols)
+    equalizer, out = Equalizer(plan), np.empty_like(symbols)
     for row in np.ndindex(symbols.shape[:-1]):
         out[row] = equalizer.whole(symbols[row])
     return out

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..array_types import Floats, Symbols, Values
-from ..constellations import Constellation
-from ..models.impairment import tracks
-from ..pipeline import diagnose_window
-from .segment import REACH, Segment, taps_of
+from ..core.array_types import Floats, Symbols, Values
+from ..estimation.models.impairment import tracks
+from ..estimation.pipeline import diagnose_window
+from ..modulation.constellations import Constellation
+from .stretch import REACH, Stretch, taps_of
 
 #: A harmonic of fewer standard errors than this says less of the phase than the axis does.
 _CLEAR_HARMONIC = 4.0
@@ -21,10 +21,10 @@ _LEAST_DC_GAIN = 0.2
 
 
 class Correction(NamedTuple):
-    """What is taken out of a segment."""
+    """What is taken out of a stretch."""
 
     offset: Values = 0
-    #: One for the whole segment, or one for each of its padded samples.
+    #: One for the whole stretch, or one for each of its padded samples.
     phasors: Values = 1
 
 
@@ -49,19 +49,19 @@ def _raised(z: Values, order: int) -> Values:
 
 
 def by_impairment_model(
-    segment: Segment, theta: Floats, constellation: Constellation
+    stretch: Stretch, theta: Floats, constellation: Constellation
 ) -> Correction | None:
     """Fit the offset and a phase that may move, to a filter's output. None with no lock."""
-    output = np.where(segment.is_used, segment.filtered(theta), np.float32(np.nan))
+    output = np.where(stretch.is_used, stretch.filtered(theta), np.float32(np.nan))
     diagnostics = diagnose_window(output, constellation)
     if diagnostics.fit is None or diagnostics.is_unlocked:
         return None
     fit = diagnostics.fit
     dc_gain = taps_of(theta).sum()
     offset = fit.offset * fit.inspection.scale / dc_gain if abs(dc_gain) > _LEAST_DC_GAIN else 0j
-    if not segment.is_complex:
+    if not stretch.is_complex:
         return Correction(np.float32(offset.real))
     knots = REACH - 0.5 + tracks.CELL * np.arange(fit.model.knots)
-    phases = np.interp(np.arange(len(segment.padded)), knots, fit.model.phases[0])
+    phases = np.interp(np.arange(len(stretch.padded)), knots, fit.model.phases[0])
     phases = phases.astype(np.float32)
     return Correction(np.complex64(offset), np.cos(phases) + 1j * np.sin(phases))

@@ -1,4 +1,4 @@
-"""The bypass: whether a segment is worth a fit, and whether a fitted filter is to be used."""
+"""The bypass: whether a stretch is worth a fit, and whether a fitted filter is to be used."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 from scipy import linalg
 
 from .. import theory
-from ..array_types import Symbols
-from ..constellations import Constellation
-from ..models import impairment
-from ..models.impairment import NoFit
+from ..core.array_types import Symbols
+from ..estimation.models import impairment
+from ..estimation.models.impairment import NoFit
+from ..modulation.constellations import Constellation
 from . import contrasts, selection
-from .segment import REACH, TAPS, Segment, autocorrelation
+from .stretch import REACH, TAPS, Stretch, autocorrelation
 from .trial import Trial, try_filter
 
 #: A filter can turn one repeating pattern into any other, so a preamble does not determine it. The
@@ -26,7 +26,7 @@ _MOST_COLOURING = 0.03
 
 
 class Fit(NamedTuple):
-    """What was decided for a segment."""
+    """What was decided for a stretch."""
 
     #: The filter; or if none is used, the samples as they are.
     trial: Trial
@@ -38,20 +38,20 @@ class Fit(NamedTuple):
 
 def shows_interference(unfiltered: Trial) -> bool:
     """The screening test. The negentropy is the more sensitive, and the kurtosis needs no phase."""
-    segment = unfiltered.segment
-    if _is_improvable(segment, unfiltered.negentropy.scores):
+    stretch = unfiltered.stretch
+    if _is_improvable(stretch, unfiltered.negentropy.scores):
         return True
-    return _is_improvable(segment, contrasts.kurtosis_scores(segment.used(unfiltered.output)))
+    return _is_improvable(stretch, contrasts.kurtosis_scores(stretch.used(unfiltered.output)))
 
 
-def _is_improvable(segment: Segment, scores: Symbols) -> bool:
+def _is_improvable(stretch: Stretch, scores: Symbols) -> bool:
     """Tell whether a contrast rises from no filter at all, and the likelihood with it."""
-    if not selection.is_significant(segment, scores):
+    if not selection.is_significant(stretch, scores):
         return False
-    gradient = selection.neighbour_taps(segment.gradient(scores))
-    correlations = segment.covariance[REACH] / (segment.covariance[REACH, REACH] + 1e-30)
-    whitening = -segment.dimensions * segment.count * correlations
-    whitening[TAPS:] *= not segment.has_real_symbols  # BPSK's data cannot correlate I with Q.
+    gradient = selection.neighbour_taps(stretch.gradient(scores))
+    correlations = stretch.covariance[REACH] / (stretch.covariance[REACH, REACH] + 1e-30)
+    whitening = -stretch.dimensions * stretch.count * correlations
+    whitening[TAPS:] *= not stretch.has_real_symbols  # BPSK's data cannot correlate I with Q.
     return bool(gradient @ (gradient + whitening) > 0)
 
 
@@ -61,19 +61,19 @@ def judged(trial: Trial, constellation: Constellation) -> Fit:
     Data that is not scrambled lets a filter gain negentropy by smoothing it, which blurs its rare
     changes. That colours the output, and the likelihood of independent symbols counts the colour.
     """
-    segment = trial.segment
+    stretch = trial.stretch
     centre_tap = trial.theta - selection.neighbour_taps(trial.theta)
-    unfiltered = try_filter(segment, trial.alignment, centre_tap, constellation)._replace(penalty=0)
+    unfiltered = try_filter(stretch, trial.alignment, centre_tap, constellation)._replace(penalty=0)
     gain = trial.merit - unfiltered.merit
-    negligible = selection.NEGLIGIBLE * segment.count
+    negligible = selection.NEGLIGIBLE * stretch.count
     if not gain > negligible:
         return Fit(unfiltered, 0)
-    before, after = _predictability(unfiltered) + _crosstalk(segment), _predictability(trial)
-    gain -= segment.count * max(after - before, 0)
+    before, after = _predictability(unfiltered) + _crosstalk(stretch), _predictability(trial)
+    gain -= stretch.count * max(after - before, 0)
     most = _MOST_PREDICTABLE
     if not constellation.has_rails:
-        most = min(most, before / segment.dimensions + _MOST_COLOURING)
-    if not (gain > negligible and after < most * segment.dimensions):
+        most = min(most, before / stretch.dimensions + _MOST_COLOURING)
+    if not (gain > negligible and after < most * stretch.dimensions):
         return Fit(unfiltered, 0)
     before_db, after_db = theory.to_db([unfiltered.negentropy.gamma, trial.negentropy.gamma])
     return Fit(trial, gain, after_db - before_db)
@@ -87,8 +87,8 @@ def estimator_agrees(trial: Trial, constellation: Constellation) -> bool:
     """
     if constellation.has_rails:
         return True
-    segment = trial.segment
-    both = np.array([segment.used(segment.samples), segment.used(trial.output)])
+    stretch = trial.stretch
+    both = np.array([stretch.used(stretch.samples), stretch.used(trial.output)])
     before, after = impairment.fit(both, constellation)
     if isinstance(before, NoFit) or isinstance(after, NoFit):
         return False
@@ -97,20 +97,20 @@ def estimator_agrees(trial: Trial, constellation: Constellation) -> bool:
 
 def _predictability(trial: Trial) -> float:
     """Return the nats a symbol by which a linear predictor lowers the output's entropy."""
-    z = trial.segment.used(trial.output)
+    z = trial.stretch.used(trial.output)
     lags = autocorrelation(z).astype(complex)
     lags[0] = lags[0].real * (1 + 1e-4) + 1e-30  # This keeps float32's rounding from ruling it.
     predictor = linalg.solve_toeplitz(lags[:-1], lags[1:], check_finite=False)
     error = (lags[0] - np.vdot(lags[1:], predictor)).real
     overfit = len(predictor) / len(z)
-    return trial.segment.dimensions / 2 * (math.log(lags[0].real / max(error, 1e-30)) - overfit)
+    return trial.stretch.dimensions / 2 * (math.log(lags[0].real / max(error, 1e-30)) - overfit)
 
 
-def _crosstalk(segment: Segment) -> float:
+def _crosstalk(stretch: Stretch) -> float:
     """Return the nats a symbol that the neighbours on I tell of Q, for complex BPSK."""
-    if not (segment.has_real_symbols and segment.is_complex):
+    if not (stretch.has_real_symbols and stretch.is_complex):
         return 0
-    covariance, q = segment.covariance, TAPS + REACH
+    covariance, q = stretch.covariance, TAPS + REACH
     with_q = selection.neighbour_taps(covariance[:TAPS, q])
     explained = with_q @ with_q / (covariance[REACH, REACH] * covariance[q, q] + 1e-30)
     return min(float(explained), 1) / 2

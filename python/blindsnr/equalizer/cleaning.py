@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..array_types import Mask, Singles, Symbols
+from ..core.array_types import Mask, Singles, Symbols
 
 #: An impulse lies beyond the 90th percentile of the magnitudes by this many times the gap from the
 #: 75th. Gaussian noise does that once in 300,000 samples, and interference has a shorter tail.

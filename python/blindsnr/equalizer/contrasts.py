@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from .. import kernels
-from ..array_types import Symbols
-from ..constellations import Constellation
+from ..core.array_types import Symbols
+from ..core.numerics import exp_in_place
 from ..kernels import POINT_COLUMNS, Column, PointStatistics
-from ..numerics import exp_in_place
+from ..modulation.constellations import Constellation
 
 #: The samples are near unit power. An output with less than this has been cancelled, and its
 #: reciprocal would overflow float32.

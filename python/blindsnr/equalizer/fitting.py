@@ -1,4 +1,4 @@
-"""The filter for one segment.
+"""The filter for one stretch.
 
 docs/theory.md has the method. The filter that was last used is tried first. Failing that, the
 kurtosis opens the eye, and then Fisher scoring on the posterior means finishes the fit.
@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..array_types import Floats
-from ..constellations import Constellation
+from ..core.array_types import Floats
+from ..modulation.constellations import Constellation
 from . import alignment, bypass, contrasts, selection
 from .bypass import Fit
-from .segment import Segment
+from .stretch import Stretch
 from .trial import Trial, try_at_steady_phase, try_filter
 
 #: The last filter was fitted to other samples, so it cannot have fitted these samples' noise.
@@ -39,23 +39,23 @@ class Memory(NamedTuple):
     gain_db: float
 
 
-def fit(segment: Segment, constellation: Constellation, memory: Memory | None) -> Fit:
-    """Fit a filter to the segment, and keep it if it measurably helps."""
+def fit(stretch: Stretch, constellation: Constellation, memory: Memory | None) -> Fit:
+    """Fit a filter to the stretch, and keep it if it measurably helps."""
     fits = []
     if memory:
-        held_out = try_at_steady_phase(segment, memory.theta, constellation, _HELD_OUT_PENALTY)
+        held_out = try_at_steady_phase(stretch, memory.theta, constellation, _HELD_OUT_PENALTY)
         change = abs(held_out.negentropy.value - memory.negentropy)
         if change > min(_STEADY, _STEADY_FRACTION * memory.negentropy):
             fits.append(bypass.judged(held_out, constellation))
-        elif selection.is_significant(held_out.segment, held_out.negentropy.scores):
+        elif selection.is_significant(held_out.stretch, held_out.negentropy.scores):
             return bypass.judged(_ascended(held_out, constellation), constellation)
         elif memory.nats_gained > _CLEAR_GAIN and held_out.has_signal:
-            return Fit(held_out, memory.nats_gained * segment.count, memory.gain_db)
+            return Fit(held_out, memory.nats_gained * stretch.count, memory.gain_db)
         else:
             return bypass.judged(held_out, constellation)
-    unfiltered = try_at_steady_phase(segment, segment.identity, constellation, 0)
+    unfiltered = try_at_steady_phase(stretch, stretch.identity, constellation, 0)
     if bypass.shows_interference(unfiltered):
-        acquired = _acquired(segment, unfiltered, constellation, memory)
+        acquired = _acquired(stretch, unfiltered, constellation, memory)
         judged = bypass.judged(acquired, constellation)
         if judged.nats_gained and bypass.estimator_agrees(acquired, constellation):
             fits.append(judged)
@@ -69,26 +69,26 @@ def fit(segment: Segment, constellation: Constellation, memory: Memory | None) -
 
 
 def _acquired(
-    segment: Segment, unfiltered: Trial, constellation: Constellation, memory: Memory | None
+    stretch: Stretch, unfiltered: Trial, constellation: Constellation, memory: Memory | None
 ) -> Trial:
     """Fit from the best of a few starts, with the phase and the offset of the impairment model."""
-    opened = _super_exponential(unfiltered.segment)
-    taken_out = alignment.by_impairment_model(segment, opened, constellation)
+    opened = _super_exponential(unfiltered.stretch)
+    taken_out = alignment.by_impairment_model(stretch, opened, constellation)
     if taken_out is None:
         return unfiltered
-    aligned = segment.corrected(*taken_out)
-    starts = [opened, segment.identity, *([memory.theta] if memory else [])]
+    aligned = stretch.corrected(*taken_out)
+    starts = [opened, stretch.identity, *([memory.theta] if memory else [])]
     trials = [try_filter(aligned, taken_out, theta, constellation) for theta in starts]
     best = max(trials, key=lambda trial: trial.merit)
     return _ascended(best, constellation)
 
 
-def _super_exponential(segment: Segment) -> Floats:
+def _super_exponential(stretch: Stretch) -> Floats:
     """Return the θ that minimises the kurtosis, by Shalvi and Weinstein's iteration."""
-    theta = segment.identity
+    theta = stretch.identity
     for _ in range(_MOST_STEPS):
-        scores = contrasts.kurtosis_scores(segment.used(segment.filtered(theta)))
-        theta, gain = selection.step(segment, theta, scores)
+        scores = contrasts.kurtosis_scores(stretch.used(stretch.filtered(theta)))
+        theta, gain = selection.step(stretch, theta, scores)
         if gain < selection.TAP_PENALTY:
             break
     return theta
@@ -96,13 +96,13 @@ def _super_exponential(segment: Segment) -> Floats:
 
 def _ascended(trial: Trial, constellation: Constellation) -> Trial:
     """Raise the penalised negentropy by Fisher scoring. A step that fails is halved once."""
-    segment, best = trial.segment, trial
+    stretch, best = trial.stretch, trial
     for _ in range(_MOST_STEPS):
-        target, gain = selection.step(segment, trial.theta, trial.negentropy.scores)
+        target, gain = selection.step(stretch, trial.theta, trial.negentropy.scores)
         if gain < _TOLERANCE:
             break
         for theta in (target, (trial.theta + target) / 2):
-            tried = try_filter(segment, trial.alignment, theta, constellation)
+            tried = try_filter(stretch, trial.alignment, theta, constellation)
             if tried.merit > trial.merit_if_new:
                 break
         else:

@@ -8,10 +8,10 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ..array_types import Symbols
+from ..core.array_types import Symbols
 from . import selection
 from .bypass import Fit
-from .segment import REACH, Segment
+from .stretch import REACH, Stretch
 from .trial import ADOPTION_PENALTY, Trial
 
 #: The baseline is averaged over a triangle that reaches this many symbols to each side. It suits
@@ -24,18 +24,18 @@ def finished(fit: Fit, on_axis_within: float) -> tuple[Symbols, float]:
 
     A phase error of less than `on_axis_within` radians is not put back.
     """
-    segment, (offset, phasors), _, output, *_ = fit.trial
+    stretch, (offset, phasors), _, output, *_ = fit.trial
     restored_db = 0.0
-    if not segment.is_complex:
+    if not stretch.is_complex:
         output, restored_db = _with_baseline_restored(fit.trial)
-    elif segment.has_real_symbols:
-        output = _without_crosstalk(output, segment)
+    elif stretch.has_real_symbols:
+        output = _without_crosstalk(output, stretch)
     # For a least-squares filter, the input's projection on the output is the main path's gain.
-    symbols = segment.used(output)
-    gain = np.vdot(symbols, segment.samples[segment.places]) / np.vdot(symbols, symbols)
+    symbols = stretch.used(output)
+    gain = np.vdot(symbols, stretch.samples[stretch.places]) / np.vdot(symbols, symbols)
     gains = gain * (phasors[REACH:-REACH] if np.ndim(phasors) else phasors)
     if on_axis_within:
-        error = cmath.phase(gains[segment.places].sum() if np.ndim(gains) else gains)
+        error = cmath.phase(gains[stretch.places].sum() if np.ndim(gains) else gains)
         gains = gains * np.complex64(cmath.exp(-1j * error * (abs(error) < on_axis_within)))
     return output * gains + offset, fit.gain_db + restored_db
 
@@ -46,31 +46,31 @@ def _with_baseline_restored(trial: Trial) -> tuple[Symbols, float]:
     Each symbol's baseline comes from the decision errors of its neighbours, and never from its own.
     So the noise cannot cancel itself. This also returns the dB that were gained.
     """
-    segment = trial.segment
+    stretch = trial.stretch
     if not trial.has_open_eye:
         return trial.output, 0
-    symbols = segment.used(trial.output)
+    symbols = stretch.used(trial.output)
     noise_variance = float(symbols @ symbols) / len(symbols) / (1 + 2 * trial.negentropy.gamma)
     errors = np.zeros_like(trial.output)
-    errors[segment.places] = trial.negentropy.scores * -noise_variance
+    errors[stretch.places] = trial.negentropy.scores * -noise_variance
     baseline = errors
     for _ in range(2):
         baseline = ndimage.uniform_filter1d(baseline, _BASELINE_REACH, mode="constant")
     baseline -= errors / _BASELINE_REACH
     shared, energy = float(baseline @ errors), float(baseline @ baseline) + 1e-30
     explained = min(shared**2 / (energy * float(errors @ errors) + 1e-30), 0.999)
-    if shared < 0 or segment.count * explained / 2 < 2 * ADOPTION_PENALTY:
+    if shared < 0 or stretch.count * explained / 2 < 2 * ADOPTION_PENALTY:
         return trial.output, 0
     return trial.output - baseline * (shared / energy), -10 * math.log10(1 - explained)
 
 
-def _without_crosstalk(output: Symbols, segment: Segment) -> Symbols:
+def _without_crosstalk(output: Symbols, stretch: Stretch) -> Symbols:
     """BPSK's filter is fitted for I alone. So take out of Q what the neighbours on I explain."""
-    symbols = Segment(np.pad(output.real, REACH), segment.is_used, True)
-    quadrature = output.imag[segment.places]
-    correlations = symbols.gradient(quadrature - quadrature.mean()) / segment.count
+    symbols = Stretch(np.pad(output.real, REACH), stretch.is_used, True)
+    quadrature = output.imag[stretch.places]
+    correlations = symbols.gradient(quadrature - quadrature.mean()) / stretch.count
     covariance = symbols.covariance + np.eye(len(correlations)) * (1e-3 * symbols.covariance[0, 0])
     crosstalk = np.linalg.solve(covariance, correlations)
-    variance = quadrature.var() / (segment.count * covariance[0, 0])
+    variance = quadrature.var() / (stretch.count * covariance[0, 0])
     crosstalk *= crosstalk**2 > 2 * selection.TAP_PENALTY * variance
     return output - 1j * symbols.filtered(crosstalk)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .. import checks, modulations
-from ..constellations import NAMED, STEPS, Constellation
+from ..core import checks
+from ..modulation import modulations
+from ..modulation.constellations import NAMED, STEPS, Constellation
 
 #: The range of `max_delay`, in symbols.
 MIN_DELAY, MAX_DELAY = 256, 1 << 20
 #: At its working SNR, a denser constellation looks more like Gaussian noise, and so tells less
-#: about the channel. The default frame has this many symbols for each point, within these limits.
+#: about the channel. The default segment has this many symbols for each point, within these limits.
 _SYMBOLS_PER_POINT = 1024
 _SHORTEST_DEFAULT, _LONGEST_DEFAULT = 1 << 13, 1 << 16
 
@@ -41,6 +42,6 @@ class Plan:
 
     @cached_property
     def delay(self) -> int:
-        """The symbols in a frame, which is the most that the output lags the input."""
+        """The symbols in a segment, which is the most that the output lags the input."""
         usual = _SYMBOLS_PER_POINT * len(self.constellation.points)
         return self.max_delay or min(max(usual, _SHORTEST_DEFAULT), _LONGEST_DEFAULT)

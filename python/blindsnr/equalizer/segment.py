@@ -1,137 +1,197 @@
-"""A segment: samples that share one filter, and the sums that its fit needs.
-
-The filter has 2·REACH + 1 taps, and its output at k is Σⱼ taps[j]·y[k + j − REACH]. The fit works
-on a real vector θ. That is the taps themselves for real samples, and else their real parts and then
-their imaginary parts.
-"""
+"""One segment of the stream: where it is cut into stretches, and the output of each."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..array_types import Floats, Mask, Symbols, Values
+from .. import kernels
+from ..core.array_types import Mask, Singles, Symbols
+from ..estimation import segmentation
+from ..modulation.constellations import Constellation
+from . import cleaning, fitting, selection
+from .bypass import Fit
+from .fitting import Memory
+from .output import finished
+from .stretch import REACH, Stretch
+from .trial import ADOPTION_PENALTY, Trial
 
-#: The taps on each side of the centre. They cancel an echo three symbols away to the third order.
-REACH = 10
-TAPS = 2 * REACH + 1
-#: For each pair of taps, the place of their lag among those from −2·REACH to 2·REACH.
-_LAGS = np.subtract.outer(np.arange(TAPS), np.arange(TAPS)) + TAPS - 1
+#: A cut may miss a burst's edge by two cells. So a filter also covers this many symbols beyond its
+#: stretch, wherever they have no filter of their own.
+MARGIN = 2 * segmentation.CELL
+#: The samples on each side of a segment that its output depends on.
+CONTEXT = MARGIN + REACH
+#: A magnitude that lies this many robust deviations from its neighbours causes no cut.
+_IMPULSE = 7
+#: The symbols at each end of a stretch are left out of its fit, since they may lie outside the
+#: burst. This many are, or an eighth of a short stretch.
+_DOUBTFUL_END = 12
+#: A stretch is cut again only if each half has this many symbols.
+_SHORTEST_HALF = 256
 
 
-def taps_of(theta: Floats) -> Symbols:
-    """Return the taps that a real vector stands for."""
-    if len(theta) == TAPS:
-        return theta.astype(np.float32)
-    return (theta[:TAPS] + 1j * theta[TAPS:]).astype(np.complex64)
+class Filtered(NamedTuple):
+    """A stretch that got a filter."""
+
+    start: int
+    end: int
+    #: How far the AWGN model's Es/N0 rose there.
+    gain_db: float
 
 
-def autocorrelation(samples: Symbols, others: Symbols | None = None) -> Symbols:
-    """Return the mean of samples[k + lag]·conj(others[k]), for the lags from 0 to 2·REACH."""
-    extended = np.concatenate([samples, np.zeros(TAPS - 1, samples.dtype)])
-    return np.correlate(extended, samples if others is None else others) / len(samples)
+class Tally(NamedTuple):
+    """The symbols that got a filter, and their mean gain."""
+
+    symbols: int = 0
+    gain_db: float = 0
+
+    def including(self, stretches: Iterable[Filtered], start: int, end: int) -> Tally:
+        """Return the tally with the parts of some stretches that lie between two places."""
+        symbols, total_db = self.symbols, self.symbols * self.gain_db
+        for stretch in stretches:
+            count = max(min(stretch.end, end) - max(stretch.start, start), 0)
+            symbols, total_db = symbols + count, total_db + count * stretch.gain_db
+        return Tally(symbols, total_db / max(symbols, 1))
 
 
-@dataclass(frozen=True)
+class _Part(NamedTuple):
+    """A stretch's place in the segment, and its fit."""
+
+    start: int
+    end: int
+    fit: Fit
+    #: Which of the stretch's padded samples are no erasure and no impulse.
+    is_ordinary: Mask
+    #: What the samples were divided by.
+    scale: float
+
+
+class Equalized(NamedTuple):
+    """What a segment gives."""
+
+    #: Up to MARGIN beyond the last edge.
+    output: Symbols
+    #: The filter to try next.
+    memory: Memory | None
+    filtered: list[Filtered]
+
+
 class Segment:
-    """Samples near unit power, with 0 for each that is missing."""
+    """Samples with CONTEXT more on each side. Places are counted from the end of that context.
 
-    #: With REACH more samples at each end, which are only neighbours.
-    padded: Symbols
-    #: Which of the samples between those count in the fit.
-    is_used: Mask
-    #: For BPSK only the I rail carries symbols. So a complex filter is fitted for its real output,
-    #: which makes it widely linear.
-    has_real_symbols: bool
+    With `on_axis`, a stretch that gets a filter also loses the phase error that its echoes caused.
+    """
 
-    @property
-    def samples(self) -> Symbols:
-        """The samples that have an output."""
-        return self.padded[REACH:-REACH]
+    def __init__(
+        self, samples: Symbols, constellation: Constellation, on_axis: bool = False
+    ) -> None:
+        self._samples, self._constellation, self._on_axis = samples, constellation, on_axis
+        self._magnitudes = cleaning.magnitudes_of(samples)
 
-    @property
-    def is_complex(self) -> bool:
-        """Whether the samples, and so the taps, are complex."""
-        return self.padded.dtype.kind == "c"
+    def edges(self) -> list[int]:
+        """Return 0, each place where the envelope changes, as at a burst's edge, and the end."""
+        return _edges(self._magnitudes[CONTEXT:-CONTEXT])
 
-    @property
-    def dimensions(self) -> int:
-        """The rails of the output that the fit looks at."""
-        return 1 if self.has_real_symbols else 2
+    def equalized(
+        self, edges: list[int], memory: Memory | None, carried_output: ArrayLike = ()
+    ) -> Equalized:
+        """Equalize the stretches between the edges.
 
-    @cached_property
-    def count(self) -> int:
-        """The samples that count in the fit."""
-        return int(np.count_nonzero(self.is_used))
+        `carried_output` is what the segment before gave for the first symbols. They keep that,
+        unless they get a filter here.
+        """
+        parts, memory = self._each_fitted(edges, memory)
+        output = self._samples[REACH:-REACH].copy()
+        output[MARGIN : MARGIN + np.size(carried_output)] = carried_output
+        on_axis_within = self._on_axis * self._constellation.sector / 4
+        filtered = [
+            (part, *finished(part.fit, on_axis_within)) for part in parts if part.fit.nats_gained
+        ]
+        for part, samples, _ in filtered:
+            samples[:] = _scaled(samples, part.scale)
+        for margin in (MARGIN, 0):  # A stretch's own filter comes last, and overwrites any margin.
+            for part, samples, _ in filtered:
+                within = slice(MARGIN - margin, len(samples) - MARGIN + margin)
+                places = output[part.start : part.end + 2 * MARGIN]
+                np.copyto(places[within], samples[within], where=part.is_ordinary[REACH:][within])
+        stretches = [Filtered(part.start, part.end, gain_db) for part, _, gain_db in filtered]
+        return Equalized(output[MARGIN : edges[-1] + 2 * MARGIN], memory, stretches)
 
-    @cached_property
-    def places(self) -> Mask | slice:
-        """The same as `is_used`, but a slice where none is missing, which saves each copy."""
-        first = int(self.is_used.argmax())
-        places = slice(first, first + self.count)
-        return places if self.is_used[places].all() else self.is_used
+    def _each_fitted(
+        self, edges: list[int], memory: Memory | None
+    ) -> tuple[list[_Part], Memory | None]:
+        parts = []
+        for start, end in pairwise(edges):
+            for part in self._fitted(start, end, memory):
+                memory = _remembered(part.fit, memory)
+                parts.append(part)
+        return parts, memory
 
-    @property
-    def identity(self) -> Floats:
-        """The θ that leaves the samples as they are."""
-        theta = np.zeros(TAPS * (1 + self.is_complex))
-        theta[REACH] = 1
-        return theta
+    def _fitted(self, start: int, end: int, memory: Memory | None) -> list[_Part]:
+        """Fit one stretch, or its parts if the channel changes within it."""
+        places, own = slice(start, end + 2 * CONTEXT), slice(CONTEXT, -CONTEXT)
+        is_ordinary, scale = cleaning.ordinary(self._magnitudes[places], own)
+        is_used = is_ordinary[REACH:-REACH].copy()
+        unused = MARGIN + min(_DOUBTFUL_END, (end - start) // 8)
+        is_used[:unused] = is_used[-unused:] = False
+        padded = _scaled(np.where(is_ordinary, self._samples[places], 0), 1 / scale)
+        stretch = Stretch(padded, is_used, self._constellation.name == "bpsk")
+        if stretch.count < fitting.FEWEST:
+            return []
+        fit = fitting.fit(stretch, self._constellation, memory)
+        whole = [_Part(start, end, fit, is_ordinary, scale)]
+        cuts = [start + cut for cut in _changes(fit.trial)]
+        if not cuts:
+            return whole
+        parts = self._each_fitted([start, *cuts, end], memory)[0]
+        is_better = sum(part.fit.nats_gained for part in parts) > fit.nats_gained + ADOPTION_PENALTY
+        return parts if is_better else whole
 
-    def corrected(self, offset: Values, phasors: Values) -> Segment:
-        """Return the segment less a DC offset, and rotated back by one phasor or one for each."""
-        centred = self.padded - offset * (self.padded != 0) if offset else self.padded
-        rotated = centred * np.conj(phasors) if self.is_complex else centred
-        return replace(self, padded=rotated.astype(self.padded.dtype, copy=False))
 
-    def filtered(self, theta: Floats) -> Symbols:
-        """Return the filter's output for every sample. Most of the taps are usually 0."""
-        taps, length = taps_of(theta), len(self.is_used)
-        output = self.samples * taps[REACH]
-        for tap in np.flatnonzero(taps).tolist():
-            if tap != REACH:
-                output += self.padded[tap : tap + length] * taps[tap]
-        return output
+def _edges(magnitudes: Singles) -> list[int]:
+    """Cut where the magnitudes change, but not round an impulse."""
+    if len(magnitudes) < 2 * MARGIN:
+        return [0, len(magnitudes)]
+    erased = np.empty_like(magnitudes)
+    has_impulses = kernels.active.erase_impulses(magnitudes, _IMPULSE, _IMPULSE, erased)
+    return segmentation.edges(
+        erased if has_impulses else magnitudes, penalty=segmentation.MAGNITUDE_PENALTY
+    )
 
-    def used(self, output: Symbols) -> Symbols:
-        """Return the part of a filter's output that the fit looks at."""
-        rails = output.real if self.has_real_symbols else output
-        return np.ascontiguousarray(rails[self.places])
 
-    def gradient(self, scores: Symbols) -> Floats:
-        """Return the derivative by θ of a sum, from its derivatives by each output that is used."""
-        spread = np.zeros(len(self.is_used), self.padded.dtype)
-        spread[self.places] = scores
-        sums = np.correlate(self.padded, spread)
-        return np.concatenate([sums.real, -sums.imag] if self.is_complex else [sums], dtype=float)
+def _scaled(samples: Symbols, factor: float) -> Symbols:
+    """Multiply in two steps, since the factor for the faintest samples is beyond float32."""
+    root = np.float32(factor**0.5)
+    return samples * root * root
 
-    @cached_property
-    def powers(self) -> Floats:
-        """For each part of θ, about the power that it alone would give the output that is used."""
-        power = float(np.vdot(self.padded, self.padded).real) / self.count
-        if not self.has_real_symbols:
-            return np.full(2 * TAPS, power)
-        if not self.is_complex:
-            return np.full(TAPS, power)
-        difference = float((self.padded @ self.padded).real) / self.count  # That of I, less Q's.
-        return np.repeat([power + difference, power - difference], TAPS) / 2
 
-    @cached_property
-    def covariance(self) -> Floats:
-        """The matrix C for which θᵀCθ is the variance of the output that is used."""
-        y = (self.samples - self.samples[self.places].mean()) * self.is_used
-        scale = len(y) / self.count
-        lags = autocorrelation(y) * scale
-        matrix = np.concatenate([lags[:0:-1].conj(), lags])[_LAGS]  # E[yᵢ·conj(yⱼ)]
-        if not self.is_complex:
-            return matrix.astype(float)
-        re, im = matrix.real.astype(float), matrix.imag.astype(float)
-        covariance = np.vstack([np.hstack([re, im]), np.hstack([-im, re])])
-        if not self.has_real_symbols:
-            return covariance
-        lags = autocorrelation(y, y.conj()) * scale
-        matrix = np.concatenate([lags[:0:-1], lags])[_LAGS]  # E[yᵢ·yⱼ]
-        re, im = matrix.real, matrix.imag
-        return (covariance + np.vstack([np.hstack([re, -im]), np.hstack([-im, -re])])) / 2
+def _changes(trial: Trial) -> list[int]:
+    """Return where to cut a stretch, for changes that its envelope did not show.
+
+    The errors show a change in the noise or a loss of lock. Failing that, the first half may ask
+    for another filter than the second.
+    """
+    stretch = trial.stretch
+    if stretch.count < 2 * _SHORTEST_HALF or not trial.has_signal:
+        return []
+    scores = trial.negentropy.scores
+    cuts = _edges(np.abs(scores))[1:-1] if trial.has_open_eye else []
+    if not cuts:
+        middle = len(scores) // 2
+        contrasted = np.concatenate([scores[:middle], -scores[middle:]])
+        cuts = [middle] if selection.is_significant(stretch, contrasted) else []
+    return (np.flatnonzero(stretch.is_used)[cuts] - MARGIN).tolist() if cuts else []
+
+
+def _remembered(fit: Fit, memory: Memory | None) -> Memory | None:
+    """A filter is kept through noise, for the next burst. A clean signal ends it."""
+    if memory and fit.trial.stretch.count < _SHORTEST_HALF:
+        return memory  # So few symbols would make a poor measure for the next ones.
+    if fit.nats_gained:
+        gain = fit.nats_gained / fit.trial.stretch.count
+        return Memory(fit.trial.theta, fit.trial.negentropy.value, gain, fit.gain_db)
+    return None if fit.trial.has_signal else memory

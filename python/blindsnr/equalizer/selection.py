@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..array_types import Floats, Symbols
-from ..constellations import Constellation
-from .segment import REACH, TAPS, Segment
+from ..core.array_types import Floats, Symbols
+from ..modulation.constellations import Constellation
+from .stretch import REACH, TAPS, Stretch
 
 #: The nats that each real part of a tap must gain. Noise gives one in 22 that much.
 TAP_PENALTY = 2.0
 #: A gain of fewer nats a symbol than this is at most 0.03 dB for a strong signal.
 NEGLIGIBLE = 0.003
 #: A gradient is significant if the square of one standard score passes this, which happens to one
-#: clean segment in 3000; or if their mean square passes 1 by this many standard errors.
+#: clean stretch in 3000; or if their mean square passes 1 by this many standard errors.
 _ONE_SCORE_LIMIT, _MEAN_SQUARE_LIMIT = 20.0, 6.0
 #: With this many symbols, any interference that is not negligible is significant.
 _ENOUGH = 1 << 13
@@ -55,16 +55,16 @@ def score_energy(scores: Symbols) -> float:
     return float(np.vdot(scores, scores).real) / (scores.itemsize // 4)
 
 
-def is_significant(segment: Segment, scores: Symbols) -> bool:
+def is_significant(stretch: Stretch, scores: Symbols) -> bool:
     """Apply the score test, as if the samples were white. It costs far less than a step."""
-    powers = segment.powers + _RIDGE * segment.powers.max()
+    powers = stretch.powers + _RIDGE * stretch.powers.max()
     squares = neighbour_taps(
-        segment.gradient(scores) ** 2 / (score_energy(scores) * powers + 1e-30)
+        stretch.gradient(scores) ** 2 / (score_energy(scores) * powers + 1e-30)
     )
     freedom = len(squares) * (TAPS - 1) / TAPS
     excess = squares.sum() - freedom  # This is twice the nats that a step would gain.
     is_diffuse = excess > _MEAN_SQUARE_LIMIT * np.sqrt(2 * freedom)
-    is_sizeable = max(excess, squares.max()) > NEGLIGIBLE * segment.count
+    is_sizeable = max(excess, squares.max()) > NEGLIGIBLE * stretch.count
     return bool(is_sizeable and (is_diffuse or squares.max() > _ONE_SCORE_LIMIT))
 
 
@@ -77,22 +77,22 @@ def is_plainly_clean(symbols: Symbols, constellation: Constellation) -> bool:
     if len(symbols) < 2 * TAPS:
         return False
     symbols = symbols[-_ENOUGH:]
-    segment = Segment(symbols, np.ones(len(symbols) - 2 * REACH, bool), is_bpsk)
-    rails = segment.used(segment.samples).view(np.float32)
+    stretch = Stretch(symbols, np.ones(len(symbols) - 2 * REACH, bool), is_bpsk)
+    rails = stretch.used(stretch.samples).view(np.float32)
     decisions = np.copysign(np.float32(1), rails)
     errors = rails - decisions * ((rails @ decisions) / np.float32(len(rails)))
-    return not is_significant(segment, errors if is_bpsk else errors.view(np.complex64))
+    return not is_significant(stretch, errors if is_bpsk else errors.view(np.complex64))
 
 
-def step(segment: Segment, theta: Floats, scores: Symbols) -> Step:
+def step(stretch: Stretch, theta: Floats, scores: Symbols) -> Step:
     """Take one step from θ. The real part of the centre tap stays at 1."""
-    gradient, covariance = segment.gradient(scores), segment.covariance
+    gradient, covariance = stretch.gradient(scores), stretch.covariance
     along_output = covariance @ theta  # A contrast is flat in the direction of θ itself.
     curvature = covariance - np.outer(along_output, along_output) / (theta @ along_output + 1e-30)
     curvature += np.eye(len(theta)) * (_RIDGE * covariance[0, 0] + 1e-30)
     curvature *= score_energy(scores) + 1e-30
 
-    free = theta - segment.identity
+    free = theta - stretch.identity
     slope_at_identity = gradient + curvature @ free
     selected = _forward_selection(curvature, slope_at_identity)
     new_free = np.zeros(len(theta))
@@ -107,9 +107,9 @@ def step(segment: Segment, theta: Floats, scores: Symbols) -> Step:
     centre_tap = 1 - float(along_output @ change) / (float(along_output @ theta) + 1e-30)
     new_free[selected] = free[selected] + change[selected] / max(centre_tap, _LEAST_CENTRE_TAP)
     is_bounded = np.abs(new_free).max() < _LARGEST_TAP
-    if not is_bounded or _coherence(covariance, segment.identity + new_free) < _LEAST_COHERENCE:
+    if not is_bounded or _coherence(covariance, stretch.identity + new_free) < _LEAST_COHERENCE:
         return Step(theta, 0)
-    return Step(segment.identity + new_free, gain - penalty(new_free) + penalty(free))
+    return Step(stretch.identity + new_free, gain - penalty(new_free) + penalty(free))
 
 
 def _coherence(covariance: Floats, theta: Floats) -> float:

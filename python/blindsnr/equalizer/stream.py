@@ -1,71 +1,80 @@
-"""The stream in frames, and what each frame hands on to the next."""
+"""The stream in segments, and what each segment hands on to the next."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
-from ..array_types import Symbols
+from ..core.array_types import Mask, Symbols
+from ..core.streams import Buffer
 from .fitting import Memory
-from .frame import CONTEXT, MARGIN, Frame
 from .plan import Plan
-from .tally import Tally
+from .segment import CONTEXT, MARGIN, Segment, Tally
+from .selection import is_plainly_clean
+
+#: Beyond the ends of a stream, the filter sees erasures.
+_NO_CONTEXT = np.full(CONTEXT, np.nan, np.float32)
 
 
 class Equalizer:
-    """Takes a stream in pieces of any size, and gives the same output however it was cut."""
+    """Takes a stream in chunks of any size, and gives the same output however it was cut."""
 
-    def __init__(self, plan: Plan, dtype: Any) -> None:
+    def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._buffer = np.empty(CONTEXT + plan.delay, dtype)
         self.tally = Tally()
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._buffer[:CONTEXT] = np.nan
-        self._filled = CONTEXT
+        self._buffer = Buffer(_NO_CONTEXT)
         self._memory: Memory | None = None
-        self._carried_output = self._buffer[:0]
+        self._carried_output: Symbols = _NO_CONTEXT[:0]
 
-    def feed(self, symbols: Symbols) -> Iterator[Symbols]:
-        """Take more symbols, and yield the output of each frame that they complete."""
-        buffer = self._buffer
-        while len(symbols):
-            count = min(len(symbols), len(buffer) - self._filled)
-            buffer[self._filled : self._filled + count] = symbols[:count]
-            self._filled, symbols = self._filled + count, symbols[count:]
-            if self._filled == len(buffer):
-                output = self._equalize_frame()
-                self._filled -= len(output)
-                buffer[: self._filled] = buffer[len(output) :]
-                yield output
-
-    def flush(self) -> Symbols:
-        """End the stream or the packet, and return the rest. What follows is fitted alone."""
-        if self._filled == CONTEXT:
-            return self._buffer[:0]
-        nothing = np.full(CONTEXT, np.nan, self._buffer.dtype)
-        samples = np.concatenate([self._buffer[: self._filled], nothing])
-        frame = Frame(samples, self._plan.constellation)
-        output, _, filtered = frame.equalized(frame.edges(), self._memory, self._carried_output)
-        self.tally = self.tally.including(filtered, 0, len(output))
-        self._start_afresh()
-        return output[:-MARGIN]
+    def feed(self, symbols: Symbols, last: bool = False) -> list[Symbols]:
+        """Return the output of each segment that is complete. After `last`, a new stream begins."""
+        segments = self._buffer.filled(symbols, CONTEXT + self._plan.delay)
+        outputs = [self._next_segment(samples) for samples in segments]
+        if last and len(self._buffer) > CONTEXT:
+            outputs.append(self._last_segment())
+        return outputs
 
     def whole(self, symbols: Symbols) -> Symbols:
         """Return the output for the last symbols of a stream, or for all of it."""
-        return np.concatenate([*self.feed(symbols), self.flush()])
+        return np.concatenate([symbols[:0], *self.feed(symbols, last=True)])
 
-    def _equalize_frame(self) -> Symbols:
-        frame = Frame(self._buffer, self._plan.constellation)
-        edges = frame.edges()
+    def in_context(
+        self, symbols: Symbols, is_live: Mask, kept: slice, is_steady: bool
+    ) -> Symbols | None:
+        """Equalize one of a receiver's segments, or return None if no filter helps.
+
+        Those overlap, so each brings its own context and adds no delay. Only the `kept` symbols
+        are tallied. With `is_steady`, the signal is on throughout them.
+        """
+        constellation = self._plan.constellation
+        if is_steady and self._memory is None and is_plainly_clean(symbols[kept], constellation):
+            return None
+        padded = np.concatenate([_NO_CONTEXT, np.where(is_live, symbols, np.nan), _NO_CONTEXT])
+        segment = Segment(padded, constellation, on_axis=True)
+        output, self._memory, filtered = segment.equalized(segment.edges(), self._memory)
+        self.tally = self.tally.including(filtered, kept.start, kept.stop)
+        return np.where(is_live, output[: len(symbols)], symbols) if filtered else None
+
+    def _next_segment(self, samples: Symbols) -> Symbols:
+        segment = Segment(samples, self._plan.constellation)
+        edges = segment.edges()
         if edges[-1] - edges[-2] < edges[-1] // 2:
-            # Only the frame's end cut that segment off, so it opens the next frame.
+            # Only the segment's end cut that stretch off, so it opens the next segment.
             edges.pop()
-        output, self._memory, filtered = frame.equalized(edges, self._memory, self._carried_output)
+        output, self._memory, filtered = segment.equalized(
+            edges, self._memory, self._carried_output
+        )
         self.tally = self.tally.including(filtered, 0, edges[-1] - MARGIN)
-        # The symbols about the last edge wait, in case the next frame finds a burst starting there.
-        self._carried_output = output[-2 * MARGIN :]
-        return output[: -2 * MARGIN]
+        # The symbols about the last edge wait, in case a burst turns out to start there.
+        output, self._carried_output = output[: -2 * MARGIN], output[-2 * MARGIN :]
+        self._buffer.forget(self._buffer.start + len(output))
+        return output
+
+    def _last_segment(self) -> Symbols:
+        segment = Segment(np.append(self._buffer.take(), _NO_CONTEXT), self._plan.constellation)
+        output, _, filtered = segment.equalized(segment.edges(), self._memory, self._carried_output)
+        self.tally = self.tally.including(filtered, 0, len(output))
+        self._start_afresh()
+        return output[:-MARGIN]

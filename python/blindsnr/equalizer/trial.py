@@ -1,4 +1,4 @@
-"""A trial: one filter's output on a segment, with its negentropy and the penalty that it owes."""
+"""A trial: one filter's output on a stretch, with its negentropy and the penalty that it owes."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..array_types import Floats, Symbols
-from ..constellations import Constellation
+from ..core.array_types import Floats, Symbols
+from ..modulation.constellations import Constellation
 from . import alignment, contrasts, selection
 from .alignment import Correction
 from .contrasts import Negentropy
-from .segment import Segment
+from .stretch import Stretch
 
 #: A filter must gain this many nats beyond its taps' penalties, to be used.
 ADOPTION_PENALTY = 8.0
@@ -20,10 +20,10 @@ _OPEN_EYE = 0.2
 
 
 class Trial(NamedTuple):
-    """One filter, tried on a segment."""
+    """One filter, tried on a stretch."""
 
     #: With its offset and its phase taken out.
-    segment: Segment
+    stretch: Stretch
     alignment: Correction
     theta: Floats
     output: Symbols
@@ -33,12 +33,12 @@ class Trial(NamedTuple):
 
     @property
     def merit(self) -> float:
-        """The penalised negentropy of the whole segment, in nats."""
-        return self.segment.count * self.negentropy.value - self.penalty
+        """The penalised negentropy of the whole stretch, in nats."""
+        return self.stretch.count * self.negentropy.value - self.penalty
 
     @property
     def merit_if_new(self) -> float:
-        """The same, as if the filter had been fitted to this segment and owed for its taps."""
+        """The same, as if the filter had been fitted to this stretch and owed for its taps."""
         return self.merit + self.penalty - _penalty_of(self.theta)
 
     @property
@@ -57,22 +57,22 @@ def _penalty_of(theta: Floats) -> float:
 
 
 def try_filter(
-    aligned: Segment, taken_out: Correction, theta: Floats, constellation: Constellation
+    aligned: Stretch, taken_out: Correction, theta: Floats, constellation: Constellation
 ) -> Trial:
-    """Try a filter on a segment whose offset and phase have been taken out."""
+    """Try a filter on a stretch whose offset and phase have been taken out."""
     output = aligned.filtered(theta)
     negentropy = contrasts.negentropy(aligned.used(output), constellation)
     return Trial(aligned, taken_out, theta, output, negentropy, _penalty_of(theta))
 
 
 def try_at_steady_phase(
-    segment: Segment, theta: Floats, constellation: Constellation, penalty: float
+    stretch: Stretch, theta: Floats, constellation: Constellation, penalty: float
 ) -> Trial:
     """Try a filter, at the steady phase that its output shows."""
-    output, taken_out = segment.filtered(theta), Correction()
-    if segment.is_complex:
-        taken_out = alignment.by_harmonic(output[segment.places], constellation)
-        segment = segment.corrected(*taken_out)
+    output, taken_out = stretch.filtered(theta), Correction()
+    if stretch.is_complex:
+        taken_out = alignment.by_harmonic(output[stretch.places], constellation)
+        stretch = stretch.corrected(*taken_out)
         output *= np.conj(taken_out.phasors)
-    negentropy = contrasts.negentropy(segment.used(output), constellation)
-    return Trial(segment, taken_out, theta, output, negentropy, penalty)
+    negentropy = contrasts.negentropy(stretch.used(output), constellation)
+    return Trial(stretch, taken_out, theta, output, negentropy, penalty)

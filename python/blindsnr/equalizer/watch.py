@@ -4,21 +4,30 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Any
 
 import numpy as np
 
-from ..windowing import Group
+from ..core.array_types import Symbols
+from ..estimation.windowing import Group
 from .plan import Plan
 from .stream import Equalizer
 
 #: A gain of fewer dB is not worth a warning.
-_WORTH_A_WARNING = 1.0
+WORTH_A_WARNING = 1.0
 #: A window with a lower γ on a rail (−4 dB) is too weak to gain that.
 _LEAST_GAMMA = 0.4
 #: A trial is on at least and at most this many symbols.
 _FEWEST, _MOST = 256, 2048
 #: Each trial comes this many times as far into the stream, so that their cost soon vanishes.
 _BACK_OFF = 4
+
+
+def trial_gain_db(symbols: Symbols, modulation: Any) -> float:
+    """Measure intersymbol interference, by the mean gain of the equalizer on these symbols."""
+    equalizer = Equalizer(Plan(modulation))
+    equalizer.whole(symbols)
+    return equalizer.tally.gain_db * equalizer.tally.symbols / len(symbols)
 
 
 class InterferenceWatch:
@@ -57,10 +66,8 @@ class InterferenceWatch:
             return False
         self._next_trial = _BACK_OFF * self._symbols
         self._paused_until = time.monotonic() + self._pause
-        equalizer = Equalizer(Plan(settings.constellation), symbols.dtype)
-        equalizer.whole(symbols)
-        gain_db = equalizer.tally.gain_db * equalizer.tally.symbols / len(symbols)
-        self.gain_db = gain_db if gain_db > _WORTH_A_WARNING else None
+        gain_db = trial_gain_db(symbols, settings.constellation)
+        self.gain_db = gain_db if gain_db > WORTH_A_WARNING else None
         return self.gain_db is not None
 
     @property

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ..array_types import Symbols
-from ..docstrings import with_shared_parameters
-from ..modulations import log_once
-from ..samples import as_symbols
+from ..core.array_types import Symbols
+from ..core.docstrings import with_shared_parameters
+from ..core.samples import as_symbols
+from ..modulation.modulations import log_once
 from .framer import Framer
 from .plan import Plan
 from .word import coded_word
@@ -68,7 +68,7 @@ def frames(
         raise ValueError(f"samples must be one stream, not an array of shape {symbols.shape}")
     for doubt in plan.doubts:
         log_once(doubt)
-    framer = Framer(plan, symbols.dtype)
+    framer = Framer(plan)
     whole_frames = framer.feed(symbols, last=True)
     for notice in framer.notices.take():
         logging.getLogger("blindsnr").warning(notice)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..array_types import Singles
+from ..core.array_types import Singles
 
 #: Places that share one copy of their values. With more, the banded matrix is mostly zeros.
 _GROUP = 16

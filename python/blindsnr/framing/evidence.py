@@ -17,7 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from ..array_types import Floats, Mask, Singles
+from ..core.array_types import Floats, Mask, Singles
 from .correlator import Correlator
 
 #: The share of the false alarms that is for lone words. Runs of chance matches take the rest.

@@ -1,17 +1,18 @@
-"""From a stream of symbols, in pieces of any size, to its frames."""
+"""From a stream of symbols, in chunks of any size, to its frames."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..array_types import Symbols
-from ..windowing import Batch, Windower
+from ..core import streams
+from ..core.array_types import Symbols
+from ..estimation.pipeline import removed_phase
+from ..estimation.windowing import Group, Windower
 from .evidence import Detector
-from .history import History
 from .notices import Notices
 from .overlaps import Overlaps
 from .plan import Plan
@@ -20,8 +21,8 @@ from .runs import Hit, Runs
 #: A word is demapped with the channel estimate from this many symbols into its frame. A burst often
 #: starts with its word, and a window's edge can miss that start by as much.
 _INTO_THE_FRAME = 16
-#: Symbols that are taken at once.
-_PIECE = 1 << 15
+#: The most symbols that are searched at once, which bounds the memory for their evidence.
+_LONGEST_CHUNK = 1 << 15
 
 
 class AlignedFrame(NamedTuple):
@@ -41,7 +42,7 @@ class _Window(NamedTuple):
 class Framer:
     """Gives the same frames however the stream is cut."""
 
-    def __init__(self, plan: Plan, dtype: Any) -> None:
+    def __init__(self, plan: Plan) -> None:
         self._plan, word = plan, plan.sought
         self._windower = Windower(plan.settings)
         self._windows = deque[_Window]()
@@ -51,7 +52,7 @@ class Framer:
         self._overlaps = Overlaps(word.length, plan.period, self.notices.note_word_in_data)
         self._inset = min(_INTO_THE_FRAME, plan.frame_length - 1)
         self._lead = self._inset + word.patterns.shape[1] // plan.settings.bits
-        self._symbols = History(np.full(self._lead + 1, np.nan, dtype))
+        self._symbols = streams.Buffer(np.full(self._lead + 1, np.nan, np.float32))
         #: Where each frame starts that the end of the stream cut short.
         self.cut_short: list[int] = []
 
@@ -63,29 +64,34 @@ class Framer:
     def feed(self, symbols: Symbols, last: bool = False) -> list[AlignedFrame]:
         """Take more of the stream; with `last`, the end of it."""
         frames: list[AlignedFrame] = []
-        for first in range(0, len(symbols) or 1, _PIECE):
-            self._symbols.append(piece := symbols[first : first + _PIECE])
-            for batch in self._windower.feed(piece, last and first + _PIECE >= len(symbols)):
-                hits = self._search(batch)
-                hits = self._overlaps.feed(hits, self._runs.settled)
-                self.notices.note_search(batch, hits)
-                frames += self._cut_out(hits)
+        for chunk in streams.sliced(symbols, _LONGEST_CHUNK):
+            self._symbols.append(chunk)
+            frames += self._frames_in(self._windower.feed(chunk))
         if last:
+            frames += self._frames_in(self._windower.cut())
             frames += self._cut_out(self._overlaps.feed(self._runs.flush(), math.inf))
         return frames
 
-    def _search(self, batch: Batch) -> list[Hit]:
-        """Test one place for each symbol of the batch. Each window needs some symbols before it."""
-        plan, starts = self._plan, batch.starts.tolist()
-        for row, start in enumerate(starts):
-            self._windows.append(_Window(start + batch.length, batch.phase_taken_out(row)))
+    def _frames_in(self, groups: list[Group]) -> list[AlignedFrame]:
+        frames = []
+        for group in (run for each in groups for run in each.by_run()):
+            hits = self._overlaps.feed(self._search(group), self._runs.settled)
+            self.notices.note_search(group, hits)
+            frames += self._cut_out(hits)
+        return frames
+
+    def _search(self, group: Group) -> list[Hit]:
+        """Test one place for each symbol of the group. Each window needs some symbols before it."""
+        plan, starts = self._plan, group.starts
+        for row, (start, length) in enumerate(zip(starts, group.lengths, strict=True)):
+            self._windows.append(_Window(start + length, removed_phase(group.results, row)))
         leads = np.array([self._symbols[start - self._lead : start] for start in starts])
         llrs = np.hstack(
-            [each.llr().reshape(len(starts), -1) for each in (batch.over(leads), batch)]
+            [each.llr().reshape(len(starts), -1) for each in (group.over(leads), group)]
         )
         llrs = llrs[:, : -(self._inset + 1) * plan.settings.bits]
         ratios, is_rare = self._detector.at_each_place(llrs)
-        too_early = max(self._inset - batch.offset, 0)
+        too_early = max(self._inset - group.offset, 0)
         return self._runs.feed(ratios[:, too_early:], is_rare[:, too_early:])
 
     def _cut_out(self, hits: list[Hit]) -> list[AlignedFrame]:

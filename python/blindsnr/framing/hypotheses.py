@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_types import Symbols
-from ..constellations import Constellation
+from ..core.array_types import Symbols
+from ..modulation.constellations import Constellation
 from .word import UNKNOWN, bits_of
 
 

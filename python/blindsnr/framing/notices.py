@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..windowing import Batch
+from ..estimation.windowing import Group
 from .plan import Plan
 from .runs import Hit
 
@@ -32,14 +32,14 @@ class Notices:
         sentences, self._sentences = self._sentences, []
         return sentences
 
-    def note_search(self, batch: Batch, frames: list[Hit]) -> None:
+    def note_search(self, group: Group, frames: list[Hit]) -> None:
         """Take the outcome of a search, to warn if a signal goes on with no word in it."""
         # A frame with neither mark may be a false alarm, which a wrong word gives too.
         if any(hit.is_sure or hit.is_confirmed for hit in frames):
             self._awaits_a_word = False
         if not self._awaits_a_word:
             return
-        self._signal += batch.length * np.count_nonzero(batch.estimate.present)
+        self._signal += int(np.dot(group.lengths, group.estimate.present))
         if self._signal > max(_OVERDUE_FRAMES * self._plan.period, _OVERDUE_SYMBOLS):
             self._awaits_a_word = False
             self._sentences.append(self._likely_causes())

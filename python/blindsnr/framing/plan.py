@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .. import checks
-from ..settings import MAX_WINDOW, Settings
+from ..core import checks
+from ..estimation.settings import MAX_WINDOW, Settings
 from .evidence import LONE_SHARE
 from .hypotheses import Word
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..array_types import Mask, Singles
-from .history import History
+from ..core.array_types import Mask, Singles
+from ..core.streams import Buffer
 
 #: These are negative log priors in nats: that another frame follows, and that it follows rotated or
 #: a little out of step.
@@ -46,8 +46,8 @@ class Runs:
         self._period, self._threshold = period, threshold
         self._reach = min(OUT_OF_STEP, period - 1)
         self._most_shared = _ONE_WORD * threshold - _LINK
-        self._carried = History(np.zeros(period + self._reach, np.float32))
-        self._carried_by = History(np.zeros(period + self._reach, np.int16))
+        self._carried = Buffer(np.zeros(period + self._reach, np.float32))
+        self._carried_by = Buffer(np.zeros(period + self._reach, np.int16))
         self._waiting: deque[Hit] = deque()  # those that pass, or that the next word could lift
 
     @property
@@ -103,8 +103,8 @@ class Runs:
         self._carried.append(np.minimum(best, _ONE_RUN * self._threshold))
         # This stands for argmax, which is several times slower along a short axis.
         self._carried_by.append(((carried == best) * self._hypotheses).max(axis=0))
-        for history in self._carried, self._carried_by:
-            history.forget(first + count - self._period - self._reach)
+        for buffer in self._carried, self._carried_by:
+            buffer.forget(first + count - self._period - self._reach)
 
     def _from_the_frame_before(self, count: int) -> Singles:
         """The evidence that the next places start with, for each hypothesis."""

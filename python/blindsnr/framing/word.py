@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks
+from ..core import checks
 
 FEWEST_BITS, MOST_BITS = 8, 4096
 #: Stands for a bit that is not known, as −1 does among the labels of `known`.

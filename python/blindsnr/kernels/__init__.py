@@ -5,8 +5,10 @@ from __future__ import annotations
 import importlib
 import os
 
-from .. import checks
-from ..array_types import Floats, Rows
+from ..core import checks
+from ..core.array_types import Floats, Rows
+from ..methods import auto, ml_solver, paper
+from ..theory import MAX_GAMMA
 from . import numpy_backend
 from .interface import (
     BLOCK,
@@ -40,10 +42,30 @@ __all__ = [
     "native_fault",
 ]
 
+#: All that the C++ fit is told. BLINDSNR_FIT_THRESHOLDS in kernels.h has the same names.
+FIT_THRESHOLDS = {
+    "max_gamma": MAX_GAMMA,
+    "faint_gamma": numpy_backend.FAINT_GAMMA,
+    "least_noise": paper.LEAST_NOISE,
+    "reported_floor": auto.REPORTED_FLOOR,
+    "llr_floor": auto.LLR_FLOOR,
+    "solver_floor": auto.SOLVER_FLOOR,
+    "cm_is_closer": auto.CM_IS_CLOSER,
+    "tolerance": auto.TOLERANCE,
+    "residual_bias": auto.RESIDUAL_BIAS,
+    "most_passes": ml_solver.MOST_PASSES,
+    "lowest_root": ml_solver.LOWEST_ROOT,
+    "full_precision": ml_solver.FULL_PRECISION,
+    "most_shrinkage": ml_solver.MOST_SHRINKAGE,
+    "most_correction": ml_solver.MOST_CORRECTION,
+}
+
 
 def load_native() -> Backend:
     """The SIMD kernels; ImportError if they were not built or Highway's library is gone."""
-    return importlib.import_module(".._native", __name__)
+    native = importlib.import_module(".._native", __name__)
+    native.set_fit_thresholds(FIT_THRESHOLDS)
+    return native
 
 
 def _choose() -> tuple[Backend, str]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
-from ..array_types import Floats, Mask, Rows, Values
+from ..core.array_types import Floats, Mask, Rows, Values
 from ..methods import REGISTRY
 
 #: The value of `iterations` that solves ML to convergence.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import methods
-from ..array_types import Floats, Indices, Mask, Rows
+from ..core.array_types import Floats, Indices, Mask, Rows
 from ..theory import MAX_GAMMA
 from .interface import CONVERGE, Column
 from .numpy_cuts import find_cuts

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_types import Floats, Rows
+from ..core.array_types import Floats, Rows
 
 
 def _log_likelihood(sums: Floats, gains: Floats) -> Floats:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..array_types import Rows
+from ..core.array_types import Rows
 
 #: A sample is compared with three groups of this many: its own, and the one on either side.
 _GROUP = 32

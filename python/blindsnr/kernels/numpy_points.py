@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_types import Floats, Rows
-from ..numerics import exp_in_place
+from ..core.array_types import Floats, Rows
+from ..core.numerics import exp_in_place
 from .interface import PointStatistics, Score
 from .numpy_screen import squared_block_sums
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_types import Floats, Mask, Rows, Singles
+from ..core.array_types import Floats, Mask, Rows, Singles
 from .interface import BLOCK, Column, Moment, MomentLimits, Statistic
 from .pieces import pieces
 

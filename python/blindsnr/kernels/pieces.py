@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..array_types import Rows
+from ..core.array_types import Rows
 
 #: Samples handled at once: enough to spread the cost of each NumPy call, and no more.
 PIECE = 1 << 17

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from ..array_types import Floats, Indices, Values
+from ..core.array_types import Floats, Indices, Values
 from . import auto, ml_solver, paper
 
 

@@ -9,23 +9,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..array_types import Floats
+from ..core.array_types import Floats
 from .paper import LEAST_NOISE, TanhPass, gamma_from_signal_power
 
 #: Bisection alone would reach double precision in this many passes.
 MOST_PASSES = 60
 #: The x = μ⁴ of −40 dB, which is the lowest SNR that is reported.
-_LOWEST_ROOT = 4e-8
+LOWEST_ROOT = 4e-8
 #: A last step this small leaves an error near its cube, which is double precision's own.
-_FULL_PRECISION = 1e-4
+FULL_PRECISION = 1e-4
 #: One step may shrink x by this factor at most, since ψ is least straight near 0.
-_MOST_SHRINKAGE = 8
+MOST_SHRINKAGE = 8
+#: Far from the root, Halley's correction is unreliable, so it is held to this factor.
+MOST_CORRECTION = 2
 
 
 def converged(tanh_pass: TanhPass, ratio: Floats) -> Floats:
     """Return the γ that the paper's iteration ends at, or 0 if that is below −40 dB."""
-    floor = np.full_like(ratio, _LOWEST_ROOT)
-    return solve(tanh_pass, ratio, ratio**2, floor, _FULL_PRECISION)
+    floor = np.full_like(ratio, LOWEST_ROOT)
+    return solve(tanh_pass, ratio, ratio**2, floor, FULL_PRECISION)
 
 
 def solve(
@@ -55,7 +57,7 @@ def solve(
         is_accepted = is_settled | ((low < proposal) & (proposal < high))
         bisection = np.where(low > 0, (low + high) / 2, 0)
         proposal = np.where(is_accepted, proposal, bisection)
-        proposal = np.maximum(proposal, np.maximum(x / _MOST_SHRINKAGE, floor))
+        proposal = np.maximum(proposal, np.maximum(x / MOST_SHRINKAGE, floor))
 
         has_vanished = ~is_below_root & (x <= floor)
         root[rows] = np.where(has_vanished, 0, proposal)
@@ -78,5 +80,5 @@ def _halley_step(
     slope = excess1 - 3 * excess  # 4μ³x·dψ/dx
     curvature = excess2 - 9 * excess1 + 21 * excess  # 16μ³x²·d²ψ/dx²
     newton = np.where(slope < 0, -4 * excess / slope, np.nan)
-    # Far from the root, Halley's correction is unreliable, so it may only halve or double the step.
-    return excess, newton / np.clip(1 + newton * curvature / (8 * slope), 0.5, 2)
+    correction = 1 + newton * curvature / (8 * slope)
+    return excess, newton / np.clip(correction, 1 / MOST_CORRECTION, MOST_CORRECTION)

@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..array_types import Floats, Indices, Values
+from ..core.array_types import Floats, Indices, Values
 from ..theory import NOISE_RATIO
 
 #: A pass over the samples of some windows. Given θ = μ/σ² for each, it returns the right side of

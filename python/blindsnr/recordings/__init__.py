@@ -12,9 +12,9 @@ from typing import IO, Any
 
 from numpy.typing import NDArray
 
-from ..array_types import Symbols
-from ..errors import Finding, UserError, blaming
-from ..samples import as_symbols
+from ..core.array_types import Symbols
+from ..core.errors import Finding, UserError, blaming
+from ..core.samples import as_symbols
 from . import audio, matlab, meta, npy, raw, sample_type, sigmf, text
 from .raw import Datatype
 from .source import Input, Options, Source, peek

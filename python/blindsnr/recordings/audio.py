@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import UserError, need
+from ..core.errors import UserError, need
 from . import columns, source
 from .source import Input, Source, parsing
 

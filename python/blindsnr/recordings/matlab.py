@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import UserError, need
+from ..core.errors import UserError, need
 from . import npy
 from .source import Input, Source, parsing
 

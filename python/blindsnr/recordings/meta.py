@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import UserError
+from ..core.errors import UserError
 from . import raw
 from .raw import Datatype
 from .source import Input, Source, parsing, peek

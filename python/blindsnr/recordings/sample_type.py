@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import Finding
+from ..core.errors import Finding
 from .raw import Datatype
 
 #: Bytes that are looked at.

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from numpy.typing import NDArray
 
-from ..errors import UserError
+from ..core.errors import UserError
 from . import raw
 from .raw import Datatype
 from .source import Input, Source, parsing, peek, select

@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..errors import Finding, UserError
+from ..core.errors import Finding, UserError
 
 #: Samples read at a time.
 CHUNK = 1 << 18

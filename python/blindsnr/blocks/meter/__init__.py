@@ -6,14 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from ... import checks
-from ...analysis.meter import Detection, Meter, Reading
-from ...docstrings import with_shared_parameters
-from ..receivers import CARRIER, NO_CLOCK
+from ...analysis.meter import Meter, Reading
+from ...core import checks
+from ...core.docstrings import with_shared_parameters
+from .. import verdict_tags
 from ..scheduler.lifetime import KeptAlive
 from ..settings import BlockSettings
 from .playout import Playout
@@ -52,21 +51,14 @@ class meter_f(KeptAlive, gr.sync_block):
         self._step = max(round(_PERIOD * baud), _FEWEST_NEW)
         self._meter = Meter(settings, baud)
         self._playout = Playout(self._step / baud, self._history, self._meter.span / baud)
-        self._held: list[NDArray[Any]] = []
         gr.sync_block.__init__(self, type(self).__name__, [self._dtype], None)
 
     def work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         """Take symbols up to the next reading, and make that if it is due."""
-        missing = self._step - sum(map(len, self._held))
-        self._held.append(symbols := inputs[0][:missing].copy())
-        unclocked = {tag.offset for tag in self.get_tags_in_window(0, 0, len(symbols), NO_CLOCK)}
-        for tag in self.get_tags_in_window(0, 0, len(symbols), CARRIER):
-            if pmt.is_real(tag.value):
-                has_clock = tag.offset not in unclocked
-                self._meter.note(Detection(pmt.to_double(tag.value), has_clock))
-        if len(symbols) == missing:
-            newest, self._held = np.concatenate(self._held), []
-            self._playout.add(self._meter.read(newest), newest)
+        symbols = inputs[0][: self._step - len(self._meter.newest)]
+        self._meter.add(symbols, verdict_tags.verdicts_in(self, len(symbols)))
+        if len(newest := self._meter.newest) == self._step:
+            self._playout.add(self._meter.read(), newest.copy())
         return len(symbols)
 
     def reading(self) -> Reading:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.meter import Reading
-from ...array_types import Floats, Symbols
+from ...core.array_types import Floats, Symbols
 
 #: Readings are shown this many times as fast as they were made, so that a backlog drains.
 _PLAYBACK_SPEED = 1.05

@@ -10,8 +10,8 @@ import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
 from ...analysis.meter import Reading
-from ...array_types import Symbols
-from ...errors import need
+from ...core.array_types import Symbols
+from ...core.errors import need
 from .playout import Playout, View
 
 #: Milliseconds between redrawings: twice for each reading, so that none is passed over.

@@ -6,14 +6,14 @@ next is the start of a packet, with its length tag.
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import Any
 
 from gnuradio import gr
 from numpy.typing import NDArray
 
-#: A `gr.tag_t` with its place in the stream. An unlock resets offsets, but not these places.
-PlacedTag = tuple[int, Any]
+from ...core.streams import TagQueue
 
 
 class Backlog:
@@ -22,8 +22,9 @@ class Backlog:
     def __init__(self) -> None:
         self._arrays: deque[tuple[NDArray[Any], int]] = deque()  # each with its packets' length
         self._sent = 0  # of the first array
-        self._tags: list[PlacedTag] = []
-        self._sent_tags: list[PlacedTag] = []  # those of a packet that is partly sent
+        #: Each is a `gr.tag_t`. An unlock resets their offsets, but not their places here.
+        self.tags = TagQueue[Any]()
+        self._sent_tags = TagQueue[Any]()  # those of a packet that is partly sent
         #: The items that have left, through here or straight into the buffer.
         self.written = 0
 
@@ -41,13 +42,9 @@ class Backlog:
         """Call before the item at that place leaves."""
         tag = gr.tag_t()
         tag.key, tag.value = key, value
-        self.pass_on(place, tag)
+        self.tags.extend([(place, tag)])
 
-    def pass_on(self, place: int, tag: Any) -> None:
-        """The same for a tag from upstream."""
-        self._tags.append((place, tag))
-
-    def drain(self, out: NDArray[Any], filled: int) -> tuple[int, list[PlacedTag]]:
+    def drain(self, out: NDArray[Any], filled: int) -> tuple[int, list[tuple[int, Any]]]:
         """Go on from so many items in `out`. Returns how many it then holds, and their tags."""
         while self._arrays and filled < len(out):
             items, _ = self._arrays[0]
@@ -60,10 +57,9 @@ class Backlog:
                 self._sent = 0
         self.written += filled
 
-        due = [tag for tag in self._tags if tag[0] < self.written]
-        self._tags = [tag for tag in self._tags if tag[0] >= self.written]
-        packet_start = self.written - self._part_sent
-        self._sent_tags = [tag for tag in self._sent_tags + due if tag[0] >= packet_start]
+        due = self.tags.take_before(self.written)
+        self._sent_tags.extend(due)
+        self._sent_tags.take_before(self.written - self._part_sent)
         return filled, due
 
     def rewind(self) -> None:
@@ -71,11 +67,7 @@ class Backlog:
         part = self._part_sent
         self.written -= part
         self._sent -= part
-        self._tags, self._sent_tags = self._sent_tags + self._tags, []
-
-    def forget_tags_from(self, place: int) -> None:
-        """Drop the tags at or after a place in the stream."""
-        self._tags = [tag for tag in self._tags if tag[0] < place]
+        self.tags.extend(self._sent_tags.take_before(math.inf))
 
     @property
     def _part_sent(self) -> int:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import traceback
-from collections import deque
-from operator import itemgetter
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from ...settings import MAX_WINDOW
+from ...core.streams import TagQueue
+from ...estimation.settings import MAX_WINDOW
 from .backlog import Backlog
 from .buffers import BufferSizes
 from .calls import QuickBlock
@@ -20,16 +21,27 @@ from .ends import StreamEnds
 WORK_DONE = -1
 
 
+def tag_key(name: str | None) -> Any:
+    """Return the key of the tags of that name, or for no name a key that no tag has."""
+    return pmt.intern(name) if name else pmt.PMT_NIL
+
+
 class HoldingBlock(QuickBlock):
     """Takes whatever input there is, so nothing depends on a buffer's size, and none waits on one.
 
-    Output that does not fit waits in a Backlog. A subclass gives `_take`, `_is_holding` and
-    `_held_symbols`.
+    Output that does not fit waits in a Backlog, and the tags from upstream wait in `_tags` for
+    their items. A subclass gives `_feed`, which passes those on, and `_unreleased_symbols`.
     """
 
-    def __init__(self, name: str, in_type: type, out_type: type, rate: int = 1) -> None:
-        """Its buffers are sized for `rate` items out to each one in."""
+    #: False for a block whose output is not its symbols. It passes on no tag, and loses no symbol.
+    passes_symbols = True
+
+    def __init__(
+        self, name: str, in_type: type, out_type: type, rate: int = 1, length_key: str | None = None
+    ) -> None:
+        """There are `rate` items out to a symbol. A tag with `length_key` starts a packet."""
         super().__init__(name, in_type, out_type)
+        self._rate, self._length_key = rate, tag_key(length_key)
         self.log = gr.logger(name)
         self.ends = StreamEnds(self.in_type.itemsize, self.out_type.itemsize)
         if not self.ends.visible:
@@ -46,36 +58,44 @@ class HoldingBlock(QuickBlock):
 
     def _begin_stream(self) -> None:
         self.backlog = Backlog()
-        self._read = self._longest_packet = 0
-        self._input_ended = False
+        self._tags = TagQueue[Any]()
+        #: The items that have come in, and those that have gone to the backlog by `_give`.
+        self._read = self._given = 0
+        self._longest_packet = 0
+        self._input_ended = self._is_flushed = self._has_just_resumed = False
 
-    def _resume_stream(self) -> None:
-        """After an unlock, which may have lost some of the input."""
-        if not self.nitems_written(0):
-            self.backlog.rewind()
-
-    def _take(self, items: NDArray[Any], out: NDArray[Any]) -> int:
-        """Consume input, and return how many items went straight into `out`."""
+    def _feed(self, items: NDArray[Any], is_last: bool, out: NDArray[Any]) -> int | None:
+        """Take the items from place `_read` on. Return how many went straight to `out`, if any."""
         raise NotImplementedError
 
-    def _is_holding(self) -> bool:
+    def _unreleased_symbols(self) -> int:
+        """Return the symbols that have been fed, and are not yet given or passed over."""
         raise NotImplementedError
 
-    def _held_symbols(self) -> int:
-        """Return the symbols that have come in, and would still have left in some form."""
-        raise NotImplementedError
+    def _wanted(self, available: int, room: int) -> int:
+        """Return how many of the available items to take, with room for so many out."""
+        return available
 
-    def _is_last(self, takes_all: bool) -> bool:
-        """Whether the stream ends with this call's input. Ask once in each call."""
-        had_ended, self._input_ended = self._input_ended, self.ends.input_ended()
-        return had_ended and takes_all
+    def _drop_packet(self) -> int:
+        """Forget a packet that is partly in, and return how many symbols it had."""
+        return 0
+
+    def _give(self, items: NDArray[Any], packet_length: int = 1) -> None:
+        self.backlog.add(items, packet_length)
+        self._given += len(items)
+
+    def _pass_on(self, tags: Iterable[tuple[int, Any]], place_out: Callable[[int], int]) -> None:
+        """Send tags from upstream, each with the item that its place maps to."""
+        self.backlog.tags.extend((place_out(place), tag) for place, tag in tags)
 
     def start(self) -> bool:
         """Also called on unlock, where the stream goes on and nothing held may be lost."""
         if self.ends.open():
             self._begin_stream()
         else:
-            self._resume_stream()
+            self._has_just_resumed = True
+            if not self.nitems_written(0):
+                self.backlog.rewind()
         # An unlock resets the scheduler's counters, so these say where its item 0 lies in our
         # stream.
         self._read_origin = self._read - self.nitems_read(0)
@@ -85,11 +105,16 @@ class HoldingBlock(QuickBlock):
     def stop(self) -> bool:
         """Log what is lost, and restore the buffer settings for the next run."""
         # GNU Radio lets a block write nothing more now, and does not say if this is an unlock.
-        if not self.ends.has_finished(self) and (held := self._held_symbols()):
+        held = len(self.backlog) // self._rate + self._is_holding * self._unreleased_symbols()
+        if held and self.passes_symbols and not self.ends.has_finished(self):
             self.log.warn(f"stopped with {held} symbols held, discarded unless this is an unlock")
         self._set_multiple(1)  # Otherwise the multiple would size the next run's buffer.
         self.buffers.apply()
         return super().stop()
+
+    @property
+    def _is_holding(self) -> bool:
+        return self._read > 0 and not self._is_flushed
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Asking for one item lets the thread sleep. Ask for none only with something to give."""
@@ -97,7 +122,7 @@ class HoldingBlock(QuickBlock):
         # each time. The multiple goes back to 1 before any room is used: otherwise we would wait
         # for more room while a tagged stream block waits for the rest of its packet.
         self._set_multiple(noutput_items)
-        return [0 if self.backlog or (self._is_holding() and self.ends.input_ended()) else 1]
+        return [0 if self.backlog or (self._is_holding and self.ends.input_ended()) else 1]
 
     def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         """Take the input, and give whatever output is ready."""
@@ -116,7 +141,56 @@ class HoldingBlock(QuickBlock):
         self.ends.close()
         return WORK_DONE
 
-    def packet_length(self, tag: Any) -> int:
+    def _take(self, items: NDArray[Any], out: NDArray[Any]) -> int:
+        """Consume input, and return how many items went straight into `out`."""
+        if self._has_just_resumed and len(items):
+            self._has_just_resumed = False
+            self._drop_a_cut_packet()
+        count, first = self._wanted(len(items), len(out)), self._read - self._read_origin
+        if tags := self._tags_in(0, first, first + count):
+            self._tags.extend((tag.offset + self._read_origin, tag) for tag in tags)
+        # Only a call after the one that sees the end is sure to be shown all the input.
+        self._is_flushed = self._input_ended and count == len(items)
+        self._input_ended = self.ends.input_ended()
+        written = self._feed(items[:count], self._is_flushed, out)
+        self._read += count
+        self._consume(count)  # This comes last, since the stage may read the input's memory.
+        return written or 0
+
+    def _drop_a_cut_packet(self) -> None:
+        """If the input resumes with a new packet, an unlock took the rest of the one in hand.
+
+        Its length tag would then claim items of the next, and the reader would lose its place.
+        """
+        first = self._read - self._read_origin
+        starts_a_packet = any(
+            pmt.eq(tag.key, self._length_key) for tag in self._tags_in(0, first, first + 1)
+        )
+        if starts_a_packet and (dropped := self._drop_packet()):
+            self.log.warn(f"dropping {dropped} symbols of a packet that an unlock cut short")
+            self._read -= dropped
+            self._read_origin -= dropped
+            self._tags.forget_from(self._read)
+
+    def _cuts(self, reset_key: Any = pmt.PMT_NIL) -> dict[int, int]:
+        """Return where the new items start a packet or a burst, with the packet's length or 0.
+
+        Each length tag is changed to count the items that go out.
+        """
+        cuts: dict[int, int] = {}
+        for place, tag in self._tags.between(self._read, math.inf):
+            key, index = tag.key, place - self._read
+            if pmt.eq(key, self._length_key) and (length := self._packet_length(tag)):
+                cuts[index] = length
+                if self.passes_symbols:
+                    self.check_room_for(length * self._rate)
+                if self._rate > 1:
+                    tag.value = pmt.from_long(length * self._rate)
+            elif pmt.eq(key, reset_key):
+                cuts.setdefault(index, 0)
+        return cuts
+
+    def _packet_length(self, tag: Any) -> int:
         """Return a length tag's value, or 0 with a warning if that is no length."""
         value = tag.value
         if pmt.is_integer(value):
@@ -143,44 +217,3 @@ class HoldingBlock(QuickBlock):
                 f"{room}. A tagged stream block needs a whole packet there: if one follows, set "
                 f"Min Output Buffer to {2 * packet_length} on this block, and on any between."
             )
-
-
-class FlushedBlock(HoldingBlock):
-    """Feeds all its input to something that holds an unknown part of it, until the stream ends.
-
-    A subclass gives `_feed`, which passes on the upstream tags that wait in `_tags`, and
-    `_unreleased_symbols`.
-    """
-
-    def _begin_stream(self) -> None:
-        super()._begin_stream()
-        self._tags: deque[tuple[int, Any]] = deque()  # with their places in the input
-        self._items_out, self._is_flushed = 0, False
-
-    def _feed(self, items: NDArray[Any], is_last: bool) -> None:
-        raise NotImplementedError
-
-    def _give(self, items: NDArray[Any], packet_length: int = 1) -> None:
-        self.backlog.add(items, packet_length)
-        self._items_out += len(items)
-
-    def _is_holding(self) -> bool:
-        return self._read > 0 and not self._is_flushed
-
-    def _held_symbols(self) -> int:
-        return len(self.backlog) + self._is_holding() * max(self._unreleased_symbols(), 0)
-
-    def _unreleased_symbols(self) -> int:
-        """Return the symbols that have been fed, and are not yet given or passed over."""
-        raise NotImplementedError
-
-    def _take(self, items: NDArray[Any], out: NDArray[Any]) -> int:
-        first = self._read - self._read_origin
-        tags = self._tags_in(0, first, first + len(items))
-        placed = ((tag.offset + self._read_origin, tag) for tag in tags)
-        self._tags += sorted(placed, key=itemgetter(0))
-        self._is_flushed = self._is_last(True)
-        self._feed(items, self._is_flushed)
-        self._read += len(items)
-        self._consume(len(items))
-        return 0

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import __version__, kernels
-from ...errors import LIBRARIES, UserError, need
+from ...core.errors import LIBRARIES, UserError, need
 from .companion import PACKAGE, Companion, definitions, find_companion, run_script
 
 TRIAL_SECONDS = 60

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import shutil
 
-from ...errors import UserError
+from ...core.errors import UserError
 from .companion import PACKAGE, definitions, find_companion
 
 

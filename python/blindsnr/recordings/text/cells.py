@@ -6,7 +6,7 @@ import csv
 import math
 import re
 
-from ...errors import UserError
+from ...core.errors import UserError
 
 #: A row's line number and its cells.
 Row = tuple[int, list[str]]

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, zip_longest
 
-from ...errors import UserError
+from ...core.errors import UserError
 from .lines import Line
 
 #: As Python, NumPy, JSON, MATLAB and C start a list of numbers.

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterator
 from typing import IO
 
-from ...errors import UserError
+from ...core.errors import UserError
 from ..source import Input, peek
 
 #: A line's number and its text.

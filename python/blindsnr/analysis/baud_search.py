@@ -1,0 +1,130 @@
+"""The symbol rate and the modulation of a raw capture: the receiver tries each likely line."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core import streams
+from ..core.array_types import Symbols
+from ..dsp import conditioning, rate_lines, spectra
+from ..dsp.decimation import decimated
+from ..dsp.rate_lines import Line, LineFinder
+from ..receivers import DEMODULATORS, Plan
+from .capture import CaptureReceiver
+
+#: A segment lasts about a second, within these lengths.
+_SHORTEST, _LONGEST = 1 << 15, 1 << 21
+#: A clarity that noise all but never reaches.
+_SURE = 25
+#: The lines that are tried, and the share by which two rates differ to count as two.
+_TRIES, _DISTINCT = 8, 0.02
+#: Another modulation is believed only if it reads this many times the Es/N0, which is 1.8 dB more.
+#: BPSK reads the same when it is taken for QPSK.
+CLEARER = 1.5
+#: A live source's second is searched in twice this many samples, which takes about half a second.
+_LIVE_SAMPLES = 1 << 17
+#: A slow signal's band is looked for at this fraction of the width that is kept round it.
+_SLOW_WIDTH = 1 / 32
+
+
+@dataclass(frozen=True)
+class BaudSearch:
+    """Earlier `modulations` are preferred, and a `carrier` in Hz is binding."""
+
+    samp_rate: float
+    modulations: Sequence[str]
+    rolloff: float
+    carrier: float | None = None
+
+    def over(
+        self, chunks: Iterable[Symbols], likely_baud: float | None = None, as_iq: bool = False
+    ) -> CaptureReceiver | None:
+        """Return the trial with the best rate and modulation, if any is convincing.
+
+        The `likely_baud` is tried too, on the strongest segment, line or no line. With `as_iq`,
+        real samples are taken in pairs.
+        """
+        finders = {name: DEMODULATORS[name].line_finders for name in self.modulations}
+        distinct_finders = [*dict.fromkeys(each for own in finders.values() for each in own)]
+        lines, hints, most_power = defaultdict[LineFinder, list[Line]](list), list[Line](), 0.0
+        length = min(max(1 << math.ceil(math.log2(self.samp_rate)), _SHORTEST), _LONGEST)
+        for segment in _segments(chunks, 2 * length if as_iq else length):
+            samples = conditioning.cleaned(segment.view(np.complex64) if as_iq else segment)
+            for finder, line in rate_lines.lines(
+                samples, self.samp_rate, self.carrier, distinct_finders
+            ):
+                if line.clarity > _SURE and line.baud < self.samp_rate:
+                    lines[finder] = _distinct([*lines[finder], line])
+            if likely_baud and (power := float(np.vdot(samples, samples).real)) > most_power:
+                hints, most_power = [Line(0, likely_baud, self.carrier, samples)], power
+
+        surest = {name: hints + lines[own[0]] for name, own in finders.items()}
+        others = {
+            name: [x for each in own[1:] for x in lines[each]] for name, own in finders.items()
+        }
+        return self._best(surest) or self._best(others)
+
+    def in_a_second(self, samples: Symbols) -> CaptureReceiver | None:
+        """Search one second of a live source, in a time that does not grow with its rate.
+
+        A fast signal shows in a short part of the whole band, and a slow one in a narrow band.
+        """
+        if len(samples) <= 2 * _LIVE_SAMPLES:
+            return self.over([samples])
+        if fast := self.over([samples[-_LIVE_SAMPLES:]]):
+            return fast
+        decimation, carrier = math.ceil(len(samples) / _LIVE_SAMPLES), self.carrier
+        samples = conditioning.cleaned(samples[len(samples) % decimation :])
+        if carrier is None:
+            strengths = spectra.strengths(samples, _SLOW_WIDTH / decimation)
+            if not len(peaks := spectra.peaks(strengths, samples.dtype.kind != "c")):
+                return None
+            carrier = float(peaks[0] * self.samp_rate / len(strengths))
+        band_rate = self.samp_rate / decimation
+        narrow = replace(self, samp_rate=band_rate, carrier=math.remainder(carrier, band_rate))
+        return narrow.over([decimated(samples, decimation, carrier / self.samp_rate)])
+
+    def _best(self, lines: dict[str, list[Line]]) -> CaptureReceiver | None:
+        """Try each modulation at its own lines."""
+        best = None
+        for modulation, own in lines.items():
+            trials = filter(None, (self._tried(line, modulation) for line in own))
+            rival = max(trials, key=lambda trial: trial.gamma, default=None)
+            if rival and (best is None or rival.gamma > CLEARER * best.gamma):
+                best = rival
+        return best
+
+    def _tried(self, line: Line, modulation: str) -> CaptureReceiver | None:
+        is_real = line.samples.dtype.kind != "c"
+        try:
+            plan = Plan(
+                self.samp_rate, line.baud, modulation, self.rolloff, is_real, equalize=False
+            )
+        except ValueError:  # The capture cannot hold such a rate.
+            return None
+        carrier = None if line.carrier is None else plan.nearest_carrier(line.carrier)
+        trial = CaptureReceiver.over(line.samples, plan, carrier)
+        return trial if trial.is_convincing else None
+
+
+def _segments(chunks: Iterable[Symbols], length: int) -> Iterator[Symbols]:
+    """The last overlaps the one before, to be as long if it can be, and has an even length."""
+    before = np.empty(0, np.float32)
+    for segment in streams.regrouped(chunks, length):
+        if len(segment) == length:
+            yield (before := segment)
+        elif len(segment) > 1:
+            yield np.concatenate([before, segment[: len(segment) // 2 * 2]])[-length:]
+
+
+def _distinct(lines: list[Line]) -> list[Line]:
+    kept: list[Line] = []
+    for line in sorted(lines, key=lambda line: -line.clarity):
+        if all(abs(line.baud / k.baud - 1) > _DISTINCT for k in kept):
+            kept.append(line)
+    return kept[:_TRIES]

@@ -1,0 +1,1 @@
+"""What every layer uses: argument checks, errors, array types, and the convention for streams."""

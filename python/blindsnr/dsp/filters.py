@@ -1,0 +1,108 @@
+"""Filtering and resampling by FFT with the overlap-save method, and the matched filter.
+
+SciPy transforms a batch of short sections about five times as fast as one long array.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ..core.array_types import Floats, Singles, Symbols
+
+#: A section is about so many symbols long.
+_SYMBOLS = 256
+#: It has so many equal parts, and the first and the last are discarded. Those 16 symbols hold all
+#: but −54 dB of a root-raised-cosine pulse of roll-off 0.15.
+_PARTS = 16
+#: Sections start 7/8 of their length apart, so a shift by this many bins keeps them in phase.
+SHIFT = 8
+#: The least samples a symbol that come out. Cubic interpolation between them is good to 50 dB.
+SPS = 4
+
+
+class Sections(NamedTuple):
+    """The spectra of the input's overlapping sections."""
+
+    spectra: Symbols  # Sections × bins.
+    symbols: float  # The length of the whole input.
+    bins_per_baud: float  # This is also a section's length in symbols.
+
+    def length_for(self, sps: float) -> int:
+        """The bins from which `joined` gives at least so many samples a symbol."""
+        return _quick_length(sps * self.bins_per_baud)
+
+    def joined(self, spectra: Symbols) -> Symbols:
+        """The waveforms whose sections have these spectra, of any such length. They are reused."""
+        length = spectra.shape[-1]
+        kept = fft.ifft(spectra, norm="forward", overwrite_x=True)
+        kept = kept[..., length // _PARTS : -length // _PARTS]
+        count = math.ceil(self.symbols * length / self.bins_per_baud)
+        return kept.reshape(*kept.shape[:-2], -1)[..., :count]
+
+
+def _quick_length(least: float) -> int:
+    return _PARTS * fft.next_fast_len(math.ceil(least / _PARTS - 1e-9), real=True)
+
+
+def transformed(samples: Symbols, sps: float) -> Sections:
+    """The samples are taken as 0 beyond their ends."""
+    length = _quick_length(_SYMBOLS * sps)
+    discarded = length // _PARTS
+    step = length - 2 * discarded
+    padded = np.zeros(math.ceil(len(samples) / step) * step + 2 * discarded, np.complex64)
+    padded[discarded : discarded + len(samples)] = samples
+    spectra = fft.fft(sliding_window_view(padded, length)[::step], norm="forward")
+    return Sections(spectra, len(samples) / sps, length / sps)
+
+
+class Waveform(NamedTuple):
+    """The matched filter's output."""
+
+    samples: Symbols
+    sps: float  # At the baud rate that was given, which is not quite the signal's.
+
+    def at(self, times: Floats) -> Symbols:
+        """Return the values at these times, by Lagrange's cubic through the nearest four."""
+        positions = times * self.sps
+        whole = positions.astype(np.intp)
+        t = (positions - whole).astype(np.float32)
+        outer = t * (t - 1) / np.float32(6)
+        inner = (t + 1) * (t - 2) / np.float32(2)
+        weights = (2 - t) * outer, (t - 1) * inner, -t * inner, (t + 1) * outer
+        symbols, first = np.zeros(len(times), np.complex64), whole - 1
+        for offset, weight in enumerate(weights):
+            samples = self.samples[offset:].take(first, mode="clip")
+            symbols += np.multiply(samples, weight, out=samples)
+        return symbols
+
+
+def root_raised_cosine(frequencies: Floats, rolloff: float) -> Singles:
+    """The response at frequencies in bauds."""
+    across = np.clip((np.abs(frequencies) - 0.5) / rolloff + 0.5, 0, 1)
+    return np.cos(np.pi / 2 * across).astype(np.float32) * (across < 1)
+
+
+def matched(
+    baseband: Symbols,
+    sps: float,
+    rolloff: float,
+    rate: float = 1,
+    band: tuple[float, float] = (-np.inf, np.inf),
+) -> Waveform:
+    """Apply the matched filter for symbols at `rate` bauds, at unit gain and only within `band`."""
+    sections = transformed(baseband, sps)
+    count, bins = sections.spectra.shape
+    reach = min(int((1 + rolloff) / 2 * rate * sections.bins_per_baud), (bins - 1) // 2)
+    frequencies = np.arange(-reach, reach + 1) / sections.bins_per_baud
+    response = root_raised_cosine(frequencies / rate, rolloff)
+    response *= (frequencies >= band[0]) & (frequencies <= band[1])
+
+    spectra = np.zeros((count, length := sections.length_for(SPS)), np.complex64)
+    np.multiply(sections.spectra[:, : reach + 1], response[reach:], out=spectra[:, : reach + 1])
+    np.multiply(sections.spectra[:, -reach:], response[:reach], out=spectra[:, -reach:])
+    return Waveform(sections.joined(spectra), length / sections.bins_per_baud)

@@ -1,0 +1,71 @@
+"""A carrier's frequency over time, the oscillator that follows it, and the mixer."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.array_types import Floats, Singles, Symbols
+
+#: The mixer works out its oscillator's phase once in this many samples, to save time.
+GRAIN = 16
+
+
+class Track(NamedTuple):
+    """Straight lines between knots, and level beyond them. Two knots at one time make a step."""
+
+    times: Floats
+    frequencies: Floats
+
+    @classmethod
+    def steady(cls, frequency: float) -> Track:
+        """Return the track of a constant frequency."""
+        return cls(np.zeros(1), np.full(1, frequency))
+
+    def at(self, times: Floats | float) -> Floats:
+        """Return the frequency at these times."""
+        return np.interp(times, self.times, self.frequencies)
+
+    def cycles(self, times: Floats) -> Floats:
+        """The carrier's phase, which is the integral of its frequency from the first knot."""
+        if len(self.times) == 1:
+            return self.frequencies[0] * (times - self.times[0])
+        means = (self.frequencies[1:] + self.frequencies[:-1]) / 2
+        at_knots = np.append(0, np.cumsum(means * np.diff(self.times)))
+        knot = np.maximum(self.times.searchsorted(times, "right") - 1, 0)
+        since = times - self.times[knot]
+        return at_knots[knot] + since * (self.frequencies[knot] + self.at(times)) / 2
+
+    def until(self, time: float, following: Track) -> Track:
+        """Return this track up to that time, and from then on the following one."""
+        before, after = self.times < time, following.times > time
+        at_step = self.at(time), following.at(time)
+        return Track(
+            np.concatenate([self.times[before], [time, time], following.times[after]]),
+            np.concatenate([self.frequencies[before], at_step, following.frequencies[after]]),
+        )
+
+
+def phasors(angles: NDArray[Any]) -> Symbols:
+    """exp(j·angles), in single precision, which is many times quicker."""
+    single = angles.astype(np.float32, copy=False)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(single), np.sin(single)
+    return result
+
+
+def radians(cycles: Floats) -> Singles:
+    """Convert cycles to radians within ±π, where single precision is enough."""
+    return (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+
+
+def mixed_down(samples: Symbols, sps: float, track: Track) -> Symbols:
+    """The oscillator has the track's phase at the start of each grain, and is steady within it."""
+    cycles = track.cycles(np.arange(0, len(samples) + GRAIN, GRAIN) / sps)
+    starts, steps = radians(-cycles[:-1]), radians(-np.diff(cycles) / GRAIN)
+    angles = steps[:, None] * np.arange(GRAIN, dtype=np.float32)
+    angles += starts[:, None]
+    oscillator = phasors(angles).ravel()[: len(samples)]
+    return np.multiply(oscillator, samples, out=oscillator)

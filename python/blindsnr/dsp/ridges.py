@@ -1,0 +1,112 @@
+"""The likeliest path of a line through a spectrogram, and the columns in which it is really there.
+
+A column's gain at a bin is the log-likelihood ratio of a line there against noise, in nats.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..core.array_types import Floats, Indices, Mask, Singles
+from .mixing import Track
+
+#: The penalty on a path for moving by one bin.
+_MOVE = 0.7
+#: The penalty for jumping to any bin. Noise almost never gains as much.
+_JUMP = 25.0
+#: The best path through noise gains a little less than this a column, by simulation.
+_IN_NOISE = 0.6
+#: The best stretch of noise gains the logarithm of the number of independent tries. This many bins
+#: count as one try.
+_ONE_TRY = 150
+#: A column must gain this to count towards a burst. Few columns of noise do.
+_LEAST_GAIN = 1.0
+#: What it costs a burst to begin or to end.
+_EDGE = 5.0
+#: A path with this many nats of evidence is called a carrier, which noise almost never is.
+SEEN = 15.0
+
+
+class Presence(NamedTuple):
+    """The probability that there is a signal, and not noise alone, at some times."""
+
+    times: Floats
+    probabilities: Floats
+
+    @classmethod
+    def everywhere(cls) -> Presence:
+        """Return the presence of a signal that is always on."""
+        return cls(np.zeros(1), np.ones(1))
+
+    def at(self, times: Floats) -> Floats:
+        """Return the probability of a signal at these times."""
+        return np.interp(times, self.times, self.probabilities)
+
+    def is_likely(self, times: Floats) -> Mask:
+        """Tell whether the signal is likely at these rising times, by the nearest known one."""
+        edges = times.searchsorted((self.times[1:] + self.times[:-1]) / 2)
+        return np.repeat(self.probabilities > 0.5, np.diff([0, *edges, len(times)]))
+
+
+class Ridge(NamedTuple):
+    """A carrier's path through the spectrogram, and the evidence for it."""
+
+    track: Track
+    presence: Presence
+    evidence: float  # In nats.
+    #: Whether it is so strong and steady that the next segment may need no search.
+    is_steady: bool = False
+
+    @property
+    def is_seen(self) -> bool:
+        """Whether the evidence is beyond what noise gives."""
+        return self.evidence > SEEN
+
+    @classmethod
+    def unseen(cls, centre: float) -> Ridge:
+        """Return a level ridge, since following a ridge of noise would make it seem a signal."""
+        return cls(Track.steady(centre), Presence.everywhere(), 0)
+
+
+def best_path(gains: Singles) -> tuple[Indices, float]:
+    """The bin in each column, by Viterbi's algorithm, and the evidence that this is no noise.
+
+    That is the most by which any stretch of the path beats noise, since a burst may be short.
+    """
+    totals = np.full((len(gains), gains.shape[1] + 2), -np.inf, np.float32)
+    totals[:, 1:-1] = gains
+    for before, row in zip(totals, totals[1:, 1:-1], strict=False):
+        moved = np.maximum(before[:-2], before[2:])
+        moved -= np.float32(_MOVE)
+        np.maximum(moved, before[1:-1], out=moved)
+        row += np.maximum(moved, before.max() - np.float32(_JUMP), out=moved)
+    best, most = totals.argmax(axis=1).tolist(), totals.max(axis=1).tolist()
+    path = [best[-1]]
+    for column in range(len(totals) - 2, -1, -1):
+        at = path[-1]
+        lower, same, higher = totals[column, at - 1 : at + 2].tolist()
+        options = ((same, at), (lower - _MOVE, at - 1), (higher - _MOVE, at + 1))
+        path.append(max(*options, (most[column] - _JUMP, best[column]))[1])
+    bins = np.array(path[::-1])
+    excess = np.append(0, totals[np.arange(len(bins)), bins]) - _IN_NOISE * np.arange(len(bins) + 1)
+    by_chance = math.log(max(gains.size / _ONE_TRY, 1))
+    return bins - 1, float(np.max(excess - np.minimum.accumulate(excess))) - by_chance
+
+
+def presence(gains: Singles) -> Floats:
+    """The probability that each column of a path is in a burst, by max-log forward-backward.
+
+    Between bursts the path runs from one peak of the noise to the next, and must be ignored.
+    """
+    own = (gains - _LEAST_GAIN).tolist()
+
+    def carried(odds: float, more: float) -> float:
+        return min(max(odds + more, -_EDGE), _EDGE)
+
+    before, after = (list(accumulate(each, carried, initial=0.0))[:-1] for each in (own, own[::-1]))
+    return special.expit(np.sum([before, own, after[::-1]], axis=0))

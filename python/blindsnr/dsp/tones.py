@@ -1,0 +1,216 @@
+"""Tones in a stretch of samples: found in Welch's spectrum, followed in time, and subtracted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..core.array_types import Floats, Indices, Mask, Symbols
+from . import spectra
+from .conditioning import trimmed
+from .mixing import phasors, radians
+from .whittaker import smoothed
+
+#: Welch's spectrum has sections of about so many symbols, and for speed no more sections than this.
+_SECTION, _MOST_SECTIONS = 1024, 8
+#: A bin is set against the usual level in its group of so many.
+_GROUP = 64
+#: A bin is a candidate if noise would reach it with a probability under exp(−_CANDIDATE_LEVEL).
+_CANDIDATE_LEVEL = 11.0
+#: The most that are looked at, from the strongest down.
+_MOST_TONES = 8
+#: A tone's amplitude is measured in _PARTS parts of the live stretch, each of _CELLS cells.
+_PARTS, _CELLS = 16, 16
+#: Its frequency is searched for at so many times the resolution of the whole stretch.
+_FINER = 8
+#: Its power must be so many times its own variance. Noise does that once in 100 million tries.
+_SIGNIFICANT = 20.0
+#: With less than this ratio, no drift can be seen in it.
+_CLEAR = 200.0
+#: A tone with this share of the power that is left must be measured with care.
+_DOMINANT = 0.25
+#: A steady tone's magnitude varies by no more than this share of itself, beyond the noise.
+_RIPPLE = 0.2
+#: The noise's part in that is χ² with a degree of freedom a part, and stays under thrice its mean.
+_SCATTER = 3.0
+
+
+class Tone(NamedTuple):
+    """A tone whose complex amplitude changes slowly."""
+
+    frequency: float
+    amplitudes: Symbols  # In each cell, against a phase of 0 at the time 0.
+    cell: int  # The samples in a cell.
+    sps: float
+
+    @property
+    def power(self) -> float:
+        """The median power."""
+        return float(np.median(np.abs(self.amplitudes))) ** 2
+
+    def samples(self, count: int) -> Symbols:
+        """Return the tone's first `count` samples."""
+        cells = np.arange(len(self.amplitudes))
+        starts, within = _oscillator(self.frequency / self.sps, self.cell, cells)
+        return np.outer(self.amplitudes * starts, within).ravel()[:count]
+
+    def offset_from(self, frequency: float) -> float:
+        """Return how far it lies above a frequency. Sampling leaves that known modulo `sps`."""
+        return math.remainder(self.frequency - frequency, self.sps)
+
+    @property
+    def negated(self) -> Tone:
+        """Return the tone with the opposite sign."""
+        return self._replace(amplitudes=-self.amplitudes)
+
+
+def subtracted(samples: Symbols, tones: Iterable[Tone], is_live: Mask) -> Symbols:
+    """Samples that are not live stay 0."""
+    for tone in tones:
+        waveform = tone.samples(len(samples))
+        samples = np.subtract(samples, waveform, out=waveform)
+        samples[~is_live] = 0
+    return samples
+
+
+def separated(
+    samples: Symbols, sps: float, is_live: Mask, *, only_steady: bool
+) -> tuple[list[Tone], Symbols]:
+    """The tones, with the strongest first, and what is left without them."""
+    tones: list[Tone] = []
+    if not (candidates := _candidates(samples, sps, is_live)):
+        return tones, samples
+    grid = _Grid(is_live)
+    for candidate in candidates:
+        if tone := _measured(samples, grid, sps, candidate, only_steady):
+            tones.append(tone)
+            samples = subtracted(samples, [tone], is_live)
+
+    # Each was disturbed by the weaker ones. If it is strong enough for that to matter, it is
+    # measured again now that they are gone.
+    left = np.vdot(samples, samples).real / len(samples) if len(tones) > 1 else 0
+    for index, tone in enumerate(tones[:-1]):
+        if tone.power < _DOMINANT * left:
+            continue
+        alone = subtracted(samples, [tone.negated], is_live)
+        tones[index] = _measured(alone, grid, sps, tone.frequency, False) or tone
+        samples = subtracted(alone, [tones[index]], is_live)
+    return tones, samples
+
+
+def _candidates(samples: Symbols, sps: float, is_live: Mask) -> list[float]:
+    """The frequencies of the narrow peaks in the spectrum."""
+    live = trimmed(samples, is_live)
+    if len(live) < 2 * _GROUP:
+        return []
+    length = _GROUP * min(fft.next_fast_len(round(_SECTION * sps / _GROUP)), len(live) // _GROUP)
+    count = min(math.ceil(2 * len(live) / length - 1), _MOST_SECTIONS)
+    power = spectra.welch(live, spectra.hann(length), spectra.spread(count, length, len(live)))
+
+    # The mean of n sections of noise exceeds its own mean by t/n + √(2t/n) with a probability under
+    # exp(−t). The geometric mean stands in for the noise's, since a tone hardly moves it.
+    floor = np.float32(1e-10) * power.max() + np.float32(1e-35)
+    usual = np.exp(np.log(power + floor).reshape(-1, _GROUP).mean(axis=1) + 0.55 / count)
+    usual = np.maximum(usual, np.maximum(np.roll(usual, 1), np.roll(usual, -1)))
+    sections = min(count, len(live) / length)
+    least = (
+        1
+        + _CANDIDATE_LEVEL / sections
+        + math.sqrt(_CANDIDATE_LEVEL / sections) * (1 - 1 / sections)
+    )
+    bins = np.flatnonzero(power > np.repeat(least * usual, _GROUP))
+    bins = bins[(power[bins] >= power[bins - 1]) & (power[bins] > power[(bins + 1) % length])]
+    strongest = bins[np.argsort(-power[bins])[:_MOST_TONES]]
+    return (strongest * sps / length).tolist()
+
+
+class _Grid:
+    """Cells that span the live samples, which in a short capture are a small part of a segment."""
+
+    def __init__(self, is_live: Mask) -> None:
+        #: The samples in a cell.
+        self.cell = math.ceil(len(trimmed(is_live, is_live)) / (_PARTS * _CELLS))
+        self._first = int(is_live.argmax()) // self.cell
+        #: The number of each cell, counted from the time 0.
+        self.numbers = self._first + np.arange(_PARTS * _CELLS)
+        #: The live samples in each.
+        self.counts = self.rows(is_live).sum(axis=1)
+        self._after = max(math.ceil(len(is_live) / self.cell) - self._first - len(self.numbers), 0)
+
+    def rows(self, values: NDArray[Any]) -> NDArray[Any]:
+        rows = np.zeros((len(self.numbers), self.cell), values.dtype)
+        spanned = values[self._first * self.cell :][: rows.size]
+        rows.ravel()[: len(spanned)] = spanned
+        return rows
+
+    def extended(self, amplitudes: Symbols) -> Symbols:
+        """Held level over the cells before and after these."""
+        return np.pad(amplitudes, (self._first, self._after), "edge")
+
+
+def _oscillator(cycles_a_sample: float, cell: int, numbers: Indices) -> tuple[Symbols, Symbols]:
+    """Return the oscillator at the start of each of those cells, and through the cell at time 0."""
+    starts, within = numbers * cell, np.arange(cell)
+    return phasors(radians(cycles_a_sample * starts)), phasors(radians(cycles_a_sample * within))
+
+
+def _measured(
+    samples: Symbols, grid: _Grid, sps: float, candidate: float, only_steady: bool
+) -> Tone | None:
+    """The tone near `candidate`, if it is one."""
+    rows = grid.rows(samples)
+    counts = grid.counts
+    cell = grid.cell
+
+    def mixed_down(frequency: float) -> Symbols:
+        starts, within = _oscillator(-frequency / sps, cell, grid.numbers)
+        return (rows @ within) * starts
+
+    # Hann's window has left the tone within a bin of the candidate.
+    offsets = fft.fftfreq(_FINER * len(rows), cell / sps)
+    spectrum = np.abs(fft.fft(mixed_down(candidate), len(offsets)))
+    reach = max(1 / _SECTION, sps / counts.sum())
+    peak = int(np.argmax(spectrum * (np.abs(offsets) <= reach)))
+    between = spectra.peak_offset(*spectrum.take([peak - 1, peak, peak + 1], mode="wrap").tolist())
+    frequency = candidate + offsets[peak] + offsets[1] * between
+
+    means, weights = _part_means(mixed_down(frequency), counts)
+    if not weights.any():
+        return None
+    mean, magnitude = (np.average(each, weights=weights) for each in (means, np.abs(means)))
+    if abs(mean) ** 2 * weights.sum() < _SIGNIFICANT:
+        return None
+    variances = 1 / (2 * weights[weights > 0]) + (_RIPPLE * magnitude) ** 2 / _SCATTER
+    scatter = np.mean((np.abs(means[weights > 0]) - magnitude) ** 2 / variances)
+    if only_steady and scatter > _SCATTER:
+        return None
+    return Tone(frequency, grid.extended(_at_cells(means, weights, float(magnitude))), cell, sps)
+
+
+def _part_means(sums: Symbols, counts: Floats) -> tuple[Symbols, Floats]:
+    """The mean in each part, and the inverse of its variance, from how its cells scatter.
+
+    So a burst that comes on top of a tone has little say in that tone's amplitude.
+    """
+    sums = sums.astype(complex).reshape(_PARTS, _CELLS)
+    counts = counts.reshape(_PARTS, _CELLS)
+    totals, cells = counts.sum(axis=1), np.count_nonzero(counts, axis=1)
+    means = sums.sum(axis=1) / np.maximum(totals, 1)
+    squares = (np.abs(sums - counts * means[:, None]) ** 2 / np.maximum(counts, 1)).sum(axis=1)
+    squares += 1e-12 * totals.max() * np.abs(means).max() ** 2 + 1e-60  # Single precision's limit.
+    return means, totals * (cells - 2) / squares * (cells >= _CELLS // 2)
+
+
+def _at_cells(means: Symbols, weights: Floats, magnitude: float) -> Symbols:
+    """A smooth curve through the parts' means, since a spur can drift."""
+    if magnitude**2 * weights.sum() < _CLEAR:
+        return np.full(_PARTS * _CELLS, np.average(means, weights=weights), np.complex64)
+    relative, weights = means / magnitude, 2 * weights * magnitude**2
+    real, imag = smoothed(np.stack([relative.real, relative.imag]), weights, beyond=1)
+    middles = (np.arange(_PARTS * _CELLS) + 0.5) / _CELLS + 0.5
+    return magnitude * np.interp(middles, np.arange(len(real)), real + 1j * imag).astype("c8")

@@ -1,0 +1,1 @@
+"""Constellations and their bit labels, and the ways in which a user may name a modulation."""

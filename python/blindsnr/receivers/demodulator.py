@@ -1,0 +1,98 @@
+"""What the receiver asks of a demodulator, and the records that pass between the two.
+
+Frequencies are in bauds. Times are in symbols of the baud rate that was given, from the start of
+the segment.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from ..core.array_types import Floats, Indices, Mask, Symbols
+from ..core.errors import Finding
+from ..dsp.clock import Forecast
+from ..dsp.rate_lines import LineFinder, in_envelope
+from ..dsp.ridges import Ridge
+from ..dsp.tones import Tone
+
+#: How far from the centre of a band a demodulator must find the carrier.
+PULL_IN = 0.75
+
+
+class Band(NamedTuple):
+    """One segment's samples about a frequency. They are decimated, but not mixed down."""
+
+    samples: Symbols
+    is_live: Mask  # False in a silence.
+    sps: float
+    centre: float  # Where the carrier is expected.
+    limits: tuple[float, float]  # Where a signal can lie. Real input has only its image beyond.
+    carriers: tuple[float, float]  # Where its carrier can.
+    drift: float  # The fastest that must be followed, in bauds a symbol.
+    undecimated: Symbols  # The same segment at the input's rate, with all that it held.
+    spurs: Sequence[Tone] = ()  # What has been subtracted from `samples`.
+
+
+@dataclass(frozen=True)
+class Demodulated:
+    """A value for each symbol of a band. A demodulator may add fields for its own later steps."""
+
+    symbols: Symbols  # Complex, at the gain of the samples.
+    times: Floats
+    ridge: Ridge
+    rate: float  # Of the symbols, in bauds.
+    has_clock: bool  # Whether that rate was seen, and not only assumed.
+    reach: float = 0.5  # The furthest from its time that a symbol's samples lie.
+
+
+class Demodulator(Protocol):
+    """A subclass gives `__init__`, `acquire` and `demodulate`, and keeps no state.
+
+    The receiver calls the steps in the order that they stand here.
+    """
+
+    #: The width of the signal's spectrum.
+    bandwidth: float
+    #: What the estimator is to take the symbols for. They are ±a on I, or on both I and Q.
+    symbol_modulation: str = "bpsk"
+    #: The symbols come out at any one of this many rotations.
+    ambiguity: int = 1
+    #: The ways in which the signal shows its baud rate, with the surest first.
+    line_finders: Sequence[LineFinder] = (in_envelope,)
+    #: Whether FSK at twice its baud rate passes for it.
+    resembles_fsk: bool = False
+
+    def __init__(self, rolloff: float) -> None:
+        """Take the user's setting for the pulse."""
+
+    def coast(self, band: Band, forecast: Forecast) -> Demodulated | None:
+        """After a ridge that `is_steady`, demodulate with no search; or return None if it moved."""
+        return None
+
+    def acquire(self, band: Band, is_held: bool) -> Ridge:
+        """Find the carrier. With `is_held`, the segment before ended with it at the centre."""
+        raise NotImplementedError
+
+    def demodulate(self, band: Band, ridge: Ridge, forecast: Forecast) -> Demodulated:
+        """Recover the symbols along a ridge, which may be one of noise."""
+        raise NotImplementedError
+
+    def refine(self, demodulated: Any) -> Demodulated:
+        """Improve the symbols of the one band that was chosen, if it holds a signal."""
+        return demodulated
+
+    def align(self, demodulated: Any, next_time: float) -> Demodulated:
+        """Group the symbols as in the segment before, which expects one at `next_time`."""
+        return demodulated
+
+    def doubts(
+        self, band: Band, demodulated: Any, equalized: Symbols, present: Indices
+    ) -> tuple[str, ...]:
+        """Return a code for each sign that the `present` symbols are some other signal's."""
+        return ()
+
+    def finding(self, doubt: str, baud: float) -> Finding:
+        """Return the warning for a capture that has one of those doubts."""
+        return Finding(doubt, "the signal does not have that modulation. Check --modulation.")

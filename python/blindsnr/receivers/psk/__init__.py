@@ -1,0 +1,92 @@
+"""The demodulators of BPSK, QPSK and OQPSK with a root-raised-cosine pulse.
+
+The signal's M-th power is free of its data. `frequency` finds the carrier as a ridge in that
+power's `spectrogram`, and `demodulation` the clock and the phase along it. `decisions` refines a
+strong signal, and `classification` tells PSK from what only passes for it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.array_types import Indices, Symbols
+from ...core.errors import Finding
+from ...dsp import rate_lines
+from ...dsp.clock import Forecast
+from ...dsp.ridges import Ridge
+from ..demodulator import Band, Demodulator
+from . import classification, decisions, demodulation, frequency
+from .demodulation import PskSymbols
+
+
+class Psk(Demodulator):
+    """What the three share. `Demodulator` describes each step."""
+
+    #: M, the number of phases.
+    order: int
+    is_staggered = False
+
+    def __init__(self, rolloff: float) -> None:
+        self._rolloff, self.bandwidth = rolloff, 1 + rolloff
+
+    def coast(self, band: Band, forecast: Forecast) -> PskSymbols | None:
+        """Assume the last frequency, and check it by the symbols. It saves a third of the time."""
+        assumed = self.demodulate(band, Ridge.unseen(band.centre), forecast)
+        return demodulation.confirmed(assumed, self.order)
+
+    def acquire(self, band: Band, is_held: bool) -> Ridge:
+        """Follow the line of the M-th power."""
+        ridge = frequency.find(band, self.order, self._rolloff, is_held)
+        return demodulation.with_steadiness(ridge, self.order)
+
+    def demodulate(self, band: Band, ridge: Ridge, forecast: Forecast) -> PskSymbols:
+        """Filter, and find the clock and the phase blindly."""
+        waveform = self.order, self._rolloff, self.is_staggered
+        return demodulation.demodulated(band, ridge, forecast, *waveform)
+
+    def refine(self, demodulated: PskSymbols) -> PskSymbols:
+        """Correct strong symbols against their own decisions."""
+        return replace(demodulated, symbols=decisions.refined(demodulated, self.order))
+
+    def doubts(
+        self, band: Band, demodulated: PskSymbols, equalized: Symbols, present: Indices
+    ) -> tuple[str, ...]:
+        """Look for FSK, for Manchester coding, and for PSK of another order."""
+        return classification.doubts(band, demodulated, equalized, present, self.symbol_modulation)
+
+    def finding(self, doubt: str, baud: float) -> Finding:
+        """Name what the signal is more likely to be."""
+        return classification.finding(doubt, baud)
+
+
+class Bpsk(Psk):
+    """Its square has OQPSK's pair of lines too, which can be clearer than the envelope's one."""
+
+    order = ambiguity = 2
+    line_finders = rate_lines.in_envelope, rate_lines.in_square
+
+
+class Qpsk(Psk):
+    """I and Q change together."""
+
+    symbol_modulation = "qpsk"
+    order = ambiguity = 4
+
+
+class Oqpsk(Psk):
+    """Q changes half a symbol after I. With half-sine pulses, that would be MSK."""
+
+    symbol_modulation = "qpsk"
+    order, ambiguity = 4, 2  # `align` settles the rotations by 90°.
+    is_staggered = resembles_fsk = True
+    line_finders = (rate_lines.in_square,)
+
+    def align(self, demodulated: PskSymbols, next_time: float) -> PskSymbols:
+        """Undo a rotation by 90°, which pairs each Q with the next I."""
+        symbols, times, stagger = demodulated.symbols, demodulated.times, demodulated.stagger
+        if np.abs(times - next_time).min() <= stagger / 2:
+            return demodulated
+        paired = symbols.imag[:-1] - 1j * symbols.real[1:]
+        return replace(demodulated, symbols=paired, times=times[:-1] + stagger)

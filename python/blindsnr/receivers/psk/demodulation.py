@@ -1,0 +1,152 @@
+"""The symbols along one ridge: the matched filter, then the clock, then the phase.
+
+The phase is found by Viterbi and Viterbi's method, in the M-th power of the symbols.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.array_types import Floats, Symbols
+from ...dsp import clock, filters, phase
+from ...dsp.clock import Forecast
+from ...dsp.filters import Waveform
+from ...dsp.mixing import Track, mixed_down, phasors
+from ...dsp.ridges import Presence, Ridge
+from ..demodulator import Band, Demodulated
+from .spectrogram import without_data
+
+#: The phase is summed over cells of at least _CELL symbols, with at most _MOST_CELLS in a segment.
+_CELL, _MOST_CELLS = 8, 768
+#: A change in the symbol rate of this fraction needs the matched filter again.
+_REFILTER = 1e-3
+#: Whether a carrier is steady is checked in stretches of this many symbols.
+_STRETCH = 512
+#: In each, the M-th power's line must be this many times the noise.
+_STRONG = 30
+#: Its phase may move by this in each, in radians. No search would then find a better track.
+_MOST_ROTATION = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class PskSymbols(Demodulated):
+    """The symbols, with what it takes to sample them again."""
+
+    track: Track  # That of the mixer.
+    rotations: Floats  # What was taken out of each symbol beyond that, in radians.
+    waveform: Waveform  # The matched filter's output.
+    stagger: float = 0  # The time by which Q follows I.
+
+    def resampled(self, delay: float = 0, rotation: float = 0) -> Symbols:
+        """What the symbols would be if they were taken later, or rotated further back."""
+        return _sampled(self.waveform, self.times + delay, self.rotations + rotation, self.stagger)
+
+
+def demodulated(
+    band: Band, ridge: Ridge, forecast: Forecast, order: int, rolloff: float, is_staggered: bool
+) -> PskSymbols:
+    """Recover the symbols of one band."""
+    baseband = mixed_down(band.samples, band.sps, ridge.track)
+    carriers = ridge.track.frequencies
+    passed = band.limits[0] - carriers.max(), band.limits[1] - carriers.min()
+    cell = max(_CELL, math.ceil(len(band.samples) / band.sps / _MOST_CELLS))
+    synchronised = _staggered if is_staggered else _aligned
+    for _ in range(2):
+        waveform = filters.matched(baseband, band.sps, rolloff, forecast.rate, passed)
+        result = synchronised(waveform, ridge, forecast, order, cell)
+        is_sure = ridge.is_seen and result.has_clock
+        if not is_sure or abs(result.rate - forecast.rate) < _REFILTER:
+            break
+        forecast = Forecast(result.rate)
+    return result
+
+
+def _aligned(
+    waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int, cell: int
+) -> PskSymbols:
+    """BPSK and QPSK have the clock in their envelope, whatever the phase."""
+    envelope = waveform.samples.real**2 + waveform.samples.imag**2
+    timing = clock.find(envelope, waveform.sps, forecast, ridge.presence)
+    symbols = waveform.at(times := timing.ticks())
+    rotations = phase.tracked(without_data(symbols, order), times, cell, ridge.presence) / order
+    symbols *= phasors(-rotations)
+    return PskSymbols(
+        symbols,
+        times,
+        ridge,
+        timing.rate,
+        timing.is_seen,
+        track=ridge.track,
+        rotations=rotations,
+        waveform=waveform,
+    )
+
+
+def _staggered(
+    waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int, cell: int
+) -> PskSymbols:
+    """OQPSK has the clock in I and in Q but not in its envelope, so a rough phase comes first."""
+    sample_times = np.arange(len(waveform.samples)) / waveform.sps
+    lines = without_data(waveform.samples, order)
+    rough = phase.tracked(lines, sample_times, filters.SPS * cell, ridge.presence) / order
+    derotated = Waveform(waveform.samples * phasors(-rough), waveform.sps)
+    envelope = derotated.samples.real**2 - derotated.samples.imag**2
+    # A rotation by 90° moves this clock by half a symbol, so its time cannot be forecast.
+    timing = clock.find(envelope, waveform.sps, Forecast(forecast.rate), ridge.presence)
+
+    times, stagger = timing.ticks(), 0.5 / timing.rate
+    rotations = np.interp(times, sample_times, rough)
+    # With its decision taken out, each component is a phasor at the carrier's phase. This is
+    # skipped on noise alone, whose decisions would line it up like a signal.
+    if ridge.is_seen or timing.is_seen:
+        early, late = derotated.at(times), derotated.at(times + stagger)
+        lines = early * np.sign(early.real) - 1j * late * np.sign(late.imag)
+        rotations = phase.tracked(lines * phasors(rotations), times, cell, ridge.presence)
+    return PskSymbols(
+        _sampled(waveform, times, rotations, stagger),
+        times,
+        ridge,
+        timing.rate,
+        timing.is_seen,
+        reach=0.5 + stagger,
+        track=ridge.track,
+        rotations=rotations,
+        waveform=waveform,
+        stagger=stagger,
+    )
+
+
+def _sampled(waveform: Waveform, times: Floats, rotations: Floats, stagger: float) -> Symbols:
+    symbols = waveform.at(times) * phasors(-rotations)
+    if stagger:
+        halfway = np.append((rotations[:-1] + rotations[1:]) / 2, rotations[-1])
+        symbols.imag = (waveform.at(times + stagger) * phasors(-halfway)).imag
+    return symbols
+
+
+def with_steadiness(ridge: Ridge, order: int) -> Ridge:
+    """Mark the ridge as steady if a next segment like this one is likely to be `confirmed`."""
+    times, probabilities = ridge.presence
+    if not (ridge.evidence > _STRONG * times[-1] / _STRETCH and probabilities.min() > 0.5):
+        return ridge
+    rotation = 2 * np.pi * order * _STRETCH * np.ptp(ridge.track.at(times))
+    return ridge._replace(is_steady=bool(rotation < _MOST_ROTATION / 2))
+
+
+def confirmed(result: PskSymbols, order: int) -> PskSymbols | None:
+    """Give symbols at an assumed frequency their true ridge, unless the carrier moved or faded."""
+    count = len(result.symbols)
+    edges = np.linspace(0, count - 1, count // _STRETCH + 2).astype(int)
+    lines = without_data(result.symbols, order)
+    noises = np.add.reduceat(lines.view(np.float32) ** 2, 2 * edges[:-1]) + np.float32(1e-30)
+    strengths = np.add.reduceat(lines, edges[:-1]).real.clip(0) ** 2 / noises
+    times, rotations = result.times[edges], result.rotations[edges]
+    if strengths.min() < _STRONG or order * np.abs(np.diff(rotations)).max() > _MOST_ROTATION:
+        return None
+    offset = (rotations[-1] - rotations[0]) / (times[-1] - times[0]) / (2 * np.pi)
+    track = Track.steady(result.track.frequencies[0] + offset)
+    ridge = Ridge(track, Presence(times, np.ones(len(times))), float(strengths.sum()))
+    return replace(result, ridge=with_steadiness(ridge, order))

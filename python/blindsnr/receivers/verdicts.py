@@ -1,0 +1,132 @@
+"""The receiver's verdict on each segment, and the one rule that gives it for any symbols."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.array_types import Symbols
+from ..core.streams import TagQueue
+from ..estimation.windowing import Group
+from .candidate import Candidate
+from .demodulator import Demodulated
+from .plan import Plan
+
+#: The receiver's own doubt about a carrier. The others are its demodulator's.
+NO_CLOCK = "no_clock"
+#: A weak signal does not show its clock in each segment, so it is doubted only after this many.
+_MOST_WITHOUT_A_CLOCK = 4
+#: The demodulator's tests would slow a steady signal by a third. So once _PROBATION symbols of a
+#: carrier have passed them, in two segments or more, they run in only one segment of every _RETEST.
+#: A carrier that has failed stays in doubt until its probation is over.
+_PROBATION, _RETEST = 1024, 8
+#: They also see so many symbols on each side, so that the end of a burst has enough evidence.
+_CONTEXT = 256
+
+
+class Verdict(NamedTuple):
+    """What some symbols were received from."""
+
+    #: In Hz; None if no signal is seen.
+    carrier: float | None
+    #: The codes of the reasons not to trust the symbols, with the likeliest cause first.
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def mismatches(self) -> tuple[str, ...]:
+        """The doubts that come from a sign of some other signal, and not from a weak one."""
+        return () if self.carrier is None else tuple(d for d in self.doubts if d != NO_CLOCK)
+
+
+NO_CARRIER = Verdict(None, ("no_carrier",))
+
+
+class Classifier:
+    """Gives each segment its verdict, and remembers how long the carrier has been free of doubt."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._passed = 0  # This counts symbols, and the next two count segments.
+        self._untested, self._without_a_clock = 0, _MOST_WITHOUT_A_CLOCK
+        self._doubts: tuple[str, ...] = ()
+
+    def verdict(
+        self, best: Candidate, demodulated: Demodulated, equalized: Symbols, kept: slice
+    ) -> Verdict:
+        """Judge the `kept` symbols of the candidate that was chosen."""
+        plan, self._passed = self._plan, self._passed * best.goes_on
+        if not (best.has_carrier and best.signal and best.signal.is_present[kept].any()):
+            return NO_CARRIER
+        is_present = best.signal.is_present[: len(equalized)]
+        times = demodulated.times[kept][is_present[kept]]
+        carrier = plan.wrapped(plan.baud * float(best.ridge.track.at(times[len(times) // 2])))
+
+        self._untested += 1
+        if self._passed < _PROBATION or self._untested == _RETEST:
+            first = max(kept.start - _CONTEXT, 0)
+            present = first + np.flatnonzero(is_present[first : kept.stop + _CONTEXT])
+            doubts = plan.demodulator.doubts(best.band, demodulated, equalized, present)
+            self._passed = 0 if doubts else self._passed + min(len(times), _PROBATION // 2)
+            self._untested = 0
+            if doubts or self._passed >= _PROBATION or not best.place.is_held:
+                self._doubts = doubts
+        self._without_a_clock = 0 if best.has_clock else self._without_a_clock + 1
+        has_no_clock = self._without_a_clock >= _MOST_WITHOUT_A_CLOCK
+        return Verdict(carrier, self._doubts + (NO_CLOCK,) * has_no_clock)
+
+
+class Poll:
+    """Several verdicts as one: the last carrier, and each doubt that most of those with one had."""
+
+    def __init__(self) -> None:
+        self._carrier: float | None = None
+        self._total, self._votes = 0.0, defaultdict[str, float](float)
+
+    def add(self, verdict: Verdict, weight: float) -> None:
+        """Count one verdict."""
+        if verdict.carrier is not None and weight > 0:
+            self._carrier, self._total = verdict.carrier, self._total + weight
+            for doubt in verdict.doubts:
+                self._votes[doubt] += weight
+
+    @property
+    def verdict(self) -> Verdict:
+        """The result so far."""
+        doubts = tuple(doubt for doubt, weight in self._votes.items() if 2 * weight > self._total)
+        return NO_CARRIER if self._carrier is None else Verdict(self._carrier, doubts)
+
+
+class Verdicts:
+    """The verdicts that came with a stream of symbols. Each holds until the next."""
+
+    def __init__(self) -> None:
+        self._queue = TagQueue[Verdict]()
+
+    def add(self, place: int, verdict: Verdict) -> None:
+        """Take the verdict on the symbols from that place on."""
+        self._queue.extend([(place, verdict)])
+
+    def over(self, start: int, end: int) -> Verdict | None:
+        """Return the verdict on some symbols, or None if they came from no receiver."""
+        if not (placed := self._queue.between(-math.inf, end)):
+            return None
+        poll, edges = Poll(), [*(max(place, start) for place, _ in placed), end]
+        for (_, verdict), weight in zip(placed, np.diff(edges).tolist(), strict=True):
+            poll.add(verdict, weight)
+        return poll.verdict
+
+    def applied_to(self, group: Group) -> Group:
+        """Take the trust from each window that came from some other kind of signal."""
+        if not any(verdict.mismatches for _, verdict in self._queue.between(-math.inf, math.inf)):
+            return group
+        windows = zip(group.starts, group.lengths, strict=True)
+        verdicts = (self.over(start, start + length) for start, length in windows)
+        rows = [row for row, verdict in enumerate(verdicts) if verdict and verdict.mismatches]
+        return group._replace(results=group.results.with_misfits(rows))
+
+    def forget(self, before: int) -> None:
+        """Drop the verdicts that end before a place."""
+        self._queue.extend(self._queue.take_before(before + 1)[-1:])
