@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// Impulses, told by order statistics. This mirrors python/blindsnr/kernels/numpy_impulses.py.
+// Impulses, told by order statistics. This mirrors python/blindsnr/kernels/numpy_cuts.py.
 
 #include <gnuradio/blindsnr/kernels.h>
 

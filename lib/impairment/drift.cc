@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// A smooth envelope against one in steps: segmentation/drift.py.
+// A smooth envelope against one in steps: estimation/segmentation.py.
 
 #include "impairment/model.h"
 

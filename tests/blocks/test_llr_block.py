@@ -114,7 +114,7 @@ class Reports(FlowgraphCase):
     def test_messages_are_the_same_without_a_template(self):
         z = complex_bpsk(4096, 10) * np.exp(0.5j * (np.arange(4096) > 2047))
         quick = self.through(blindsnr.llr_cf(), z, ports=["estimate"]).messages
-        with mock.patch("gnuradio.blindsnr.blocks.messages._template", return_value=None):
+        with mock.patch("gnuradio.blindsnr.blocks.report._template", return_value=None):
             assert self.through(blindsnr.llr_cf(), z, ports=["estimate"]).messages == quick
 
     def test_no_tags(self):
@@ -224,7 +224,7 @@ class Packets(FlowgraphCase):
 @pytest.mark.parametrize(
     ("block", "options", "named"),
     [
-        ("llr_ff", {"method": "best"}, "auto, cm, mm, am, p2, ml, not 'best'"),
+        ("llr_ff", {"method": "best"}, ", ".join(blindsnr.METHODS) + ", not 'best'"),
         *(("llr_ff", {"window": w}, "16 to 4194304") for w in (15, 2**22 + 1, 64.5, "big", None)),
         ("llr_ff", {"window": float("nan")}, "not nan"),
         ("llr_ff", {"iterations": 2.5}, "iterations"),

@@ -123,7 +123,7 @@ def test_every_long_phase_shows_on_a_terminal(tmp_path):
     soundfile.write(tmp_path / "noise.wav", noise(2_000_000) / 4, 48_000)
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
-    code = "from gnuradio.blindsnr import cli; cli.progress._DELAY = 0; cli.progress._TICK = 0.01"
+    code = "from gnuradio.blindsnr import cli; cli.terminal._DELAY = 0; cli.terminal._TICK = 0.01"
     arguments = "analyze", tmp_path / "noise.wav", "--baud", "1200"
     child = subprocess.Popen(
         [sys.executable, "-c", code + "; cli.main()", *arguments], stdout=theirs, stderr=theirs

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.blindsnr.dsp import clock, conditioning, decimation, filters, phase, spectra
+from gnuradio.blindsnr.dsp import clock, conditioning, filters, phase, spectra
 from gnuradio.blindsnr.dsp.mixing import Track, mixed_down
 from gnuradio.blindsnr.dsp.ridges import Presence
 from gnuradio.blindsnr.receivers.psk.spectrogram import without_data
@@ -26,7 +26,7 @@ def tone(cycles, count):
 def test_the_decimator_passes_its_band_with_no_delay_and_stops_aliases(real):
     wanted, alias = tone(0.21 + 0.3 / 20, 20_000), tone(0.21 + 0.7 / 20, 20_000)
     both = (2 * (wanted + alias).real).copy() if real else wanted + alias
-    response = decimation.decimated(both, 20, 0.21)[10:-10] / wanted[::20][10:-10]
+    response = filters.decimated(both, 20, 0.21)[10:-10] / wanted[::20][10:-10]
     assert np.abs(np.abs(response) - 1).max() < 1e-3
     assert np.abs(response - response.mean()).max() < 1e-3
 

@@ -17,7 +17,8 @@ from hypothesis import strategies as st
 from simulated.channels import FAULTS, Channel
 from support import bpsk, run
 
-SOLVERS = [(method, 10) for method in Method] + [(Method.ML, CONVERGE)]
+#: A method that is added to the registry runs on NumPy alone, so only these six are compared.
+SOLVERS = [(method, 10) for method in Method if method <= Method.ML] + [(Method.ML, CONVERGE)]
 
 
 @pytest.fixture(scope="module")

@@ -113,7 +113,7 @@ def test_noiseless_input_reads_the_cap(method, gain):
         ([True], {}, "bool"),
         ([1e300, 1], {}, "float32's range"),
         ([1e-300, 0], {}, "float32's range"),
-        ([1], {"method": "m2m4"}, "auto, cm, mm, am, p2, ml, not 'm2m4'"),
+        ([1], {"method": "m2m4"}, ", ".join(METHODS) + ", not 'm2m4'"),
         ([1], {"method": ["am"]}, "method must be"),
         ([1], {"iterations": -1}, "not -1"),
         ([1], {"modulation": "qpsk"}, "complex"),

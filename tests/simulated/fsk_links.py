@@ -20,8 +20,11 @@ class FskLink(NamedTuple):
     length: int = 8000
     gap: int = 0  # The symbols of noise alone at each end.
 
+    def levels(self, rng: np.random.Generator) -> NDArray[np.float64]:
+        return rng.choice([-1.0, 1.0], self.length)
+
     def samples(self, rng: np.random.Generator) -> NDArray[np.complex64]:
-        sps, levels = self.sps, rng.choice([-1.0, 1.0], self.length)
+        sps, levels = self.sps, self.levels(rng)
         frequency = levels[(np.arange(int(self.length * sps)) / sps).astype(int)]
         if self.bt:
             deviation = sps * math.sqrt(math.log(2)) / (2 * math.pi * self.bt)

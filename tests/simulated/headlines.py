@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio.blindsnr import simulate
-from gnuradio.blindsnr.analysis.advice import Advisor
-from gnuradio.blindsnr.analysis.survey import Survey
+from gnuradio.blindsnr.analysis.survey import Advisor, Survey
 from gnuradio.blindsnr.estimation.settings import Settings
 
 WINDOWS = (16, 64, 256, 1024, 16384, "auto")

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
 // The impairment model: its fit, the statistics of that fit, and its LLRs. It decides nothing.
-// The package python/blindsnr/models/impairment defines each field, and explains each step.
+// The Python package estimation/models/impairment defines each field, and explains each step.
 
 #pragma once
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..core import streams
 from ..core.array_types import Symbols
 from ..dsp import conditioning, rate_lines, spectra
-from ..dsp.decimation import decimated
+from ..dsp.filters import decimated
 from ..dsp.rate_lines import Line, LineFinder
 from ..receivers import DEMODULATORS, Plan
 from .capture import CaptureReceiver

@@ -99,7 +99,8 @@ def _is_iq(received: CaptureReceiver, best: CaptureReceiver | None, search: Sear
 
 def _other_settings(received: CaptureReceiver, best: CaptureReceiver) -> Finding | None:
     modulation, rate = best.plan.modulation, best.baud / received.plan.baud
-    if best.plan.demodulator.resembles_fsk and abs(2 * rate - 1) < TOLERANCE:
+    may_be_fsk = "not_psk" in received.mismatches or abs(2 * rate - 1) < TOLERANCE
+    if may_be_fsk and best.plan.demodulator.resembles_fsk:
         code, message = best.plan.demodulator.finding("not_psk", best.baud)
         remedy = f"--baud {best.baud:.5g} --modulation {modulation}"
         return Finding(code, f"{message} If it is {modulation.upper()}, pass {remedy}.")

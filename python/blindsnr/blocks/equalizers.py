@@ -11,7 +11,7 @@ from ..core import checks
 from ..core.docstrings import with_shared_parameters
 from ..core.streams import Buffer
 from ..equalizer import Equalizer, Plan
-from .scheduler.buffers import LONG_PACKET, room_maker
+from .scheduler.buffers import LONG_PACKET
 from .scheduler.holding import HoldingBlock
 from .scheduler.shell import Shell
 
@@ -19,9 +19,7 @@ from .scheduler.shell import Shell
 def checked_plan(complex_input: bool, modulation: Any, max_delay: int | None = None) -> Plan:
     """Return a Plan that suits a block's input type."""
     plan = Plan(modulation, max_delay)
-    if not complex_input and plan.modulation != "bpsk":
-        valid = "bpsk for float input (others need complex input)"
-        checks.reject("modulation", str(plan.modulation), valid)
+    checks.suits_input(str(plan.modulation), complex_input)
     return plan
 
 
@@ -88,10 +86,8 @@ class equalizer_ff(Shell):
         plan = checked_plan(self._dtype is np.complex64, modulation, max_delay)
         if not isinstance(length_tag_key, str | None):
             checks.reject("length_tag_key", length_tag_key, "a string or None")
-        super().__init__(_EqualizerCore(type(self).__name__, plan, self._dtype, length_tag_key))
-        if reader := room_maker(self._core.in_type.itemsize, plan.delay):
-            self.connect(self, reader)
-            self._parts.append(reader)
+        core = _EqualizerCore(type(self).__name__, plan, self._dtype, length_tag_key)
+        super().__init__(core, holds=plan.delay)
 
     def max_delay(self) -> int:
         """Return the most symbols that are held back."""

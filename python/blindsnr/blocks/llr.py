@@ -82,9 +82,7 @@ class llr_ff(_LlrBlock):
 
     Parameters
     ----------
-    {method, window, iterations, invert, tags, lookahead, max_delay, modulation, labels}
-    {differential, known, robust, scaling, clip, false_alarm, length_tag_key, reset_tag_key}
-    {code_rate, symbol_rate}
+    {llr_block}
     """
 
 
@@ -97,9 +95,7 @@ class llr_cf(_LlrBlock):
 
     Parameters
     ----------
-    {method, window, iterations, invert, tags, lookahead, max_delay, modulation, labels}
-    {differential, known, robust, scaling, clip, false_alarm, length_tag_key, reset_tag_key}
-    {code_rate, symbol_rate}
+    {llr_block}
     """
 
     _complex_input = True
@@ -113,9 +109,7 @@ class llr_fb(_LlrBlock):
 
     Parameters
     ----------
-    {method, window, iterations, invert, tags, lookahead, max_delay, modulation, labels}
-    {differential, known, robust, scaling, clip, false_alarm, length_tag_key, reset_tag_key}
-    {code_rate, symbol_rate, step}
+    {llr_block, step}
     """
 
     _out_type = np.int8
@@ -133,9 +127,7 @@ class llr_cb(llr_fb):
 
     Parameters
     ----------
-    {method, window, iterations, invert, tags, lookahead, max_delay, modulation, labels}
-    {differential, known, robust, scaling, clip, false_alarm, length_tag_key, reset_tag_key}
-    {code_rate, symbol_rate, step}
+    {llr_block, step}
     """
 
     _complex_input = True

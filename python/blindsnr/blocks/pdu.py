@@ -108,23 +108,7 @@ class llr_pdu(KeptAlive, LlrControls, gr.basic_block):
         differential: bool = False,
         known: Any = None,
     ) -> None:
-        settings = BlockSettings(
-            method,
-            MAX_WINDOW,
-            iterations,
-            invert=invert,
-            modulation=modulation,
-            scaling=scaling,
-            clip=clip,
-            false_alarm=false_alarm,
-            code_rate=code_rate,
-            symbol_rate=symbol_rate,
-            robust=robust,
-            labels=labels,
-            differential=differential,
-            known=known,
-            complex_input=True,
-        )
+        settings = BlockSettings.among(locals(), window=MAX_WINDOW, complex_input=True)
         gr.basic_block.__init__(self, "llr_pdu", None, None)
         self._log = gr.logger("llr_pdu")
         self._state = State(settings, self._log)

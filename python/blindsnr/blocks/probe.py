@@ -106,11 +106,7 @@ class probe_f(StreamBlock):
 
     Parameters
     ----------
-    {method, window, iterations}
-    stream : bool
-        Give the block a float output: Es/N0 in dB, one item a window.
-    {modulation, max_delay, false_alarm, length_tag_key, reset_tag_key, code_rate, symbol_rate}
-    {robust, labels, differential, known}
+    {probe}
     """
 
     _complex_input = False
@@ -134,23 +130,7 @@ class probe_f(StreamBlock):
         differential: bool = False,
         known: Any = None,
     ) -> None:
-        settings = BlockSettings(
-            method,
-            window,
-            iterations,
-            modulation=modulation,
-            max_delay=max_delay,
-            false_alarm=false_alarm,
-            length_tag_key=length_tag_key,
-            reset_tag_key=reset_tag_key,
-            code_rate=code_rate,
-            symbol_rate=symbol_rate,
-            robust=robust,
-            labels=labels,
-            differential=differential,
-            known=known,
-            complex_input=self._complex_input,
-        )
+        settings = BlockSettings.among(locals(), complex_input=self._complex_input)
         has_output = checks.flag("stream", stream)
         core = _ProbeCore(type(self).__name__, settings)
         super().__init__(core, has_output)
@@ -177,11 +157,7 @@ class probe_c(probe_f):
 
     Parameters
     ----------
-    {method, window, iterations}
-    stream : bool
-        Give the block a float output: Es/N0 in dB, one item a window.
-    {modulation, max_delay, false_alarm, length_tag_key, reset_tag_key, code_rate, symbol_rate}
-    {robust, labels, differential, known}
+    {probe}
     """
 
     _complex_input = True

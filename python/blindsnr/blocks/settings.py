@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,12 +46,15 @@ class BlockSettings(Settings):
     #: Set by the block, from its input type.
     complex_input: bool = False
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **fixed: Any) -> BlockSettings:
+        """Return the settings from those of a block's `arguments` that are settings."""
+        names = arguments.keys() & {field.name for field in fields(cls)}
+        return cls(**{name: arguments[name] for name in names}, **fixed)
+
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.name != "bpsk" and not self.complex_input:
-            checks.reject(
-                "modulation", self.name, "bpsk for float input (others need complex input)"
-            )
+        checks.suits_input(self.name, self.complex_input)
         for name, most in (("code_rate", 1), ("symbol_rate", 1e30), ("step", 1e30)):
             if getattr(self, name) is not None:
                 self._keep(**{name: checks.positive(name, getattr(self, name), most)})

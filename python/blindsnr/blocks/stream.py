@@ -14,7 +14,7 @@ from ..estimation.windowing import Group, Windower
 from ..receivers.verdicts import Verdicts
 from . import verdict_tags
 from .report import Pmt
-from .scheduler.buffers import StallWatch, room_maker
+from .scheduler.buffers import StallWatch
 from .scheduler.holding import HoldingBlock, tag_key
 from .scheduler.lifetime import release_with
 from .scheduler.shell import Shell
@@ -133,12 +133,11 @@ class StreamBlock(WindowControls, Shell):
     """A core, with its ports brought out."""
 
     def __init__(self, core: StreamCore, has_output: bool = True) -> None:
-        super().__init__(core, has_output)
-        self._state, settings = core.state, core.state.settings
-        waits = has_output and settings.lookahead
-        if waits and (reader := room_maker(core.in_type.itemsize, settings.span)):
-            self.connect(self, reader)
-            self._parts.append(reader)
+        settings = core.state.settings
+        super().__init__(
+            core, has_output, holds=settings.span * (has_output and settings.lookahead)
+        )
+        self._state = core.state
         for port in core.ports:
             self.message_port_register_hier_out(port)
             self.msg_connect(core, port, self, port)

@@ -21,9 +21,7 @@ _START, _ROTATION, _MIRRORED = map(pmt.intern, ("frame_start", "turn", "mirrored
 def checked_plan(complex_input: bool, *arguments: Any, **named: Any) -> Plan:
     """A Plan that suits a block's input type."""
     plan = Plan(*arguments, **named)
-    if not complex_input and plan.settings.name != "bpsk":
-        valid = "bpsk for float input (others need complex input)"
-        checks.reject("modulation", plan.settings.name, valid)
+    checks.suits_input(plan.settings.name, complex_input)
     return plan
 
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from .. import __version__
 from ..core.errors import UserError, printable
 from . import analyze, figures, monitor
-from .install import doctor, grc
+from .install import companion, doctor
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -26,7 +26,7 @@ def _parser() -> argparse.ArgumentParser:
         ("monitor", monitor),
         ("figures", figures),
         ("doctor", doctor),
-        ("install-grc", grc),
+        ("install-grc", companion),
     ):
         summary = (module.run.__doc__ or "").rstrip(".")
         command = commands.add_parser(name, help=summary, description=summary + ".")

@@ -9,16 +9,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from .. import recordings
-from ..analysis.advice import Advisor
 from ..analysis.capture import CaptureReceiver
-from ..analysis.survey import Survey
+from ..analysis.survey import Advisor, Survey
 from ..estimation.windowing import Group
 from . import inputs, receiving
-from .outputs import Outputs
+from .outputs import Outputs, WindowCsv
 from .plot import CapturePlot
-from .progress import Progress
 from .summary import MISREADINGS, Summary
-from .window_csv import WindowCsv
+from .terminal import Progress
 
 #: With one of these from the file or the receiver, the samples say nothing of a channel.
 _NOT_SYMBOLS = (*MISREADINGS, "no_carrier", "modulation", "manchester")

@@ -20,7 +20,7 @@ from ..estimation.settings import METHODS
 from ..methods import paper
 from .outputs import Outputs
 from .plot import new_figure, png
-from .progress import Progress
+from .terminal import Progress
 
 #: The (N, Es/N0 in dB) points of each sweep.
 SWEEPS = {

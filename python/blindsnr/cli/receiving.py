@@ -20,7 +20,7 @@ from ..core.errors import Finding, UserError
 from ..receivers import DEMODULATORS
 from ..recordings import Capture, Options
 from . import inputs
-from .progress import Progress
+from .terminal import Progress
 
 
 @contextmanager

@@ -1,16 +1,21 @@
-"""What a command that runs for hours needs of its terminal: notes, and a clean Ctrl-C."""
+"""What a long run needs of its terminal: notes, a line of progress, and a clean Ctrl-C."""
 
 from __future__ import annotations
 
 import signal
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ..core.errors import printable
+from ..core.errors import UserError, need, printable
 
-_Chunk = TypeVar("_Chunk")
 _STOPS = (signal.SIGINT, signal.SIGTERM)
+_Chunk = TypeVar("_Chunk", bound=Sized)
+#: Seconds before the line shows, and from one redrawing to the next.
+_DELAY, _TICK = 1.0, 0.25
 
 
 def note(text: str) -> None:
@@ -51,3 +56,71 @@ class Interruption:
             if chunk is None:
                 return
             yield chunk
+
+
+@dataclass(eq=False)
+class _Phase:
+    name: str
+    total: int | None = None  # samples
+    done: int = 0
+
+    def advance(self, count: int) -> None:
+        self.done += count
+
+
+class Progress:
+    """One line, on a terminal only. A thread draws it, so its clock never stops."""
+
+    def __init__(self) -> None:
+        self._phases = [_Phase("reading")]  # the innermost is last
+        self._is_over = threading.Event()
+        self._drawer = threading.Thread(target=self._draw)
+
+    def __enter__(self) -> Progress:
+        if sys.stderr.isatty():
+            self._drawer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_over.set()
+        if self._drawer.is_alive():
+            self._drawer.join()
+
+    @contextmanager
+    def phase(self, name: str, total: int | None = None) -> Iterator[_Phase]:
+        """Show one named part of the run, of `total` steps if that is known."""
+        self._phases.append(phase := _Phase(name, total))
+        try:
+            yield phase
+        finally:
+            self._phases.remove(phase)
+
+    def counted(self, name: str, chunks: Iterable[_Chunk], total: int | None) -> Iterator[_Chunk]:
+        """The chunks, as a phase of so many samples."""
+        with self.phase(name, total) as phase:
+            for chunk in chunks:
+                yield chunk
+                phase.advance(len(chunk))
+
+    def _draw(self) -> None:
+        if self._is_over.wait(_DELAY):
+            return
+        with suppress(UserError):  # with no tqdm, there is no line
+            tqdm = need("tqdm").tqdm
+            while not self._is_over.is_set():
+                self._draw_phase(tqdm, self._phases[-1])
+
+    def _draw_phase(self, tqdm: Any, phase: _Phase) -> None:
+        layout = None if phase.total or phase.done else "{desc}: {elapsed}"
+        with tqdm(
+            desc=phase.name,
+            total=phase.total,
+            initial=phase.done,
+            bar_format=layout,
+            unit="sample",
+            unit_scale=True,
+            leave=False,
+        ) as bar:
+            while not self._is_over.wait(_TICK) and phase is self._phases[-1]:
+                bar.n, bar.bar_format = phase.done, None if phase.done else layout
+                bar.refresh()

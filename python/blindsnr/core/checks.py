@@ -48,6 +48,12 @@ def probability(name: str, value: Any) -> float:
     reject(name, value, "a number between 0 and 1, both excluded")
 
 
+def suits_input(modulation: str, is_complex: bool) -> None:
+    """Reject a modulation that a block with float input cannot have."""
+    if not is_complex and modulation != "bpsk":
+        reject("modulation", modulation, "bpsk for float input (others need complex input)")
+
+
 def flag(name: str, value: Any) -> bool:
     """Return True, False, 1 or 0 as a bool."""
     if isinstance(value, (Real, np.bool_)) and value in (0, 1):

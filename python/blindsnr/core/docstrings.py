@@ -45,6 +45,8 @@ tags : sequence of str, or str
     The fields of the estimate to tag on each window's first item.
 step : float
     The LLR that one count of int8 output stands for.
+stream : bool
+    Give the block a float output: Es/N0 in dB, one item a window.
 length_tag_key : str or None
     A tag with this key starts a packet of that many symbols, which is one window.
 reset_tag_key : str or None
@@ -96,6 +98,14 @@ _PARAMETERS = {
     entry.split()[0]: re.sub(r"^\w+\.", "", entry)
     for entry in re.findall(r"\w.*(?:\n    .*)+", _ENTRIES)
 }
+#: The lists that several blocks have in common.
+_LISTS = {
+    "llr_block": "method, window, iterations, invert, tags, lookahead, max_delay, modulation, "
+    "labels, differential, known, robust, scaling, clip, false_alarm, length_tag_key, "
+    "reset_tag_key, code_rate, symbol_rate",
+    "probe": "method, window, iterations, stream, modulation, max_delay, false_alarm, "
+    "length_tag_key, reset_tag_key, code_rate, symbol_rate, robust, labels, differential, known",
+}
 _PLACEHOLDER = re.compile(r"^( *)\{([\w., ]+)\}$", re.MULTILINE)
 
 
@@ -104,6 +114,7 @@ def with_shared_parameters(target: _Documented) -> _Documented:
 
     def entries(line: re.Match[str]) -> str:
         indent, names = line.groups()
+        names = ", ".join(_LISTS.get(name, name) for name in names.split(", "))
         return textwrap.indent("\n".join(_PARAMETERS[name] for name in names.split(", ")), indent)
 
     if target.__doc__:  # Python's -OO removes docstrings.

@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.docstrings import with_shared_parameters
 from ..core.samples import as_symbols
-from .plan import Plan
 from .segment import Tally
-from .stream import Equalizer
+from .stream import Equalizer, Plan
 from .watch import WORTH_A_WARNING, InterferenceWatch, trial_gain_db
 
 __all__ = [

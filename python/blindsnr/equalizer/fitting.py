@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from ..core.array_types import Floats
 from ..modulation.constellations import Constellation
-from . import alignment, bypass, contrasts, selection
+from . import bypass, contrasts, selection
 from .bypass import Fit
 from .stretch import Stretch
-from .trial import Trial, try_at_steady_phase, try_filter
+from .trial import Trial, by_impairment_model, try_at_steady_phase, try_filter
 
 #: The last filter was fitted to other samples, so it cannot have fitted these samples' noise.
 _HELD_OUT_PENALTY = 4.0
@@ -73,7 +73,7 @@ def _acquired(
 ) -> Trial:
     """Fit from the best of a few starts, with the phase and the offset of the impairment model."""
     opened = _super_exponential(unfiltered.stretch)
-    taken_out = alignment.by_impairment_model(stretch, opened, constellation)
+    taken_out = by_impairment_model(stretch, opened, constellation)
     if taken_out is None:
         return unfiltered
     aligned = stretch.corrected(*taken_out)

@@ -13,11 +13,11 @@ from .. import kernels
 from ..core.array_types import Mask, Singles, Symbols
 from ..estimation import segmentation
 from ..modulation.constellations import Constellation
-from . import cleaning, fitting, selection
+from . import fitting, selection
 from .bypass import Fit
 from .fitting import Memory
 from .output import finished
-from .stretch import REACH, Stretch
+from .stretch import REACH, Stretch, magnitudes_of, ordinary
 from .trial import ADOPTION_PENALTY, Trial
 
 #: A cut may miss a burst's edge by two cells. So a filter also covers this many symbols beyond its
@@ -90,7 +90,7 @@ class Segment:
         self, samples: Symbols, constellation: Constellation, on_axis: bool = False
     ) -> None:
         self._samples, self._constellation, self._on_axis = samples, constellation, on_axis
-        self._magnitudes = cleaning.magnitudes_of(samples)
+        self._magnitudes = magnitudes_of(samples)
 
     def edges(self) -> list[int]:
         """Return 0, each place where the envelope changes, as at a burst's edge, and the end."""
@@ -134,7 +134,7 @@ class Segment:
     def _fitted(self, start: int, end: int, memory: Memory | None) -> list[_Part]:
         """Fit one stretch, or its parts if the channel changes within it."""
         places, own = slice(start, end + 2 * CONTEXT), slice(CONTEXT, -CONTEXT)
-        is_ordinary, scale = cleaning.ordinary(self._magnitudes[places], own)
+        is_ordinary, scale = ordinary(self._magnitudes[places], own)
         is_used = is_ordinary[REACH:-REACH].copy()
         unused = MARGIN + min(_DOUBTFUL_END, (end - start) // 8)
         is_used[:unused] = is_used[-unused:] = False

@@ -2,7 +2,7 @@
 
 The filter has 2·REACH + 1 taps, and its output at k is Σⱼ taps[j]·y[k + j − REACH]. The fit works
 on a real vector θ. That is the taps themselves for real samples, and else their real parts and then
-their imaginary parts.
+their imaginary parts. Erasures and impulses are left out, or the filter would spread them.
 """
 
 from __future__ import annotations
@@ -12,13 +12,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.array_types import Floats, Mask, Symbols, Values
+from ..core.array_types import Floats, Mask, Singles, Symbols, Values
 
 #: The taps on each side of the centre. They cancel an echo three symbols away to the third order.
 REACH = 10
 TAPS = 2 * REACH + 1
 #: For each pair of taps, the place of their lag among those from −2·REACH to 2·REACH.
 _LAGS = np.subtract.outer(np.arange(TAPS), np.arange(TAPS)) + TAPS - 1
+#: An impulse lies beyond the 90th percentile of the magnitudes by this many times the gap from the
+#: 75th. Gaussian noise does that once in 300,000 samples, and interference has a shorter tail.
+_TAIL_GAPS = 6.0
+#: With little noise that gap closes. So an impulse is also this many times the 90th percentile.
+_LEAST_RATIO = 1.3
+#: This many magnitudes are enough to measure the percentiles.
+_ENOUGH = 1024
 
 
 def taps_of(theta: Floats) -> Symbols:
@@ -135,3 +142,34 @@ class Stretch:
         matrix = np.concatenate([lags[:0:-1], lags])[_LAGS]  # E[yᵢ·yⱼ]
         re, im = matrix.real, matrix.imag
         return (covariance + np.vstack([np.hstack([re, -im]), np.hstack([-im, -re])])) / 2
+
+
+def magnitudes_of(samples: Symbols) -> Singles:
+    """Return them with NaN for each erasure.
+
+    A 0 is an erasure, unless the samples are so coarsely quantised that 0 is no special value.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        magnitudes = np.abs(samples)
+    magnitudes[magnitudes == np.inf] = np.nan
+    if not magnitudes.all():
+        is_zero = magnitudes == 0
+        least = np.fmin.reduce(magnitudes[~is_zero], initial=np.inf)
+        if np.count_nonzero(is_zero) >= np.count_nonzero(magnitudes == least):
+            magnitudes[is_zero] = np.nan
+    return magnitudes
+
+
+def ordinary(magnitudes: Singles, fitted: slice) -> tuple[Mask, float]:
+    """Mark the samples that are no erasure and no impulse, and return their 90th percentile.
+
+    Both are judged by the `fitted` samples.
+    """
+    own = magnitudes[fitted]
+    own = own[:: len(own) // _ENOUGH | 1]  # An odd stride does not fall in step with a preamble.
+    own = np.sort(own[own > 0])
+    if not len(own):
+        return np.zeros(len(magnitudes), bool), 1.0
+    upper_quartile, top_decile = float(own[len(own) * 3 // 4]), float(own[len(own) * 9 // 10])
+    limit = max(top_decile + _TAIL_GAPS * (top_decile - upper_quartile), _LEAST_RATIO * top_decile)
+    return magnitudes <= min(limit, float(np.finfo(np.float32).max)), top_decile

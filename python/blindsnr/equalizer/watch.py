@@ -10,8 +10,7 @@ import numpy as np
 
 from ..core.array_types import Symbols
 from ..estimation.windowing import Group
-from .plan import Plan
-from .stream import Equalizer
+from .stream import Equalizer, Plan
 
 #: A gain of fewer dB is not worth a warning.
 WORTH_A_WARNING = 1.0

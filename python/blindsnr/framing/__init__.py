@@ -2,7 +2,7 @@
 
 The symbols become LLRs, as in the LLR block. `word` reads the word, `hypotheses` lists the ways
 that it can look among them, and `evidence` tests each place. `runs` adds that up from frame to
-frame, `overlaps` chooses among the places that pass, and `framer` cuts.
+frame and chooses among the places that pass, and `framer` cuts.
 """
 
 from __future__ import annotations

@@ -18,8 +18,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ..core.array_types import Floats, Mask, Singles
-from .correlator import Correlator
 
+#: Places that share one copy of their values. With more, the banded matrix is mostly zeros.
+_GROUP = 16
 #: The share of the false alarms that is for lone words. Runs of chance matches take the rest.
 LONE_SHARE = 0.7
 #: No LLR counts for more, since a fault in the channel can flip any bit.
@@ -34,6 +35,28 @@ _NEWTON_STEPS = 10
 #: Weights count as equal if their mean is this fraction of the largest. A few of them together then
 #: move a sum by less than one step.
 _NEARLY_EQUAL = 0.9
+
+
+class Correlator:
+    """Slides each row of `patterns` along some values, by a matrix product for every few places."""
+
+    def __init__(self, patterns: Singles, stride: int) -> None:
+        distinct, rows = np.unique(patterns, axis=0, return_inverse=True)
+        self._rows = rows.ravel()
+        self._width, self._stride = patterns.shape[1], stride
+        self._span = self._width + (_GROUP - 1) * stride
+        self._banded = np.zeros((len(distinct), self._span, _GROUP), np.float32)
+        for place in range(_GROUP):
+            self._banded[:, place * stride : place * stride + self._width, place] = distinct
+
+    def __call__(self, values: Singles) -> Singles:
+        """From rows of values to patterns × rows × places."""
+        places = (values.shape[1] - self._width) // self._stride + 1
+        padded = np.zeros((len(values), values.shape[1] + _GROUP * self._stride), np.float32)
+        padded[:, : values.shape[1]] = values
+        groups = sliding_window_view(padded, self._span, 1)[:, :: _GROUP * self._stride]
+        sums = np.ascontiguousarray(groups).reshape(-1, self._span) @ self._banded
+        return sums.reshape(len(sums), len(values), -1)[self._rows, :, :places]
 
 
 def _rounded(llrs: Singles) -> Singles:

@@ -11,8 +11,7 @@ from .. import methods
 from ..core.array_types import Floats, Indices, Mask, Rows
 from ..theory import MAX_GAMMA
 from .interface import CONVERGE, Column
-from .numpy_cuts import find_cuts
-from .numpy_impulses import erase_impulses
+from .numpy_cuts import erase_impulses, find_cuts
 from .numpy_points import demap, fit_points, posterior_errors
 from .numpy_screen import screen, split
 from .pieces import PIECE, pieces, workspace

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.array_types import Symbols
-from ..dsp import decimation, tones
+from ..dsp import filters, tones
 from ..dsp.tones import Tone
 from .candidate import SAME_FREQUENCY, Candidate, Signal, constancy, signal_of, signal_power
 from .demodulator import PULL_IN, Band
@@ -97,7 +97,7 @@ class SpurJudge:
         plan = self._plan
         if not (band.spurs and len(symbols := signal.present_symbols)):
             return []
-        reach = decimation.PASSBAND * plan.sps if plan.decimation > 1 else math.inf
+        reach = filters.PASSBAND * plan.sps if plan.decimation > 1 else math.inf
         lowest = -SAME_FREQUENCY * plan.baud if plan.real else -math.inf
         power = _power(symbols) + 1e-30
         within = (tone for tone in band.spurs if abs(tone.offset_from(band.centre)) < reach)

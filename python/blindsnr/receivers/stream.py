@@ -17,7 +17,7 @@ from ..core.array_types import Floats, Mask, Symbols
 from ..core.streams import Buffer
 from ..dsp import conditioning
 from ..dsp.clock import Forecast
-from ..dsp.decimation import decimated
+from ..dsp.filters import decimated
 from .candidate import RUN, Candidate, Place, Signal, examined, signal_of
 from .demodulator import Band, Demodulated
 from .plan import Plan

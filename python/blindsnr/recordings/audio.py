@@ -120,8 +120,8 @@ def read(origin: Input, file: IO[bytes]) -> Source:
     is_whole = container == "wav" or not _is_noted_as_cut(sound)
 
     def chunks() -> Iterator[NDArray[Any]]:
-        blocks, done = _blocks(sound), 0
-        while chunk := [*islice(blocks, max(source.CHUNK // _STEP, 1))]:
+        pieces, done = _pieces(sound), 0
+        while chunk := [*islice(pieces, max(source.CHUNK // _STEP, 1))]:
             done += len(table := np.concatenate(chunk))
             yield columns.combine(table, selected)
         if done < sound.frames or not is_whole:
@@ -175,8 +175,8 @@ def _is_noted_as_cut(sound: Any) -> bool:
     return is_short or bool(re.search("truncated|lacks an end-of-stream", sound.extra_info))
 
 
-def _blocks(sound: Any) -> Iterator[NDArray[Any]]:
+def _pieces(sound: Any) -> Iterator[NDArray[Any]]:
     """Up to the end, or to the first damage."""
     with suppress(RuntimeError):
-        while len(block := sound.read(_STEP, "float32", always_2d=True)):
-            yield block
+        while len(piece := sound.read(_STEP, "float32", always_2d=True)):
+            yield piece

@@ -16,7 +16,7 @@ from gnuradio.blindsnr.estimation.models.impairment import (
     starts,
 )
 from gnuradio.blindsnr.estimation.pipeline import diagnose_window, screening
-from gnuradio.blindsnr.estimation.segmentation import drift
+from gnuradio.blindsnr.estimation.segmentation import drift_evidence
 from gnuradio.blindsnr.estimation.settings import Settings
 from gnuradio.blindsnr.kernels import numpy_backend
 from gnuradio.blindsnr.modulation.constellations import NAMED
@@ -158,7 +158,7 @@ def test_back_ends_agree_on_drifts_and_impulses(monkeypatch, name, length):
         erased = np.zeros((len(frames), length), np.float32)
         for frame, out in zip(frames, erased, strict=True):
             kernels.active.erase_impulses(frame.real.copy(), 7, 3, out)
-        return erased, [drift.evidence(frame, [0, 16, length]) for frame in frames]
+        return erased, [drift_evidence(frame, [0, 16, length]) for frame in frames]
 
     (erased, evidence), wanted = on_both_back_ends(monkeypatch, measure)
     assert np.isnan(erased).any()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from gnuradio import gr
 
+from .buffers import room_maker
 from .holding import HoldingBlock
 from .lifetime import KeptAlive
 
@@ -13,7 +14,8 @@ from .lifetime import KeptAlive
 class Shell(KeptAlive, gr.hier_block2):
     """The core, and the stock blocks that watch its ends."""
 
-    def __init__(self, core: HoldingBlock, has_output: bool = True) -> None:
+    def __init__(self, core: HoldingBlock, has_output: bool = True, holds: int = 0) -> None:
+        """The core `holds` back so many items, which the buffer upstream must have room for."""
         inputs = gr.io_signature(1, 1, core.in_type.itemsize)
         outputs = gr.io_signature(int(has_output), int(has_output), core.out_type.itemsize)
         gr.hier_block2.__init__(self, core.name(), inputs, outputs)
@@ -21,6 +23,9 @@ class Shell(KeptAlive, gr.hier_block2):
         self.connect(self, *self._parts)
         if has_output:
             self.connect(core, self)
+        if reader := room_maker(core.in_type.itemsize, holds):
+            self.connect(self, reader)
+            self._parts.append(reader)
 
     # GNU Radio's own versions of these recurse without end through a message port, or give every
     # part the same buffer whatever its items.

@@ -1,4 +1,4 @@
-"""What GNU Radio Companion can see.
+"""What GNU Radio Companion can see, and `blindsnr install-grc`, which makes it see this install.
 
 GRC runs on its own Python, usually /usr/bin/python3, and looks for neither blocks nor packages in
 a venv. So the questions here are put to that Python.
@@ -6,6 +6,7 @@ a venv. So the questions here are put to that Python.
 
 from __future__ import annotations
 
+import argparse
 import json
 import shutil
 import subprocess
@@ -13,6 +14,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from ...core.errors import UserError
 
 PACKAGE = Path(__file__).absolute().parents[2]
 
@@ -69,3 +72,37 @@ def find_companion() -> Companion | None:
                 python, version, [*map(Path, paths)], Path(blocks), Path(site), package
             )
     return None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options to its parser."""
+    parser.add_argument("--remove", action="store_true", help="undo it")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Register the blocks with GNU Radio Companion, after a venv or --user install."""
+    companion = find_companion()
+    if companion is None:
+        raise UserError("GNU Radio Companion is not installed: `sudo apt install gnuradio`")
+    # A link to this package alone: the venv's NumPy must stay out of GNU Radio's way.
+    link = companion.user_site / "gnuradio" / "blindsnr"
+    if arguments.remove:
+        for definition in definitions():
+            (companion.user_blocks / definition.name).unlink(missing_ok=True)
+        if link.is_symlink():
+            link.unlink()
+        print(f"Removed the blocks from {companion.user_blocks}")
+        return 0
+
+    if not companion.imports_us():
+        if link.exists() and not link.is_symlink():
+            raise UserError(f"another copy is installed in {link}: uninstall that one first")
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.unlink(missing_ok=True)
+        link.symlink_to(PACKAGE)
+        print(f"Linked {link} to this install, for {companion.python}")
+    companion.user_blocks.mkdir(parents=True, exist_ok=True)
+    for definition in definitions():
+        shutil.copyfile(definition, companion.user_blocks / definition.name)
+    print(f"Copied the blocks to {companion.user_blocks}. Restart GRC, and look under Blind SNR.")
+    return 0

@@ -17,7 +17,7 @@ from ..pipeline import Estimate, Results
 from ..scaling import hold_up
 from ..settings import Settings
 
-#: The largest LLR where `limiter` sees impulses recur. It stands for an error rate of 2·10⁻⁹, so it
+#: The largest LLR where impulses recur. It stands for an error rate of 2·10⁻⁹, so it
 #: costs no information.
 _LIMIT = 20.0
 _NO_LIMIT = float(np.finfo(np.float32).max)

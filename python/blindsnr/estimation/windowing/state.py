@@ -8,13 +8,49 @@ import numpy as np
 
 from ...core.array_types import Indices, Symbols
 from ...core.streams import Buffer
+from ..channel import Impairment
 from ..models import Windows
 from ..pipeline import Estimation, PhaseHistory, Results, estimate_rows, resolve_ambiguity
 from ..settings import Settings
 from .group import Group, as_windows
-from .limiter import LlrLimiter
 
+#: An impulse is remembered for this many symbols.
+MEMORY = 1 << 14
+#: Clipping counts too, since it hides impulses.
+_SIGNS_OF_IMPULSES = frozenset({Impairment.IMPULSES, Impairment.CLIPPING})
 _NO_PHASE_HISTORY = PhaseHistory()
+
+
+class LlrLimiter:
+    """Limits the LLRs of a stream whose impulses recur. One wild sample changes no other window.
+
+    A lone impulse that lands near another point leaves no trace in its own window, and at high SNR
+    it gets an LLR of thousands with the wrong sign.
+    """
+
+    def __init__(self) -> None:
+        # These are the places at which the last impulse, and the last repeated one, are forgotten.
+        self._remembered_until = self._limited_until = 0
+        self._is_repeat = False
+
+    def stretches(self, group: Group) -> list[tuple[int, int]]:
+        """Take the next windows, and return the stretches of the stream whose LLRs are limited."""
+        offset, diagnostics = group.offset, group.results.diagnostics
+        stretches = [(offset, self._limited_until)] if self._limited_until > offset else []
+        rows = [row for row, each in diagnostics.items() if each.impairments & _SIGNS_OF_IMPULSES]
+        starts = group.starts if rows else []
+        for row in sorted(rows):
+            start = starts[row]
+            if not group.is_continued:  # A window that comes in pieces is no repeat of itself.
+                self._is_repeat = self._remembered_until > start
+            self._remembered_until = start + group.lengths[row] + MEMORY
+            if self._is_repeat:
+                self._limited_until = self._remembered_until
+                joins_the_last = stretches and stretches[-1][1] >= start
+                stretches.append(
+                    (stretches.pop()[0] if joins_the_last else start, self._limited_until)
+                )
+        return stretches
 
 
 class StreamState:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from ...core.array_types import Symbols
 from ..settings import Settings
 from .adaptive import Adaptive
-from .causal import Causal
-from .fixed import Fixed, Packets
+from .fixed import Causal, Fixed, Packets
 from .group import Group
 from .state import StreamState
 

@@ -2,7 +2,7 @@
 
 | Signal | What the demodulator makes of it | The sign |
 | FSK of index 1 or more | One tone, keyed on and off | Its symbols move power between frequencies |
-| FSK of index 1 | BPSK between two spurs | The spurs are a baud apart |
+| FSK of a whole index | BPSK between two spurs | The spurs mirror each other |
 | Narrower FSK, or FM audio | PSK on one of the tones | One sideband is stronger |
 | MSK | QPSK | Each step is ±90°, at a constant envelope |
 | Manchester coding | One of two lobes | The other lobe has the same symbols |
@@ -35,9 +35,9 @@ _FEWEST = 64
 _MOST_POINTS = 64
 #: A sign must exceed this many standard errors. Noise does that in one bin of 300,000.
 _SIGNIFICANT = 4.5
-#: FSK moves at least the signal's whole power, and one tone gains what the other loses. These
-#: fractions of the two allow for a Gaussian pulse, and for a tone that lies between two bins.
-_LEAST_MOVED, _LEAST_BALANCE = 0.4, 0.3
+#: FSK moves the signal's whole power, and one tone gains what the other loses. These fractions of
+#: the two allow for a Gaussian pulse, a tone between two bins, and a wrong baud rate.
+_LEAST_MOVED, _LEAST_BALANCE = 0.2, 0.3
 #: The clock can settle between FSK's symbols, which then read under this Es/N0 (5 dB).
 _MISTIMED = 3
 #: At an index of 1, each tone has half the power of the rest. A Gaussian pulse leaves it this much.
@@ -64,6 +64,8 @@ _LEAST_RIPPLE = 0.12
 #: BPSK leaves only noise on Q. An excess of these fractions of the signal and of the noise is
 #: significant.
 _OF_SIGNAL, _OF_NOISE = 0.15, 0.6
+#: An echo also puts on Q the symbols of I, at these lags.
+_ECHOES = -3, -2, -1, 1, 2, 3
 #: BPSK that is taken for QPSK has I and Q that are more correlated than this, from 0 dB up.
 _RELATED = 0.45
 
@@ -77,7 +79,6 @@ def doubts(
     length = min(WINDOW, len(present))
     count = min(len(present) // length, _MOST_RANKED)
     windows = present[spectra.spread(count, length, len(present))[:, None] + np.arange(length)]
-    # An echo puts BPSK's data on Q too, so the order is judged after the equalizer.
     gamma, estimate = data_gamma(rows := equalized[windows], modulation)
     is_other_order = 2 * gamma @ _is_other_order(rows, estimate, modulation) > gamma.sum()
     best = np.argsort(-gamma)[:_MOST_TESTED]
@@ -99,13 +100,15 @@ def _other_waveform(
     # removed. Midway between two tones a baud apart, it is the sign with every other one reversed.
     alternated = np.where(windows % 2, symbols, -symbols)
     keys = np.array([alternated.real, alternated.imag, symbols.real, symbols.imag, np.abs(symbols)])
-    if _has_two_tones(band, carrier, signal_power) or _is_keyed(symbol_spectra, keys, signal_power):
+    # OQPSK's own power depends a little on its symbols, so there twice as much must move.
+    least_moved = _LEAST_MOVED * signal_power * (2 if demodulated.stagger else 1)
+    if _has_two_tones(band, carrier, signal_power) or _is_keyed(symbol_spectra, keys, least_moved):
         return _NOT_PSK
     if _has_second_lobe(symbol_spectra, symbols, offsets):
         return ("manchester", *_NOT_PSK)
     if gamma < _MISTIMED:
         _, between_symbols = _symbol_spectra(band, times + 0.5, carriers)
-        if _is_keyed(between_symbols, keys[:2], signal_power):
+        if _is_keyed(between_symbols, keys[:2], least_moved):
             return _NOT_PSK
     # At that carrier in real audio, OQPSK is just plain pulses at twice the rate.
     is_plain = demodulated.stagger and abs(carrier - band.limits[0] - 0.5) < _NEAR
@@ -133,15 +136,18 @@ def _is_other_order(windows: Symbols, estimate: Estimate, modulation: str) -> Ma
     i, q = (part - part.mean(axis=1, keepdims=True) for part in (windows.real, windows.imag))
     if modulation != "bpsk":
         return np.abs((i * q).mean(axis=1)) > _RELATED * i.std(axis=1) * q.std(axis=1)
-    excess = q.var(axis=1) - estimate.sigma**2
-    return excess > _OF_SIGNAL * estimate.mu**2 + _OF_NOISE * estimate.sigma**2
+    excess = q.var(axis=1) - _OF_SIGNAL * estimate.mu**2 - (1 + _OF_NOISE) * estimate.sigma**2
+    for lag in _ECHOES if excess.max() > 0 else ():
+        excess -= np.mean(q * np.roll(i, lag, axis=1), axis=1) ** 2 / (i.var(axis=1) + 1e-30)
+    return excess > 0
 
 
 def _has_two_tones(band: Band, carrier: float, signal_power: float) -> bool:
-    """FSK of index 1 is two tones a baud apart, with BPSK between them once they are removed."""
+    """FSK of a whole index has two tones, with BPSK midway between them once they are removed."""
     strong = (tone for tone in band.spurs if tone.power > _FAINTEST_TONE * signal_power)
     offsets = np.array([tone.offset_from(carrier) for tone in strong])
-    return all(np.any(np.abs(offsets - side) < _NEAR) for side in (-0.5, 0.5))
+    above = offsets[(offsets > _NEAR) & (offsets < 0.5 + _NEAR)]
+    return bool(np.any(np.abs(above[:, None] + offsets) < _NEAR))
 
 
 def _symbol_spectra(band: Band, times: Floats, carriers: Floats) -> tuple[Floats, Symbols]:
@@ -179,7 +185,7 @@ def _regression(values: Symbols, labels: Symbols) -> tuple[Symbols, Mask]:
     return covariances, np.abs(covariances) > _SIGNIFICANT * standard_errors
 
 
-def _is_keyed(symbol_spectra: Symbols, keys: Floats, signal_power: float) -> bool:
+def _is_keyed(symbol_spectra: Symbols, keys: Floats, least_moved: float) -> bool:
     """Tell whether any of the `keys` raises the power at one frequency, and lowers it at another.
 
     PSK's power at any frequency is the same for a symbol and for its negative.
@@ -187,7 +193,7 @@ def _is_keyed(symbol_spectra: Symbols, keys: Floats, signal_power: float) -> boo
     covariances, is_significant = _regression(np.abs(symbol_spectra) ** 2, keys)
     moved = 2 * covariances * is_significant  # A key of ±1 spans two standard deviations.
     weaker, stronger = np.sort([moved.max(axis=1), -moved.min(axis=1)], axis=0)
-    return bool(np.any(weaker > np.maximum(_LEAST_MOVED * signal_power, _LEAST_BALANCE * stronger)))
+    return bool(np.any(weaker > np.maximum(least_moved, _LEAST_BALANCE * stronger)))
 
 
 def _has_second_lobe(symbol_spectra: Symbols, symbols: Symbols, offsets: Floats) -> bool:

@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
-from ...core.array_types import Floats, Singles, Symbols
+from ...core.array_types import Floats, Indices, Singles, Symbols
 from ...dsp.filters import SHIFT, Sections, root_raised_cosine
 from ..demodulator import PULL_IN, Band
-from . import masking
 
 #: For each M, the least samples a symbol that the filters give. The fourth power has strong lines
 #: one and two bauds to each side of the carrier's. At two samples a symbol they alias onto each
@@ -29,6 +28,17 @@ _BEYOND = 1.5
 _LOPSIDED = 1.5
 #: A column's length is first cut to this fraction, since it is then rounded up to suit the FFT.
 _ROOM = 0.95
+#: The spectrum is smoothed over this width, which still shows the gap between two signals.
+_RESOLUTION = 1 / 16
+#: A median over so many of those widths passes over a tone.
+_MEDIAN = 5
+#: Densities within this ratio are taken as alike, since their estimates scatter.
+_ALIKE = 1.5
+#: A band's middle is known to about this, so only one further beyond the reach is a neighbour.
+_MIDDLE_ERROR = 0.15
+#: With fewer samples a symbol, the signal's aliases lie so close that a carrier between two of
+#: them has as strong a line as the true one.
+_CROWDED_SPS = 2
 
 
 def without_data(z: Symbols, order: int) -> Symbols:
@@ -81,7 +91,7 @@ def filtered(sections: Sections, band: Band, order: int, rolloff: float, reach: 
     reach = max(reach, PULL_IN)
     half = max(math.ceil((reach + _BEYOND) * per_baud), side * spacing + length // 2)
     bins = np.arange(middle - half, middle + half)
-    gains = masking.gains(sections, bins, band, reach)
+    gains = _masking_gains(sections, bins, band, reach)
     passed = (middles - length // 2)[:, None] + np.arange(length)
     responses = _response(length, per_baud, order, rolloff) * gains[passed - bins[0]]
 
@@ -124,3 +134,52 @@ def of(bank: Bank, length: float, slope: int, limits: tuple[float, float]) -> Sp
     frequencies = (bank.centres[:, None] + (np.arange(kept) - kept // 2) * width).ravel()
     strength[:, (frequencies < limits[0]) | (frequencies > limits[1])] = 0
     return Spectrogram(strength, frequencies, np.arange(1, len(power) + 1) * step / bank.sps)
+
+
+def _masking_gains(sections: Sections, bins: Indices, band: Band, reach: float) -> Singles:
+    """Hide a neighbour, a mirror image or an alias, each of which has lines of its own.
+
+    There is a gain for each of a run of `bins`, in a search for a carrier within `reach` of the
+    centre. The run may go beyond the sample rate, where the spectrum repeats.
+    """
+    components = sections.spectra.view(np.float32)
+    density = np.einsum("sb,sb->b", components, components).reshape(-1, 2).sum(axis=1, dtype=float)
+    frequencies = bins / sections.bins_per_baud
+    low, high = band.limits
+    if band.sps < _CROWDED_SPS:
+        middle = _centroid(density, band.sps, band.centre, sections.symbols)
+        low = max(low, middle - band.sps / 2)
+        high = min(high, middle + band.sps / 2)
+    is_kept = (frequencies >= low) & (frequencies <= high)
+
+    width = round(_RESOLUTION * sections.bins_per_baud)
+    density = ndimage.uniform_filter1d(density.take(bins, mode="wrap") * is_kept, width)
+    offsets = frequencies - band.centre
+    coarse, coarse_offsets = ndimage.median_filter(density[::width], _MEDIAN), offsets[::width]
+    lower = -_border(coarse[::-1], -coarse_offsets[::-1], reach)
+    upper = _border(coarse, coarse_offsets, reach)
+
+    # Nothing outside the borders that is denser than all inside them can be our signal. Wiener's
+    # gain takes it down to below that level.
+    level = _ALIKE * density[(offsets >= lower) & (offsets <= upper)].max(initial=0) + 1e-30
+    return (is_kept * level / np.maximum(density, level)).astype(np.float32)
+
+
+def _border(density: Floats, offsets: Floats, reach: float) -> float:
+    """The offset above which the search ends: its reach, or the gap before a neighbour."""
+    is_above = offsets >= -_RESOLUTION
+    bands = ndimage.uniform_filter1d(density, round(1 / _RESOLUTION), mode="constant")
+    peak = int(np.argmax(bands * is_above))
+    if offsets[peak] < reach + _MIDDLE_ERROR:
+        return reach
+    between = is_above & (offsets <= offsets[peak])
+    is_gap = between & (density <= _ALIKE * density[between].min())
+    return min(float(offsets[is_gap][-1]), reach)
+
+
+def _centroid(density: Floats, sps: float, centre: float, symbols: float) -> float:
+    """The circular mean of the spectrum. It stays near `centre` if there is only noise."""
+    angles = 2 * np.pi * (np.arange(len(density)) / len(density) - centre / sps)
+    standard_error = density.sum() / np.sqrt(symbols * sps)
+    moment = density @ np.exp(1j * angles) + standard_error
+    return centre + sps * float(np.angle(moment)) / (2 * np.pi)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ...core.errors import UserError
 from .. import columns
 from ..source import Input, Source
-from . import layouts, lines
+from . import lines
 from .cells import Row, delimiter_of, number_in, settle_commas, split
 from .lines import Line
 
@@ -91,8 +91,8 @@ def read(origin: Input, file: IO[bytes]) -> Source:
     """Open the samples of a text file."""
     rest = lines.read(origin, file)
     head, delimiter = _head(rest), ""
-    if head and layouts.is_list(head):
-        head, delimiter = _head(rest := layouts.unlisted(head, rest)), "\t"
+    if head and lines.is_list(head):
+        head, delimiter = _head(rest := lines.unlisted(head, rest)), "\t"
     if not head:
         raise UserError("it holds no numbers")
     delimiter = delimiter or delimiter_of(
@@ -100,7 +100,7 @@ def read(origin: Input, file: IO[bytes]) -> Source:
     )
     if across := _rows_of_samples(origin, head, delimiter):
         _mention(origin, _rows([line for line in head if line not in across], delimiter, _GLIMPSE))
-        head, delimiter = _head(rest := layouts.transposed(across, delimiter)), "\t"
+        head, delimiter = _head(rest := lines.transposed(across, delimiter)), "\t"
 
     table, rows = _layout(origin, _rows(head, delimiter), delimiter)
     batch = _LIVE_BATCH if origin.is_streamed(file) else BATCH
@@ -129,7 +129,7 @@ def _rows(batch: list[Line], delimiter: str, most: int | None = None) -> list[Ro
 
 def _rows_of_samples(origin: Input, head: list[Line], delimiter: str) -> list[Line]:
     """The lines that hold the samples, if those run along the lines."""
-    if len(head) > layouts.WIDE:
+    if len(head) > lines.WIDE:
         return []
     counts = [
         sum(
@@ -144,7 +144,7 @@ def _rows_of_samples(origin: Input, head: list[Line], delimiter: str) -> list[Li
     is_lone_row = (
         len(across) == 1 == sum(count > 1 for count in counts) and origin.options.column is None
     )
-    return across if is_lone_row or max(counts) > layouts.WIDE else []
+    return across if is_lone_row or max(counts) > lines.WIDE else []
 
 
 def _mention(origin: Input, skipped: list[Row]) -> None:
