@@ -13,14 +13,15 @@ import satellite_peer as peer
 import soundfile
 import timing
 from gnuradio import analog, blindsnr, digital, filter, gr
+from gnuradio.blindsnr.receivers import Plan, Receiver
 from tables import PLOTS, RECORDINGS, chosen_tables, table
 
-from simulated import interference, random_links
+from simulated import front_ends, fsk_links, interference, random_links
 from simulated.passes import Pass, shaped, symbols, through_stock_blocks
 from simulated.radio_links import Link
 
 BURSTS, RUNS, STEADY = 100, 5, 100_000
-RANDOM_LINKS, DISTURBED_LINKS = 10_000, 500
+RANDOM_LINKS, DISTURBED_LINKS, JUDGED_LINKS = 10_000, 500, 200
 #: The modulation, the baud rate, the Es/N0 in dB, and the step in Hz that comes once a second.
 STEPS = (
     *(("bpsk", 1200, 10, step) for step in (20, 50, 150)),
@@ -89,6 +90,28 @@ def _interference() -> Iterator[list[object]]:
         for kind in interference.KINDS:
             losses = pool.map(kind, map(np.random.default_rng, range(DISTURBED_LINKS)))
             yield [kind.__name__.replace("_", " ").capitalize(), *_summary(losses, 0.3)]
+
+
+def _trusts_fsk(seed: int) -> list[bool]:
+    link, settings = fsk_links.draw(seed)
+    z = link._replace(length=min(link.length, 3000)).samples(np.random.default_rng(seed))
+    return [bool(front_end(z, **settings).trusted_db) for front_end in front_ends.FRONT_ENDS]
+
+
+def _doubts_psk(seed: int) -> bool:
+    link, carrier, _ = random_links.draw(seed)
+    plan = Plan(link.samp_rate, link.baud, link.modulation, link.rolloff, link.real)
+    samples = link.send(np.random.default_rng([1, seed])).samples
+    return any(each.verdict.mismatches for each in Receiver(plan, carrier).feed(samples, last=True))
+
+
+def _verdicts() -> Iterator[list[object]]:
+    with multiprocessing.Pool() as pool:
+        trusted = np.sum(pool.map(_trusts_fsk, range(JUDGED_LINKS), 4), axis=0)
+        for name, count in zip(("`analyze`", "`monitor`", "The meter"), trusted, strict=True):
+            yield ["FSK", f"{name} trusts a figure", JUDGED_LINKS, count]
+        doubted = pool.map(_doubts_psk, range(2 * JUDGED_LINKS), 4)
+        yield ["PSK", "A segment is taken for another signal", len(doubted), sum(doubted)]
 
 
 def _steps() -> Iterator[list[object]]:
@@ -203,6 +226,11 @@ def main() -> None:
             "Links with interference, or with tones of their own",
             ("Kind", "Links", "Median loss, dB", "99% lose under", "Over 0.3 dB"),
             _interference(),
+        ),
+        "verdicts": (
+            "Wrong verdicts on links drawn at random",
+            ("Signal", "Wrong if", "Links", "Wrong"),
+            _verdicts(),
         ),
         "steps": (
             "Doppler that is corrected in steps",

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// The goodness-of-fit statistics: residuals.py and draws.py. A Plan's sequence is tiled.
+// The goodness-of-fit statistics: statistics.py and draws.py. A Plan's sequence is tiled.
 
 constexpr std::size_t bins = 18, parts_of_a_window = 8, impulse_every = 8, lag = 4;
 

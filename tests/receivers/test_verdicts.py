@@ -1,11 +1,15 @@
 """One verdict on each segment, which the commands and the blocks all heed."""
 
+from itertools import chain, repeat
+from unittest import mock
+
 import numpy as np
 import pmt
 import pytest
 from flowgraph import FlowgraphCase, source
 from gnuradio import blindsnr, blocks, gr
 from gnuradio.blindsnr.receivers import Plan, Receiver
+from gnuradio.blindsnr.receivers.psk import Bpsk
 from gnuradio.blindsnr.receivers.verdicts import NO_CARRIER, Verdict, Verdicts
 
 from simulated import front_ends, fsk_links, random_links
@@ -83,13 +87,39 @@ def test_psk_that_is_drawn_at_random_is_never_taken_for_another_signal():
         (FskLink(1, 10, 300, 5, bt=0.3, length=1500), "bpsk"),
         (FskLink(1, 7, 9600, 8, bt=0.3, offset=0.2, length=6700, gap=1300), "bpsk"),
         (FskLink(0.5, 13, 9600, 8, bt=0.3), "qpsk"),
-        (FskLink(0.5, 20, 9600, 8), "bpsk"),
+        (FskLink(0.32, 33, 1200, 8, bt=1, offset=0.1, length=3000), "qpsk"),
     ],
-    ids=["keyed tone", "two tones", "clock between symbols", "quarter steps", "lopsided"],
+    ids=["keyed tone", "index 1", "clock between symbols", "quarter steps", "lopsided"],
 )
 def test_each_sign_of_fsk(link, modulation):
     doubts = doubts_in(link.samples(rng()), **settings_of(link), modulation=modulation)
     assert {each[:1] for each in doubts} == {("not_psk",)}
+
+
+def test_fsk_s_two_tones_show_at_a_wrong_baud_rate_too():
+    doubts = doubts_in(FskLink(2, length=2000).samples(rng()), samp_rate=48_000, baud=24_000)
+    assert set(doubts) == {("not_psk",)}
+
+
+def test_a_doubt_outlasts_one_segment_that_passes():
+    with mock.patch.object(Bpsk, "doubts", side_effect=chain([("not_psk",)], repeat(()))):
+        doubts = doubts_in(Link(baud=1200).send(rng()).samples, samp_rate=6000, baud=1200)
+    assert (doubts[1], doubts[-1]) == (("not_psk",), ())
+
+
+@pytest.mark.slow
+def test_text_in_oqpsk_is_no_fsk():
+    text = np.unpackbits(rng().integers(ord("a"), ord("z"), 2000, np.uint8))
+    link = Link("oqpsk", 15, 300, length=8000)
+    z = link.send(rng(), (2.0 * text - 1).view(complex) / 2**0.5).samples
+    assert not any(doubts_in(z, **settings_of(link), modulation="oqpsk"))
+
+
+def test_the_sidebands_of_a_few_symbols_may_differ_by_chance():
+    link, carrier, seed = random_links.draw(378)  # It is slow, and low in real audio.
+    z = link.send(np.random.default_rng([1, seed])).samples
+    settings = settings_of(link) | {"modulation": link.modulation, "rolloff": link.rolloff}
+    assert not any(doubts_in(z, carrier, **settings))
 
 
 def test_a_carrier_that_has_passed_is_still_tested_now_and_then():

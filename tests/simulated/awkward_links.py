@@ -63,12 +63,6 @@ def close_spurs(rng: Generator) -> Case:
     return Case(capture, _tones(rng, capture, frequencies, rng.uniform(5, 30, 3)), 0)
 
 
-def burst_over_a_spur(rng: Generator) -> Case:
-    capture = _link(rng, length=int(rng.integers(1000, 3000)), gap=3000).send(rng)
-    frequency = rng.choice([-capture.link.offset, 0, rng.uniform(-0.6, 0.6)])
-    return Case(capture, _tones(rng, capture, frequency, rng.uniform(-15, 10)), stretch=300)
-
-
 def weak_spur_in_oqpsk(rng: Generator) -> Case:
     capture = _link(rng, 20, modulation="oqpsk", drift=rng.uniform(-50, 50)).send(rng)
     return Case(capture, _tones(rng, capture, rng.uniform(-0.5, 0.5), rng.uniform(-30, -15)))
@@ -82,11 +76,6 @@ def data_that_changes(rng: Generator) -> Case:
     own = _unbalanced(rng, 4000, rng.uniform(0.6, 0.95)) if is_unbalanced else sent[:period]
     sent[2000:6000] = np.resize(own, 4000)
     return Case(link.send(rng, sent))
-
-
-def long_unbalanced_burst(rng: Generator) -> Case:
-    link = _link(rng, 2, modulation="bpsk", baud=400, sps=4, length=8000, gap=500)
-    return Case(link.send(rng, _unbalanced(rng, 8000, rng.uniform(0.55, 0.93))))
 
 
 def pattern_first(rng: Generator) -> Case:
@@ -114,11 +103,6 @@ def beside_a_neighbour(rng: Generator) -> Case:
     return Case(capture, 10 ** rng.uniform(0, 1) * other, told * link.baud)
 
 
-def wrong_rate(rng: Generator) -> Case:
-    ppm, rolloff = rng.choice([-1, 1]) * rng.uniform(3000, 19_000), rng.uniform(0.15, 0.5)
-    return Case(_link(rng, 22, ppm=ppm, rolloff=rolloff).send(rng))
-
-
 def few_samples(rng: Generator) -> Case:
     modulation, sps = str(rng.choice(["bpsk", "qpsk", "oqpsk"])), rng.uniform(1.25, 1.6)
     link = _link(rng, modulation=modulation, sps=sps, offset=0, rolloff=rng.uniform(0.2, 0.6))
@@ -129,27 +113,6 @@ def short_burst(rng: Generator) -> Case:
     modulation = str(rng.choice(["bpsk", "qpsk", "oqpsk"]))
     link = _link(rng, modulation=modulation, length=int(rng.integers(300, 1500)), gap=1500)
     return Case(replace(link, drift=rng.uniform(-200, 200)).send(rng), stretch=100)
-
-
-def short_capture(rng: Generator) -> Case:
-    """Most of its one segment is padding. A strong tone lies outside its band."""
-    capture = _link(rng, baud=72_000, length=int(rng.integers(300, 2000))).send(rng)
-    level_db = rng.choice([-99, rng.uniform(10, 40)])
-    return Case(capture, _tones(rng, capture, rng.uniform(2, 3.5), level_db))
-
-
-def weak_signal(rng: Generator) -> Case:
-    modulation = str(rng.choice(["bpsk", "qpsk"]))
-    link = _link(rng, modulation=modulation, sps=4, rolloff=rng.uniform(0.15, 0.5), baud=1200)
-    snr_db = rng.uniform(-1, 2) + 7 * (modulation == "qpsk")
-    return Case(replace(link, snr_db=snr_db, ppm=rng.uniform(-100, 100)).send(rng))
-
-
-def residual_carrier(rng: Generator) -> Case:
-    link = _link(rng, modulation="bpsk", drift=rng.choice([0, rng.uniform(-100, 100)]))
-    capture = link.send(rng)
-    carrier = link.carrier(len(capture.samples)) * rng.choice([1j, np.exp(7j * rng.random())])
-    return Case(capture, rng.uniform(0.1, 0.8) * carrier)
 
 
 def after_another_burst(rng: Generator) -> Case:

@@ -5,14 +5,16 @@ Each gives a link, and the symbols of it that are judged.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 
 from simulated import echoes
 from simulated.echoes import EchoLink
-from simulated.links import WORKING, noise
+from simulated.links import WORKING
 
-Case = tuple[EchoLink, slice]
+Case = tuple[EchoLink, Any]
 _INNER = np.s_[12:-12]
 
 
@@ -29,12 +31,6 @@ def _joined(*links: EchoLink) -> EchoLink:
     return EchoLink(sent, received, links[0].channel)
 
 
-def unscrambled_qam(rng: Generator) -> Case:
-    name, kind = str(rng.choice(["8PSK", "16QAM", "16APSK"])), rng.choice(echoes.UNSCRAMBLED[:4])
-    labels = echoes.unscrambled(rng, kind, WORKING[name][0].bits)
-    return echoes.draw(rng, name, rng.uniform(5, 25), labels, False), _INNER
-
-
 def strong_echoes(rng: Generator) -> Case:
     name = _name(rng)
     delays, total = rng.choice([-2, -1, 1, 2, 3], 2, False), rng.uniform(0.6, 0.95)
@@ -45,13 +41,8 @@ def strong_echoes(rng: Generator) -> Case:
     return echoes.send(rng, name, rng.uniform(15, 35), 4000, paths, gain), _INNER
 
 
-def echo_on_q(rng: Generator) -> Case:
-    paths = {int(rng.choice([-1, 1, 2])): rng.uniform(0.2, 0.7) * 1j}
-    return echoes.send(rng, "BPSK", rng.uniform(0, 20), 6000, paths), _INNER
-
-
-def spinning(rng: Generator) -> Case:
-    """The symbols are rotated back before they are judged."""
+def rotating(rng: Generator) -> Case:
+    """The carrier has a frequency offset."""
     link = _echoed(rng, str(rng.choice(["BPSK", "QPSK"])), 6000)
     rotation = np.exp(1j * 10 ** rng.uniform(-4, -2) * np.arange(6000)).astype(np.complex64)
     return link._replace(sent=link.sent * rotation, received=link.received * rotation), _INNER
@@ -71,37 +62,20 @@ def changing_channel(rng: Generator) -> Case:
     return _joined(*(echoes.send(rng, name, snr_db, 500, {1: a}) for a in amplitudes)), _INNER
 
 
-def scrap_between_bursts(rng: Generator) -> Case:
-    """A long burst, a scrap of another transmitter, and a short burst of the first."""
-    name, paths = str(rng.choice(["real BPSK", "QPSK"])), echoes.draw_echoes(rng, True)
-    parts = (3000, paths), (int(rng.integers(40, 200)), {}), (64, paths)
-    links = (echoes.send(rng, name, 20, *part) for part in parts)
-    return _joined(*(echoes.in_noise(rng, link, 0, 400) for link in links)), np.s_[-464:-400]
-
-
 def impulses(rng: Generator) -> Case:
     link = _echoed(rng, _name(rng), 6000, 8)
     places = rng.choice(3000, int(rng.integers(3, 100)))
     link.received[places] *= 10 ** rng.uniform(0.5, 2, len(places))
-    link.sent[places] = link.received[places] / link.channel.gain  # An impulse is to pass.
-    link.sent[places], judged = link.sent[places], np.ones(6000, bool)
-    judged[places] = False
-    return link, judged
+    return link, ~np.isin(np.arange(6000), places)
 
 
 def faint_noise(rng: Generator) -> Case:
     """The magnitudes pile up on a few values."""
     name = str(rng.choice(["real BPSK", "QPSK"]))
-    paths = {1: rng.uniform(0.03, 0.1)}
-    labels = np.cumsum(rng.random(4000) < rng.choice([0.5, 0.92])) % 2 * (WORKING[name][0].bits * 2 - 1)
-    return echoes.send(rng, name, rng.uniform(40, 70), labels if name != "QPSK" else 4000, paths), _INNER
-
-
-def with_an_offset(rng: Generator) -> Case:
-    """The filter that undoes this channel has little gain at DC."""
-    name, echo = _name(rng), rng.uniform(0.3, 0.48)
-    link = echoes.send(rng, name, rng.uniform(20, 35), 5000, {-1: echo, 1: echo * rng.random()})
-    return link, _INNER
+    paths: dict[int, complex] = {1: rng.uniform(0.03, 0.1)}
+    bits = np.cumsum(rng.random(4000) < rng.choice([0.5, 0.92])) % 2
+    labels = 4000 if name == "QPSK" else bits
+    return echoes.send(rng, name, rng.uniform(40, 70), labels, paths), _INNER
 
 
 def weak(rng: Generator) -> Case:

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.array_types import Symbols
 from ..core.errors import Finding
 from ..dsp.clock import TOLERANCE
-from ..equalizer import WORTH_A_WARNING, trial_gain_db
+from ..equalizer.watch import WORTH_A_WARNING, trial_gain_db
 from ..estimation import estimate
 from ..receivers import ReceivedSegment, receive
 from . import spectrum
@@ -99,13 +99,14 @@ def _is_iq(received: CaptureReceiver, best: CaptureReceiver | None, search: Sear
 
 def _other_settings(received: CaptureReceiver, best: CaptureReceiver) -> Finding | None:
     modulation, rate = best.plan.modulation, best.baud / received.plan.baud
+    is_other_rate = abs(rate - 1) > TOLERANCE
     may_be_fsk = "not_psk" in received.mismatches or abs(2 * rate - 1) < TOLERANCE
-    if may_be_fsk and best.plan.demodulator.resembles_fsk:
+    if is_other_rate and may_be_fsk and best.plan.demodulator.resembles_fsk:
         code, message = best.plan.demodulator.finding("not_psk", best.baud)
         remedy = f"--baud {best.baud:.5g} --modulation {modulation}"
         return Finding(code, f"{message} If it is {modulation.upper()}, pass {remedy}.")
     flags = {}
-    if abs(rate - 1) > TOLERANCE:
+    if is_other_rate:
         flags["baud"] = f"{best.baud:.5g}"
     if modulation != received.plan.modulation:
         flags["modulation"] = modulation

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import argparse
+import shutil
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from .. import recordings
+from ..analysis import raw_findings
 from ..analysis.capture import CaptureReceiver
 from ..analysis.survey import Advisor, Survey
+from ..core import streams
+from ..core.array_types import Symbols
+from ..core.errors import Finding, UserError
 from ..estimation.windowing import Group
-from . import inputs, receiving
+from ..receivers import DEMODULATORS
+from ..recordings import Capture, Options
+from . import inputs
 from .outputs import Outputs, WindowCsv
 from .plot import CapturePlot
 from .summary import MISREADINGS, Summary
@@ -37,9 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = inputs.options(arguments)
     with ExitStack() as stack:
         with Progress() as progress:
-            capture, receiver = stack.enter_context(
-                receiving.open_symbols(arguments, options, progress)
-            )
+            capture, receiver = stack.enter_context(_open_symbols(arguments, options, progress))
             outputs = stack.enter_context(Outputs(capture.files))
             summary = _surveyed(arguments, capture, receiver, outputs, progress)
         summary.print_json() if arguments.json else summary.print_text()
@@ -96,3 +104,108 @@ def _surveyed(
         receiver,
         equalized,
     )
+
+
+@contextmanager
+def _open_symbols(
+    arguments: argparse.Namespace, options: Options, progress: Progress
+) -> Iterator[tuple[Capture, CaptureReceiver | None]]:
+    """The file as it is, or with --baud the receiver's symbols."""
+    with ExitStack() as stack:
+        if arguments.baud is not None:
+            yield _RawCapture(arguments, options, stack, progress).received()
+            return
+        inputs.refuse_receiver_options(arguments, "samp_rate", "carrier", "rolloff")
+        yield stack.enter_context(recordings.open_capture(arguments.file, options)), None
+
+
+class _RawCapture:
+    """It is read once, and a second time if its symbol rate must be searched for."""
+
+    def __init__(
+        self, arguments: argparse.Namespace, options: Options, stack: ExitStack, progress: Progress
+    ) -> None:
+        self._progress = progress
+        self._searched: dict[tuple[float | None, bool], CaptureReceiver | None] = {}
+        self._arguments, self._options, self._stack = arguments, options, stack
+        self._asked = inputs.ReceiverOptions(arguments)
+
+        self._name, self._label = arguments.file, None
+        if self._name == "-" or Path(self._name).is_fifo():
+            self._label = "standard input" if self._name == "-" else self._name
+            copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=Path(self._name).name))  # noqa: SIM115
+            with Path("/dev/stdin" if self._name == "-" else self._name).open("rb") as pipe:
+                shutil.copyfileobj(pipe, copy)
+            copy.flush()
+            self._name = copy.name
+        self._capture = self._open()
+        self._rate = inputs.samp_rate(arguments, self._capture)
+
+    def _open(self) -> Capture:
+        opened = recordings.open_capture(self._name, self._options, self._label)
+        return self._stack.enter_context(opened)
+
+    def received(self) -> tuple[Capture, CaptureReceiver]:
+        capture, first, asked = self._capture, next(self._capture.chunks), self._asked
+        is_real = first.dtype.kind != "c"
+        iq_format = _as_complex(capture.format) if is_real and capture.is_headerless else None
+        found = None if asked.baud else self._best_guess(iq_format)
+        try:
+            receiver = CaptureReceiver(asked.plan(self._rate, first, found), asked.carrier)
+        except ValueError:  # I and Q may have half the sample rate, and a carrier below 0 Hz.
+            self._refuse_iq(iq_format)
+            raise
+
+        def symbols() -> Iterator[Symbols]:
+            chunks = chain([first], capture.chunks)
+            yield from streams.run(
+                receiver, self._progress.counted("receiving", chunks, capture.count)
+            )
+            if any(finding.code == "sample_type" for finding in capture.findings):
+                return
+            capture.findings.extend(raw_findings.findings(receiver, self._search, iq_format))
+            if receiver.erased:
+                notice = f"{receiver.erased} NaN or infinite samples are treated as erased."
+                capture.findings.append(Finding("erasures", notice))
+
+        return replace(capture, count=None, chunks=symbols()), receiver
+
+    def _best_guess(self, iq_format: str | None) -> CaptureReceiver:
+        """For --baud auto."""
+        best = self._search()
+        if best and self._asked.accepts(best):
+            return best
+        self._refuse_iq(iq_format)
+        first, *others = map(str.upper, DEMODULATORS)
+        cause = f"no {first} was found at any symbol rate, nor {' or '.join(others)}. "
+        cause += raw_findings.ADVICE
+        if not best and (elsewhere := self._search(anywhere=True)):
+            cause = f"no PSK was found there, but some lies near {elsewhere.carrier:.0f} Hz. "
+            cause += "Leave out --carrier."
+        if best:
+            cause = f"the signal is {best.plan.modulation.upper()} at {best.baud:.5g} baud"
+            cause += f", and not {self._asked.modulation.upper()}. Leave out --modulation."
+        raise UserError(f"{self._arguments.file}: {cause}")
+
+    def _refuse_iq(self, iq_format: str | None) -> None:
+        """Raise an error if real samples make sense only as I and Q."""
+        if iq_format and self._search(as_iq=True):
+            raise UserError(
+                f"{self._arguments.file}: {raw_findings.complex_as_real(iq_format).message}"
+            )
+
+    def _search(self, *, anywhere: bool = False, as_iq: bool = False) -> CaptureReceiver | None:
+        """Each search reads the capture again, so its result is kept."""
+        carrier = None if anywhere or as_iq else self._asked.carrier
+        if (carrier, as_iq) not in self._searched:
+            capture, search = self._open(), replace(self._asked.search(self._rate), carrier=carrier)
+            phase = "searching for the symbol rate"
+            with self._progress.phase("trying the likely rates"):
+                chunks = self._progress.counted(phase, capture.chunks, capture.count)
+                self._searched[carrier, as_iq] = search.over(chunks, self._asked.baud, as_iq)
+        return self._searched[carrier, as_iq]
+
+
+def _as_complex(real_format: str) -> str:
+    """The name of the same type for I and Q: cs16 for s16, and SigMF's ci16_le for ri16_le."""
+    return "c" + real_format.removeprefix("r")

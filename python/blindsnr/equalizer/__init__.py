@@ -16,17 +16,9 @@ from ..core.docstrings import with_shared_parameters
 from ..core.samples import as_symbols
 from .segment import Tally
 from .stream import Equalizer, Plan
-from .watch import WORTH_A_WARNING, InterferenceWatch, trial_gain_db
+from .watch import InterferenceWatch
 
-__all__ = [
-    "WORTH_A_WARNING",
-    "Equalizer",
-    "InterferenceWatch",
-    "Plan",
-    "Tally",
-    "equalize",
-    "trial_gain_db",
-]
+__all__ = ["Equalizer", "InterferenceWatch", "Plan", "Tally", "equalize"]
 
 
 @with_shared_parameters

@@ -9,20 +9,16 @@ import numpy as np
 from scipy import linalg
 
 from .. import theory
-from ..core.array_types import Symbols
 from ..estimation.models import impairment
 from ..estimation.models.impairment import NoFit
 from ..modulation.constellations import Constellation
-from . import contrasts, selection
+from . import selection
 from .stretch import REACH, TAPS, Stretch, autocorrelation
 from .trial import Trial, try_filter
 
 #: A filter can turn one repeating pattern into any other, so a preamble does not determine it. The
 #: output may be predictable by at most this many nats a rail, which is 45% of its power.
 _MOST_PREDICTABLE = 0.3
-#: Beyond QPSK, data with long runs can mislead the fit so far that smoothing it gains a great deal.
-#: There a filter may add only this much predictability, which is more than undoing a channel does.
-_MOST_COLOURING = 0.03
 
 
 class Fit(NamedTuple):
@@ -37,15 +33,11 @@ class Fit(NamedTuple):
 
 
 def shows_interference(unfiltered: Trial) -> bool:
-    """The screening test. The negentropy is the more sensitive, and the kurtosis needs no phase."""
-    stretch = unfiltered.stretch
-    if _is_improvable(stretch, unfiltered.negentropy.scores):
-        return True
-    return _is_improvable(stretch, contrasts.kurtosis_scores(stretch.used(unfiltered.output)))
+    """The screening test: whether a filter can raise the negentropy, and the likelihood with it.
 
-
-def _is_improvable(stretch: Stretch, scores: Symbols) -> bool:
-    """Tell whether a contrast rises from no filter at all, and the likelihood with it."""
+    The second spares a futile fit to data that is not scrambled.
+    """
+    stretch, scores = unfiltered.stretch, unfiltered.negentropy.scores
     if not selection.is_significant(stretch, scores):
         return False
     gradient = selection.neighbour_taps(stretch.gradient(scores))
@@ -70,10 +62,7 @@ def judged(trial: Trial, constellation: Constellation) -> Fit:
         return Fit(unfiltered, 0)
     before, after = _predictability(unfiltered) + _crosstalk(stretch), _predictability(trial)
     gain -= stretch.count * max(after - before, 0)
-    most = _MOST_PREDICTABLE
-    if not constellation.has_rails:
-        most = min(most, before / stretch.dimensions + _MOST_COLOURING)
-    if not (gain > negligible and after < most * stretch.dimensions):
+    if not (gain > negligible and after < _MOST_PREDICTABLE * stretch.dimensions):
         return Fit(unfiltered, 0)
     before_db, after_db = theory.to_db([unfiltered.negentropy.gamma, trial.negentropy.gamma])
     return Fit(trial, gain, after_db - before_db)

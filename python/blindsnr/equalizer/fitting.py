@@ -95,17 +95,14 @@ def _super_exponential(stretch: Stretch) -> Floats:
 
 
 def _ascended(trial: Trial, constellation: Constellation) -> Trial:
-    """Raise the penalised negentropy by Fisher scoring. A step that fails is halved once."""
+    """Raise the penalised negentropy by Fisher scoring."""
     stretch, best = trial.stretch, trial
     for _ in range(_MOST_STEPS):
         target, gain = selection.step(stretch, trial.theta, trial.negentropy.scores)
         if gain < _TOLERANCE:
             break
-        for theta in (target, (trial.theta + target) / 2):
-            tried = try_filter(stretch, trial.alignment, theta, constellation)
-            if tried.merit > trial.merit_if_new:
-                break
-        else:
+        tried = try_filter(stretch, trial.alignment, target, constellation)
+        if not tried.merit > trial.merit_if_new:
             break
         trial = tried
         best = max(best, trial, key=lambda each: each.merit)

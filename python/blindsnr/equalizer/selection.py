@@ -25,9 +25,6 @@ _RIDGE = 1e-5
 _LEAST_CENTRE_TAP = 0.5
 #: Only a fit to degenerate samples, such as BPSK with nothing on I, reaches a tap of this size.
 _LARGEST_TAP = 100
-#: The output must explain this fraction of the input's power at the same place. With less, the
-#: filter has moved the symbols onto an echo, or has narrowed onto a pattern in the data.
-_LEAST_COHERENCE = 0.3
 
 
 class Step(NamedTuple):
@@ -106,17 +103,9 @@ def step(stretch: Stretch, theta: Floats, scores: Symbols) -> Step:
     # its centre tap is no longer 1, and the other taps are divided by it.
     centre_tap = 1 - float(along_output @ change) / (float(along_output @ theta) + 1e-30)
     new_free[selected] = free[selected] + change[selected] / max(centre_tap, _LEAST_CENTRE_TAP)
-    is_bounded = np.abs(new_free).max() < _LARGEST_TAP
-    if not is_bounded or _coherence(covariance, stretch.identity + new_free) < _LEAST_COHERENCE:
+    if not np.abs(new_free).max() < _LARGEST_TAP:
         return Step(theta, 0)
     return Step(stretch.identity + new_free, gain - penalty(new_free) + penalty(free))
-
-
-def _coherence(covariance: Floats, theta: Floats) -> float:
-    """Return the squared correlation of a filter's output with its input."""
-    with_input = covariance[REACH::TAPS] @ theta
-    variances = covariance[REACH, REACH] * (theta @ covariance @ theta)
-    return float(with_input @ with_input / (variances + 1e-30))
 
 
 def _forward_selection(curvature: Floats, slope: Floats) -> list[int]:

@@ -21,8 +21,6 @@ from .stretch import REACH, Stretch, taps_of
 
 #: A harmonic of fewer standard errors than this says less of the phase than the axis does.
 _CLEAR_HARMONIC = 4.0
-#: A filter with less gain at DC than this hides the samples' offset.
-_LEAST_DC_GAIN = 0.2
 #: A filter must gain this many nats beyond its taps' penalties, to be used.
 ADOPTION_PENALTY = 8.0
 #: BPSK has this negentropy at about 3.5 dB, where 98% of the decisions are right.
@@ -66,8 +64,7 @@ def by_impairment_model(
     if diagnostics.fit is None or diagnostics.is_unlocked:
         return None
     fit = diagnostics.fit
-    dc_gain = taps_of(theta).sum()
-    offset = fit.offset * fit.inspection.scale / dc_gain if abs(dc_gain) > _LEAST_DC_GAIN else 0j
+    offset = fit.offset * fit.inspection.scale / (taps_of(theta).sum() or 1)
     if not stretch.is_complex:
         return Correction(np.float32(offset.real))
     knots = REACH - 0.5 + tracks.CELL * np.arange(fit.model.knots)

@@ -16,18 +16,12 @@ import numpy as np
 from ..core.array_types import Symbols
 from ..dsp import filters, tones
 from ..dsp.tones import Tone
-from .candidate import SAME_FREQUENCY, Candidate, Signal, constancy, signal_of, signal_power
 from .demodulator import PULL_IN, Band
 from .plan import Plan
+from .search import SAME_FREQUENCY, Candidate, Signal, signal_of, signal_power
 
-#: The tones that were judged to be spurs are judged again after so many seconds.
-_TRUSTED_SECONDS = 8
-#: A signal that is present in this share of a segment is taken to fill it.
-_THROUGHOUT = 0.85
 #: Two estimates of one noise power, by different methods, lie within this ratio.
 _ALIKE = 1.25
-#: A repeating pattern of data has less `constancy` than this, and a tone has more.
-_PATTERN = 0.3
 
 
 class Spur(NamedTuple):
@@ -49,15 +43,13 @@ class SpurJudge:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._known: list[tuple[float, float]] = []  # The frequency in Hz, and the power.
-        self._seconds = 0.0  # Since they were last judged.
 
     def alternatives(self, cleaned: Candidate) -> list[Band]:
         """Return the band with the doubtful tones put back, and then with all but the likeliest."""
         band = cleaned.band
         doubtful = [tone for tone in band.spurs if self._may_be_own(cleaned, tone)]
         known = [tone for tone in doubtful if self._is_known(band, tone)]
-        is_due = self._seconds > _TRUSTED_SECONDS and cleaned.has_clock
-        if len(known) == len(doubtful) and not is_due:
+        if len(known) == len(doubtful):
             return []
         likeliest = known or [tone for tone in doubtful if self._is_at(band, tone, 0)]
         choices = doubtful, _without(doubtful, likeliest or doubtful[:1])
@@ -65,7 +57,7 @@ class SpurJudge:
 
     def best(self, cleaned: Candidate, alternatives: list[Candidate]) -> Candidate:
         """Choose between the candidate with no tones, and those of its `alternatives`."""
-        if not (rivals := [*filter(_is_throughout, alternatives)]):
+        if not (rivals := [each for each in alternatives if each.has_carrier]):
             return cleaned
         noises = [*map(self._noise_power, rivals)]
         index = int(_ALIKE * noises[-1] < noises[0] and len(rivals) > 1)
@@ -79,18 +71,13 @@ class SpurJudge:
             is_own = noise < cleaned_noise
         else:
             # If the signal was nothing but those tones, the noise is the same with and without.
-            is_pattern = constancy(self._plan, signal_of(self._plan, rival)) < _PATTERN
-            allowed = _ALIKE if is_pattern else 1 / _ALIKE
-            is_own = rival.has_clock and noise < allowed * cleaned_noise
+            is_own = rival.has_clock and noise < _ALIKE * cleaned_noise
         return rival if is_own else cleaned
 
     def note(self, chosen: Candidate) -> None:
         """Remember the spurs of the candidate that was chosen from this segment."""
         band = chosen.band
         self._known = [(self._hertz(band, tone), tone.power) for tone in band.spurs]
-        if self._seconds > _TRUSTED_SECONDS and chosen.has_clock:
-            self._seconds = 0
-        self._seconds += self._plan.step_seconds
 
     def listed(self, band: Band, signal: Signal) -> list[Spur]:
         """Return a band's spurs, less mirror images and what the decimator may have aliased."""
@@ -136,13 +123,6 @@ def _without(every: Sequence[Tone], unwanted: Sequence[Tone]) -> list[Tone]:
 def _restored(band: Band, own: list[Tone]) -> Band:
     samples = tones.subtracted(band.samples, [tone.negated for tone in own], band.is_live)
     return band._replace(samples=samples, spurs=_without(band.spurs, own))
-
-
-def _is_throughout(rival: Candidate) -> bool:
-    """A tone that lasts the whole segment can only belong to a signal that does so too."""
-    if not (rival.has_carrier and rival.signal):
-        return False
-    return rival.signal.is_present.sum() > _THROUGHOUT * rival.signal.is_live.sum()
 
 
 def _power(symbols: Symbols) -> float:

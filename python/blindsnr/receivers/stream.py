@@ -18,10 +18,9 @@ from ..core.streams import Buffer
 from ..dsp import conditioning
 from ..dsp.clock import Forecast
 from ..dsp.filters import decimated
-from .candidate import RUN, Candidate, Place, Signal, examined, signal_of
 from .demodulator import Band, Demodulated
 from .plan import Plan
-from .search import Search
+from .search import RUN, Candidate, Place, Search, Signal, examined, signal_of
 from .spurs import Spur, SpurJudge, without_spurs
 from .verdicts import Classifier, Verdict
 

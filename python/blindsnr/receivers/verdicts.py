@@ -11,9 +11,9 @@ import numpy as np
 from ..core.array_types import Symbols
 from ..core.streams import TagQueue
 from ..estimation.windowing import Group
-from .candidate import Candidate
 from .demodulator import Demodulated
 from .plan import Plan
+from .search import Candidate
 
 #: The receiver's own doubt about a carrier. The others are its demodulator's.
 NO_CLOCK = "no_clock"

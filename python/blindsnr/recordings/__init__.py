@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..core.array_types import Symbols
 from ..core.errors import Finding, UserError, blaming
 from ..core.samples import as_symbols
-from . import audio, matlab, meta, npy, raw, sample_type, sigmf, text
+from . import audio, matlab, meta, npy, raw, sigmf, text
 from .raw import Datatype
 from .source import Input, Options, Source, peek
 
@@ -95,7 +95,7 @@ def open_capture(name: str, options: Options, label: str | None = None) -> Itera
 
 def _read(origin: Input, file: IO[bytes]) -> tuple[str, Source]:
     name = origin.path.name.lower().removesuffix(".gz") if origin.path else ""
-    start, file = peek(file, _FIRST_LIVE_BYTES if origin.is_streamed(file) else sample_type.ENOUGH)
+    start, file = peek(file, _FIRST_LIVE_BYTES if origin.is_streamed(file) else raw.ENOUGH)
     if not start:
         raise UserError("the file is empty")
     form = origin.options.format or _format_of(name, origin.options)
@@ -114,7 +114,7 @@ def _read(origin: Input, file: IO[bytes]) -> tuple[str, Source]:
         return form, _READERS[form](origin, file)
 
     is_known = Path(name).suffix[1:] in _SOFT and not origin.options.format
-    if (doubt := sample_type.doubt(start, kind)) and not (is_known and doubt.code != "sample_type"):
+    if (doubt := raw.doubt(start, kind)) and not (is_known and doubt.code != "sample_type"):
         origin.findings.append(doubt)
     rate = float(gqrx[1]) if (gqrx := _GQRX.search(name)) and gqrx[1] else None
     return form, raw.read(origin, file, kind)._replace(samp_rate=rate)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import UserError, need
-from . import columns, source
+from . import source
 from .source import Input, Source, parsing
 
 #: With another extension, or none, a file is still known by its header.
@@ -123,7 +123,7 @@ def read(origin: Input, file: IO[bytes]) -> Source:
         pieces, done = _pieces(sound), 0
         while chunk := [*islice(pieces, max(source.CHUNK // _STEP, 1))]:
             done += len(table := np.concatenate(chunk))
-            yield columns.combine(table, selected)
+            yield source.combine_columns(table, selected)
         if done < sound.frames or not is_whole:
             cause = f"it is cut short or damaged after {done / sound.samplerate:.3f} s"
             origin.warn("truncated", f"{cause}. It is read that far.")
@@ -135,7 +135,7 @@ def read(origin: Input, file: IO[bytes]) -> Source:
 
 def _selected(origin: Input, channels: int) -> list[int]:
     names = ["I", "Q"] if channels == 2 else [""] * channels
-    return columns.choose(origin.options.column, names, range(channels))
+    return source.choose_columns(origin.options.column, names, range(channels))
 
 
 def _live_wav(origin: Input, file: IO[bytes]) -> Source | None:
@@ -157,7 +157,7 @@ def _live_wav(origin: Input, file: IO[bytes]) -> Source | None:
         while data := origin.read(file, source.CHUNK):
             data += file.read(-len(data) % width)
             with _as_raw(io.BytesIO(data), sound) as part:
-                yield columns.combine(part.read(dtype="float32", always_2d=True), selected)
+                yield source.combine_columns(part.read(dtype="float32", always_2d=True), selected)
 
     return Source(None, chunks(), sound.samplerate, "wav")
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import UserError
-from . import columns
+from . import source
 from .source import Input, Source, parsing, select, sliced
 
 
@@ -41,22 +41,24 @@ def from_array(origin: Input, array: Callable[[], NDArray[Any]]) -> Source:
     count, width = table().shape
     if not count * width:
         return Source(0, iter(()))
-    wanted = columns.choose(origin.options.column, [""] * width, range(width))
-    return sliced(count, lambda start, end: columns.combine(table()[start:end], wanted))
+    wanted = source.choose_columns(origin.options.column, [""] * width, range(width))
+    return sliced(count, lambda start, end: source.combine_columns(table()[start:end], wanted))
 
 
 def _from_records(origin: Input, array: Callable[[], NDArray[Any]], names: list[str]) -> Source:
     """The fields are the columns, unless they are one complex number in a table of several."""
-    if pair := columns.iq_pair(names) if np.squeeze(array()).ndim > 1 else None:
+    if pair := source.iq_pair(names) if np.squeeze(array()).ndim > 1 else None:
         whole = array()[names[pair[0]]] + 1j * array()[names[pair[1]]]
         return from_array(origin, lambda: whole)
     if np.squeeze(array()).ndim > 1:
         raise UserError(f"its records have the shape {array().shape}, and must have one axis")
-    wanted = [names[k] for k in columns.choose(origin.options.column, names, range(len(names)))]
+    wanted = [
+        names[k] for k in source.choose_columns(origin.options.column, names, range(len(names)))
+    ]
 
     def part(start: int, end: int) -> NDArray[Any]:
         table = np.column_stack([array().reshape(-1)[name][start:end] for name in wanted])
-        return columns.combine(table, range(len(wanted)))
+        return source.combine_columns(table, range(len(wanted)))
 
     return sliced(array().size, part)
 

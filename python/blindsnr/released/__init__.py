@@ -23,7 +23,7 @@ ALIASES = {
     "modulations": "modulation.modulations",
     "numerics": "core.numerics",
     "pipeline": "estimation.pipeline",
-    "point_bounds": "theory.point_bounds",
+    "point_bounds": "theory.bounds",
     "receiver": "released.receiver",
     "samples": "core.samples",
     "scaling": "estimation.scaling",

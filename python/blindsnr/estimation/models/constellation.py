@@ -10,7 +10,7 @@ import numpy as np
 from ... import kernels
 from ...core.array_types import Floats, Rows, Symbols, Values
 from ...kernels import POINT_COLUMNS, PointStatistics, Score
-from ...theory import MAX_GAMMA, point_bounds
+from ...theory import MAX_GAMMA, bounds
 from . import impairment
 from .base import Fitted, Windows
 from .carrier import SIGNIFICANCE
@@ -131,13 +131,13 @@ class ConstellationModel(WholeSymbolModel):
 
     def ber(self, fit: WholeSymbolFit) -> Floats:
         """Look it up in the constellation's integrated curve."""
-        return point_bounds.bounds(self.constellation, symbol_gamma(fit)).ber
+        return bounds.of_points(self.constellation, symbol_gamma(fit)).ber
 
     def mi(self, fit: WholeSymbolFit) -> Floats:
         """Look it up in the constellation's integrated curve."""
-        return point_bounds.bounds(self.constellation, symbol_gamma(fit)).mi
+        return bounds.of_points(self.constellation, symbol_gamma(fit)).mi
 
     @staticmethod
     def symbol_variance(constellation: Any, gamma: Floats) -> Floats:
         """Return the Cramér-Rao bound."""
-        return point_bounds.bounds(constellation, gamma).gamma
+        return bounds.of_points(constellation, gamma).gamma

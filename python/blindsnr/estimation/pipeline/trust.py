@@ -11,7 +11,7 @@ from ...core.numerics import at_least
 from ...modulation.constellations import Constellation
 from ..channel import Impairment, Impairments
 from ..models.impairment import ImpairmentFit, draws
-from ..models.impairment.residuals import BINS
+from ..models.impairment.statistics import BINS
 from .refit import is_pulling_in
 
 #: A true model passes these in all but a few windows in 10,000. They are for the G-test on the

@@ -52,8 +52,6 @@ _SIDEBAND, _SKIRT = (0.1, 0.5), (0.8, 1.0)
 _LOPSIDED = 2.1
 #: An FM radio gives FSK as plain pulses, which lock within so many bauds of half the baud rate.
 _NEAR = 0.02
-#: There, this much more in the lower sideband is enough, since PSK is seldom recorded so low.
-_FALLING = 1.7
 #: In n symbols of PSK, the log of the sidebands' ratio is within this over √n: 3.5 standard errors.
 _SCATTER = 16
 #: Near an index of 0.5 the phase steps by ±90°, so the squared steps average under minus this.
@@ -222,13 +220,10 @@ def _is_narrow_fsk(band: Band, carrier: float, starts: Floats, symbols: Symbols)
         # The median skips tones.
         return np.median(power.take(np.rint(bins / band.sps).astype(int), mode="wrap"), 1).tolist()
 
-    lower, upper = sidebands(*_SIDEBAND)
-    clearance = carrier - band.limits[0]
-    if clearance < _SKIRT[1]:  # So low in real audio, the signal has no envelope of its own.
-        by_chance = math.exp(_SCATTER / math.sqrt(symbols.size))
-        falling = _FALLING if abs(clearance - 0.5) < _NEAR else _LOPSIDED
-        return lower > max(falling, by_chance) * upper or upper > max(_LOPSIDED, by_chance) * lower
-    is_lopsided = max(lower, upper) > _LOPSIDED * min(lower, upper)
+    weaker, stronger = sorted(sidebands(*_SIDEBAND))
+    is_lopsided = stronger > _LOPSIDED * weaker
+    if carrier - band.limits[0] < _SKIRT[1]:  # So low in real audio, it has no envelope of its own.
+        return is_lopsided and stronger > math.exp(_SCATTER / math.sqrt(symbols.size)) * weaker
     squared_steps = _steps(symbols) ** 2
     if not (
         is_lopsided or squared_steps.real.sum() < -_QUARTER_STEPS * np.abs(squared_steps).sum()

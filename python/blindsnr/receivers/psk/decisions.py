@@ -34,8 +34,6 @@ _DELAY = 0.02
 #: Earlier stages remove a spur with this fraction of the signal's amplitude. So a mean error that
 #: is larger must be a residual carrier.
 _RESIDUAL = 0.15
-#: A carrier has all but no drift if its phasor, less its mean frequency, has this mean magnitude.
-_NO_DRIFT = 0.7
 #: The correction reaches so many cells beyond the certain ones, to cover the ends of a burst.
 _MARGIN = 2
 
@@ -110,8 +108,7 @@ def _spurs(errors: Symbols, is_used: Mask, result: PskSymbols) -> Symbols:
     carrier = phasors(radians(cycles + result.rotations / (2 * np.pi)))
     spurs = np.zeros_like(errors)
     residual = errors.sum() / np.float32(is_used.sum())
-    is_strong = abs(residual) > _RESIDUAL * np.abs(result.symbols[is_used][::_CELL]).mean()
-    if is_strong and abs(carrier.mean()) < _NO_DRIFT:
+    if abs(residual) > _RESIDUAL * np.abs(result.symbols[is_used][::_CELL]).mean():
         # A residual carrier drifts with the signal. Fitted as a spur, it would spill from Q to I.
         errors = errors - residual * is_used
     # Staggered sampling gives each tone a mirror image.

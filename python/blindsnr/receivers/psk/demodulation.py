@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.array_types import Floats, Symbols
 from ...dsp import clock, filters, phase
-from ...dsp.clock import Forecast
+from ...dsp.clock import Clock, Forecast
 from ...dsp.filters import Waveform
 from ...dsp.mixing import Track, mixed_down, phasors
 from ...dsp.ridges import Presence, Ridge
@@ -38,7 +38,7 @@ class PskSymbols(Demodulated):
     track: Track  # That of the mixer.
     rotations: Floats  # What was taken out of each symbol beyond that, in radians.
     waveform: Waveform  # The matched filter's output.
-    stagger: float = 0  # The time by which Q follows I.
+    stagger: float  # The time by which Q follows I.
 
     def resampled(self, delay: float = 0, rotation: float = 0) -> Symbols:
         """What the symbols would be if they were taken later, or rotated further back."""
@@ -56,38 +56,32 @@ def demodulated(
     synchronised = _staggered if is_staggered else _aligned
     for _ in range(2):
         waveform = filters.matched(baseband, band.sps, rolloff, forecast.rate, passed)
-        result = synchronised(waveform, ridge, forecast, order, cell)
-        is_sure = ridge.is_seen and result.has_clock
-        if not is_sure or abs(result.rate - forecast.rate) < _REFILTER:
+        timing, times, rotations, symbols = synchronised(waveform, ridge, forecast, order, cell)
+        if not (ridge.is_seen and timing.is_seen) or abs(timing.rate - forecast.rate) < _REFILTER:
             break
-        forecast = Forecast(result.rate)
-    return result
+        forecast = Forecast(timing.rate)
+    stagger = is_staggered * 0.5 / timing.rate
+    shared = symbols, times, ridge, timing.rate, timing.is_seen, 0.5 + stagger
+    return PskSymbols(
+        *shared, track=ridge.track, rotations=rotations, waveform=waveform, stagger=stagger
+    )
 
 
 def _aligned(
     waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int, cell: int
-) -> PskSymbols:
+) -> tuple[Clock, Floats, Floats, Symbols]:
     """BPSK and QPSK have the clock in their envelope, whatever the phase."""
     envelope = waveform.samples.real**2 + waveform.samples.imag**2
     timing = clock.find(envelope, waveform.sps, forecast, ridge.presence)
     symbols = waveform.at(times := timing.ticks())
     rotations = phase.tracked(without_data(symbols, order), times, cell, ridge.presence) / order
     symbols *= phasors(-rotations)
-    return PskSymbols(
-        symbols,
-        times,
-        ridge,
-        timing.rate,
-        timing.is_seen,
-        track=ridge.track,
-        rotations=rotations,
-        waveform=waveform,
-    )
+    return timing, times, rotations, symbols
 
 
 def _staggered(
     waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int, cell: int
-) -> PskSymbols:
+) -> tuple[Clock, Floats, Floats, Symbols]:
     """OQPSK has the clock in I and in Q but not in its envelope, so a rough phase comes first."""
     sample_times = np.arange(len(waveform.samples)) / waveform.sps
     lines = without_data(waveform.samples, order)
@@ -105,18 +99,7 @@ def _staggered(
         early, late = derotated.at(times), derotated.at(times + stagger)
         lines = early * np.sign(early.real) - 1j * late * np.sign(late.imag)
         rotations = phase.tracked(lines * phasors(rotations), times, cell, ridge.presence)
-    return PskSymbols(
-        _sampled(waveform, times, rotations, stagger),
-        times,
-        ridge,
-        timing.rate,
-        timing.is_seen,
-        reach=0.5 + stagger,
-        track=ridge.track,
-        rotations=rotations,
-        waveform=waveform,
-        stagger=stagger,
-    )
+    return timing, times, rotations, _sampled(waveform, times, rotations, stagger)
 
 
 def _sampled(waveform: Waveform, times: Floats, rotations: Floats, stagger: float) -> Symbols:

@@ -71,8 +71,10 @@ def find(band: Band, order: int, rolloff: float, is_held: bool = False) -> Ridge
     reach = min(max(PULL_IN, band.drift * sections.symbols), _FURTHEST)
     lowest, highest = band.carriers
     limits = max(centre - reach, lowest) - _SLACK, min(centre + reach, highest) + _SLACK
-    if is_held and (bank := spectrogram.filtered(sections, band, order, rolloff, 0)).is_centred:
-        path = _best_path(bank, band.drift, limits)
+    if is_held:
+        path = _best_path(
+            spectrogram.filtered(sections, band, order, rolloff, 0), band.drift, limits
+        )
         # Wherever it is absent, a burst may have begun on another carrier.
         is_throughout = ridges.presence(path.gains).min() > 0.5
         if path.evidence > _PLENTY and is_throughout and not len(path.jumps):

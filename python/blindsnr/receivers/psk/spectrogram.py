@@ -24,8 +24,6 @@ from ..demodulator import PULL_IN, Band
 _SPS = {2: 2, 4: 3}
 #: The spectrum is looked at so far beyond the carrier's reach, to take in a whole neighbour.
 _BEYOND = 1.5
-#: If one side of a filter has this many times the other's power, a line in it may be the clock's.
-_LOPSIDED = 1.5
 #: A column's length is first cut to this fraction, since it is then rounded up to suit the FFT.
 _ROOM = 0.95
 #: The spectrum is smoothed over this width, which still shows the gap between two signals.
@@ -58,7 +56,6 @@ class Bank(NamedTuple):
     order: int  # M
     spacing: float  # About 1/M, so that each filter serves one baud of that power.
     sps: float
-    is_centred: bool  # Whether the band has about as much power below its middle as above.
 
 
 class Spectrogram(NamedTuple):
@@ -99,13 +96,10 @@ def filtered(sections: Sections, band: Band, order: int, rolloff: float, reach: 
     spectra = np.empty((len(middles), len(sections.spectra), length), np.complex64)
     for out, indices, response in zip(spectra, passed, responses, strict=True):
         np.multiply(sections.spectra.take(indices % sections.spectra.shape[1], 1), response, out)
-    halves = spectra[side].view(np.float32).reshape(-1, 2, length)
-    below, above = np.einsum("shb,shb->h", halves, halves).tolist()
-    is_centred = max(below, above) < _LOPSIDED * min(below, above)
     lines = without_data(sections.joined(spectra), order)
     if not is_live.all():  # A filter rings on into a silence, and there that is a clear line.
         lines *= is_live.take(np.arange(lines.shape[1]) * len(is_live) // lines.shape[1])
-    return Bank(lines, middles / per_baud, order, spacing / per_baud, length / per_baud, is_centred)
+    return Bank(lines, middles / per_baud, order, spacing / per_baud, length / per_baud)
 
 
 @lru_cache(maxsize=64)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import UserError
-from .. import columns
+from .. import source
 from ..source import Input, Source
 from . import lines
 from .cells import Row, delimiter_of, number_in, settle_commas, split
@@ -79,7 +79,7 @@ class _Table:
         )
 
     def _combined(self, table: NDArray[Any], line: int) -> NDArray[Any]:
-        samples = columns.combine(table, range(len(self.selected)))
+        samples = source.combine_columns(table, range(len(self.selected)))
         if self.is_complex is None:
             self.is_complex = samples.dtype.kind == "c"
         elif samples.dtype.kind == "c" and not self.is_complex:
@@ -171,7 +171,7 @@ def _layout(origin: Input, rows: list[Row], delimiter: str) -> tuple[_Table, lis
 
     width = len(rows[0][1])
     headers = [cells for cells in headers if len(cells) == width] + [[""] * width]
-    names = next(filter(columns.iq_pair, headers), headers[0])  # past any row of units
+    names = next(filter(source.iq_pair, headers), headers[0])  # past any row of units
     lowered = [name.lower() for name in names]
     is_twice = lowered.count("i") > 1  # an index, and then I
     samples = [
@@ -184,7 +184,7 @@ def _layout(origin: Input, rows: list[Row], delimiter: str) -> tuple[_Table, lis
             f"only column {numeric[0] + 1} is all numbers, and it only rises, like an index: "
             "name the samples with --column"
         )
-    selected = columns.choose(column, names, samples)
+    selected = source.choose_columns(column, names, samples)
     return _Table(delimiter, decimal, width, {*numeric} - {*samples}, selected), rows
 
 

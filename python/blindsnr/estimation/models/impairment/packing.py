@@ -18,7 +18,7 @@ from ....core.numerics import at_least
 from ....dsp import whittaker
 from ....modulation.constellations import Constellation
 from ....theory import MAX_GAMMA
-from . import fitting, native, residuals, statistics, tracks
+from . import fitting, native, statistics, tracks
 from .density import Samples
 from .inspection import FEWEST_USABLE, inspect
 from .model import NO_IMPULSES, PARAMETERS, Model
@@ -96,7 +96,7 @@ def _fit_on_numpy(
         phase_error=peak.phase_error,
         signal_power=mean_square_gain * model.mean_energy(constellation),
     )
-    shapes, stationarity = residuals.compare_with_draws(model, inspection, samples, constellation)
+    shapes, stationarity = statistics.compare_with_draws(model, inspection, samples, constellation)
     unused_shapes = np.zeros((len(model), (_SHAPE_COUNT - len(shapes)) * len(Shape._fields)))
     return np.column_stack(
         [
