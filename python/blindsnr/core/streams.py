@@ -115,6 +115,7 @@ class TagQueue(Generic[_Tag]):
     def extend(self, tags: Iterable[tuple[int, _Tag]]) -> None:
         """Add tags, in any order."""
         self._tags += tags
+        self._tags.sort(key=_PLACE)  # Tags come nearly in order, so this is quick.
 
     def between(self, start: float, end: float) -> list[tuple[int, _Tag]]:
         """Return the tags from one place up to another, and keep them."""
@@ -131,5 +132,4 @@ class TagQueue(Generic[_Tag]):
         del self._tags[self._count_before(place) :]
 
     def _count_before(self, place: float) -> int:
-        self._tags.sort(key=_PLACE)  # Tags come nearly in order, so this is quick.
         return bisect_left(self._tags, place, key=_PLACE)
