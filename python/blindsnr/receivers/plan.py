@@ -109,11 +109,6 @@ class Plan:
         return int((self.delay - 1) * self.sps) - self.overlap
 
     @cached_property
-    def step_seconds(self) -> float:
-        """The same step, in seconds."""
-        return self.step / self.sps / self.baud
-
-    @cached_property
     def segment(self) -> int:
         """The samples in a segment. Rounding up to whole grains lengthens the overlap before."""
         return GRAIN * math.ceil((self.step + 2 * self.overlap) / GRAIN)

@@ -160,7 +160,7 @@ class Search:
         plan, ridge = self._plan, chosen.ridge
         if not chosen.has_carrier:
             self._last = self._last and Place(self._last.hertz)
-            self._lost += plan.step_seconds
+            self._lost += plan.step / plan.sps / plan.baud
             return
         times, presence = ridge.presence
         times = times[presence >= presence.max() / 2]

@@ -178,6 +178,8 @@ class HoldingBlock(QuickBlock):
         Each length tag is changed to count the items that go out.
         """
         cuts: dict[int, int] = {}
+        if self._length_key is reset_key is pmt.PMT_NIL:  # This saves looking at each tag.
+            return cuts
         for place, tag in self._tags.between(self._read, math.inf):
             key, index = tag.key, place - self._read
             if pmt.eq(key, self._length_key) and (length := self._packet_length(tag)):
