@@ -57,7 +57,7 @@ _SCATTER = 16
 #: Near an index of 0.5 the phase steps by ±90°, so the squared steps average under minus this.
 #: Those of QPSK average 0 ± 0.04.
 _QUARTER_STEPS = 0.2
-#: An echo raises PSK's kurtosis by 0.3 or more over that of a constant envelope, before noise.
+#: Shaped PSK has a kurtosis that is at least this far above that of a constant envelope in noise.
 _LEAST_RIPPLE = 0.12
 #: BPSK leaves only noise on Q. An excess of these fractions of the signal and of the noise is
 #: significant.
