@@ -71,4 +71,10 @@ def assert_alike(now, then, name):
 @pytest.mark.parametrize("case", RADIO_CASES)
 def test_the_receiver_the_equalizer_and_the_commands(case):
     released = json.loads((RELEASE.with_name("1.3.0") / "radio_answers.json").read_text())
-    assert_alike(RADIO_CASES[case](), released[case], case)
+    now, then = RADIO_CASES[case](), released[case]
+    if "receive" in then:  # The phase ambiguity is open, and 1.3.0 too settles it anew on NumPy 2.
+        ours, theirs = (np.array(each["receive"]["symbols"]).view(complex) for each in (now, then))
+        sector = np.pi if "bpsk" in case else np.pi / 2
+        rotation = sector * np.rint(np.angle(np.vdot(ours, theirs)) / sector)
+        now["receive"]["symbols"] = (ours * np.exp(1j * rotation)).view(float).tolist()
+    assert_alike(now, then, case)
