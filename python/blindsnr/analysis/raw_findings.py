@@ -27,26 +27,23 @@ _MIRRORED = 1.12
 _ROLLOFFS, _BETTER = (0.2, 0.35, 0.5, 0.7, 1.0), 0.7
 
 
-class Search(Protocol):
+class SecondPass(Protocol):
     """A second pass over the capture, with other assumptions."""
 
     def __call__(self, *, anywhere: bool = False, as_iq: bool = False) -> CaptureReceiver | None:
         """The capture's PSK at any rate: on the carrier that was given, or `anywhere`."""
 
 
-def findings(received: CaptureReceiver, search: Search, iq_format: str | None) -> list[Finding]:
+def findings(received: CaptureReceiver, search: SecondPass, iq_format: str | None) -> list[Finding]:
     """Return the warnings about a received capture. `iq_format` is set if it may be I and Q."""
     is_explained = received.is_convincing or "manchester" in received.mismatches
     best = received if is_explained else search()
     if iq_format and _is_iq(received, best, search):
         return [complex_as_real(iq_format)]
-    is_better = (
-        best
-        and best is not received
-        and (not received.is_locked or best.gamma > CLEARER * received.gamma)
-    )
-    if best and is_better and (finding := _other_settings(received, best)):
-        return [finding]
+    if best and best is not received:
+        is_better = not received.is_locked or best.gamma > CLEARER * received.gamma
+        if is_better and (finding := _other_settings(received, best)):
+            return [finding]
     plan, clearest = received.plan, received.clearest
     if received.mismatches:
         return [plan.demodulator.finding(received.mismatches[0], plan.baud)]
@@ -78,7 +75,7 @@ def _paired(samples: Symbols) -> Symbols:
     return np.ascontiguousarray(samples[: len(samples) // 2 * 2]).view(np.complex64)
 
 
-def _is_iq(received: CaptureReceiver, best: CaptureReceiver | None, search: Search) -> bool:
+def _is_iq(received: CaptureReceiver, best: CaptureReceiver | None, search: SecondPass) -> bool:
     """Read as real, I and Q can pass for a signal at half their baud rate, and so the reverse."""
     if best is None or best.clearest is None:
         return search(as_iq=True) is not None

@@ -149,9 +149,9 @@ class _RawCapture:
         capture, first, asked = self._capture, next(self._capture.chunks), self._asked
         is_real = first.dtype.kind != "c"
         iq_format = _as_complex(capture.format) if is_real and capture.is_headerless else None
-        found = None if asked.baud else self._best_guess(iq_format)
+        trial = None if asked.baud else self._best_guess(iq_format)
         try:
-            receiver = CaptureReceiver(asked.plan(self._rate, first, found), asked.carrier)
+            receiver = CaptureReceiver(asked.plan(self._rate, first, trial), asked.carrier)
         except ValueError:  # I and Q may have half the sample rate, and a carrier below 0 Hz.
             self._refuse_iq(iq_format)
             raise

@@ -130,14 +130,14 @@ class ReceiverOptions:
         modulations = [*dict.fromkeys([self.modulation, *DEMODULATORS])]
         return BaudSearch(samp_rate, modulations, self._rolloff, self.carrier)
 
-    def accepts(self, found: CaptureReceiver) -> bool:
+    def accepts(self, trial: CaptureReceiver) -> bool:
         """Tell whether to go on with a search's result. A modulation that was named is binding."""
-        return self._arguments.modulation is None or found.plan.modulation == self.modulation
+        return self._arguments.modulation is None or trial.plan.modulation == self.modulation
 
-    def plan(self, samp_rate: float, samples: Symbols, found: CaptureReceiver | None) -> Plan:
-        """Return the plan for samples like these, at the rate that was given or else `found`."""
+    def plan(self, samp_rate: float, samples: Symbols, trial: CaptureReceiver | None) -> Plan:
+        """Return the plan for such samples, at the rate that was given or else a trial's."""
         baud, modulation = (
-            (found.baud, found.plan.modulation) if found else (self.baud, self.modulation)
+            (trial.baud, trial.plan.modulation) if trial else (self.baud, self.modulation)
         )
         is_real, equalize = samples.dtype.kind != "c", self._arguments.equalize is not False
         return Plan(samp_rate, baud or 0, modulation, self._rolloff, is_real, equalize=equalize)

@@ -170,34 +170,36 @@ def _of_symbols(
             yield chunk, (count + np.arange(len(chunk))) / baud, None
             count += len(chunk)
 
-    return _read(timed(), Meter(inputs.settings(arguments), baud), baud)
+    return _readings(timed(), Meter(inputs.settings(arguments), baud), baud)
 
 
 def _of_samples(
     arguments: argparse.Namespace, chunks: Iterator[Symbols], samp_rate: float
 ) -> Iterator[Second]:
-    """The same, through the receiver. With no baud rate, each second is searched until one is."""
-    asked, found, start = inputs.ReceiverOptions(arguments), None, 0
+    """The same, through the receiver. With no baud rate, it searches each second for one."""
+    asked, trial, start = inputs.ReceiverOptions(arguments), None, 0
     if asked.baud is None:
         chunks = streams.regrouped(chunks, round(samp_rate))
     for first in chunks:
         if asked.baud:
             break
-        if (found := asked.search(samp_rate).in_a_second(first)) and asked.accepts(found):
-            note(f"found {found.plan.modulation.upper()} at {found.baud:.5g} baud")
+        if (trial := asked.search(samp_rate).in_a_second(first)) and asked.accepts(trial):
+            note(f"found {trial.plan.modulation.upper()} at {trial.baud:.5g} baud")
             break
         yield Second(start + min(len(first) / samp_rate, 1), Reading())
         start += 1
     else:
         return
-    plan = asked.plan(samp_rate, first, found)
+    plan = asked.plan(samp_rate, first, trial)
     segments = streams.run(Receiver(plan, asked.carrier), chain([first], chunks))
     timed = ((each.symbols, each.times / samp_rate, each.verdict) for each in segments)
-    for end, reading in _read(timed, Meter(inputs.settings(arguments, plan), plan.baud), plan.baud):
+    for end, reading in _readings(
+        timed, Meter(inputs.settings(arguments, plan), plan.baud), plan.baud
+    ):
         yield Second(start + end, reading)
 
 
-def _read(chunks: Iterable[_Timed], meter: Meter, baud: float) -> Iterator[Second]:
+def _readings(chunks: Iterable[_Timed], meter: Meter, baud: float) -> Iterator[Second]:
     end, latest = 1, 0.0
     for symbols, times, verdict in chunks:
         meter.add(symbols[:0], [(0, verdict)] if verdict else [])

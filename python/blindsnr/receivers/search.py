@@ -1,4 +1,4 @@
-"""Where to look in each segment, and what is at one such place: a signal, a tone, or noise."""
+"""Where to look in each segment, and what is there: a signal, a tone, or noise."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _FEWEST_SYMBOLS = 16
 _PATIENCE = 20
 
 
-class Place(NamedTuple):
+class Tuning(NamedTuple):
     """A frequency to look at, and what the segments before saw there."""
 
     hertz: float
@@ -61,7 +61,7 @@ class Signal(NamedTuple):
 class Candidate(NamedTuple):
     """A band, and what was found in it."""
 
-    place: Place
+    tuning: Tuning
     band: Band
     forecast: Forecast
     ridge: Ridge
@@ -83,21 +83,21 @@ class Candidate(NamedTuple):
         return self.has_carrier and self.signal is not None and self.signal.demodulated.has_clock
 
 
-def examined(plan: Plan, place: Place, band: Band, forecast: Forecast) -> Candidate:
+def examined(plan: Plan, tuning: Tuning, band: Band, forecast: Forecast) -> Candidate:
     """Find a band's carrier, demodulate it, and tell a signal from a tone."""
     demodulator = plan.demodulator
-    coasted = demodulator.coast(band, forecast) if place.is_steady else None
-    ridge = coasted.ridge if coasted else demodulator.acquire(band, place.is_held)
+    coasted = demodulator.coast(band, forecast) if tuning.is_steady else None
+    ridge = coasted.ridge if coasted else demodulator.acquire(band, tuning.is_held)
     if not ridge.is_seen:
-        return Candidate(place, band, forecast, ridge)
+        return Candidate(tuning, band, forecast, ridge)
     signal = _located(coasted or demodulator.demodulate(band, ridge, forecast), band)
 
     at_handover = float(ridge.track.at((plan.segment - plan.step) / plan.sps))
     is_same = abs(at_handover - band.centre) < SAME_FREQUENCY
-    goes_on = place.is_held and place.has_sent_data and is_same
+    goes_on = tuning.is_held and tuning.has_sent_data and is_same
     most_constancy = _CONSTANT if signal.demodulated.has_clock else _DOUBTFUL
     is_tone = not goes_on and constancy(plan, signal) > most_constancy
-    return Candidate(place, band, forecast, ridge, signal, goes_on, is_tone)
+    return Candidate(tuning, band, forecast, ridge, signal, goes_on, is_tone)
 
 
 def signal_of(plan: Plan, candidate: Candidate) -> Signal:
@@ -141,31 +141,31 @@ class Search:
 
     def __init__(self, plan: Plan, setting: float | None) -> None:
         self._plan, self._setting = plan, setting
-        self._last: Place | None = None
+        self._last: Tuning | None = None
         self._drift = 0.0  # In Hz/s.
         self._lost = 0.0  # Seconds ago.
 
-    def places(self, samples: Symbols) -> Iterator[Place]:
-        """Give one or more places to look, with the likeliest first."""
-        plan, tried = self._plan, list[Place]()
-        for place in self._likely_places(samples):
-            if all(abs(place.hertz - each.hertz) > PULL_IN * plan.baud / 2 for each in tried):
-                tried.append(place)
-                yield place
+    def tunings(self, samples: Symbols) -> Iterator[Tuning]:
+        """Give one or more tunings to try, with the likeliest first."""
+        plan, tried = self._plan, list[Tuning]()
+        for tuning in self._likely_tunings(samples):
+            if all(abs(tuning.hertz - each.hertz) > PULL_IN * plan.baud / 2 for each in tried):
+                tried.append(tuning)
+                yield tuning
         if not tried:
-            yield Place(sum(plan.carriers) / 2)
+            yield Tuning(sum(plan.carriers) / 2)
 
     def note(self, chosen: Candidate) -> None:
         """Remember the candidate that was chosen from this segment."""
         plan, ridge = self._plan, chosen.ridge
         if not chosen.has_carrier:
-            self._last = self._last and Place(self._last.hertz)
+            self._last = self._last and Tuning(self._last.hertz)
             self._lost += plan.step / plan.sps / plan.baud
             return
         times, presence = ridge.presence
         times = times[presence >= presence.max() / 2]
         hertz = ridge.track.at(times) * plan.baud
-        self._last = Place(
+        self._last = Tuning(
             self._tunable(hertz[-1]),
             is_held=presence[-1] > 0.5,
             is_steady=ridge.is_steady,
@@ -179,13 +179,13 @@ class Search:
     def _tunable(self, hertz: float) -> float:
         return self._plan.nearest_carrier(hertz if self._plan.real else self._plan.wrapped(hertz))
 
-    def _likely_places(self, samples: Symbols) -> Iterator[Place]:
+    def _likely_tunings(self, samples: Symbols) -> Iterator[Tuning]:
         if self._last:
             yield self._last
             if 0 < self._lost < _PATIENCE:
-                yield Place(self._tunable(self._last.hertz + self._drift * self._lost))
+                yield Tuning(self._tunable(self._last.hertz + self._drift * self._lost))
         if self._setting is not None:
-            yield Place(self._setting)
+            yield Tuning(self._setting)
             return
         plan = self._plan
         if len(samples) < _FEWEST_SYMBOLS * plan.samp_rate / plan.baud:
@@ -193,4 +193,4 @@ class Search:
         strengths = spectra.strengths(samples, plan.baud / plan.samp_rate, reversals=True)
         hertz = np.fft.fftfreq(len(strengths), 1 / plan.samp_rate)
         for peak in spectra.peaks(strengths, plan.real)[:_TRIES]:
-            yield Place(plan.nearest_carrier(hertz[peak]))
+            yield Tuning(plan.nearest_carrier(hertz[peak]))

@@ -20,7 +20,7 @@ from ..dsp.clock import Forecast
 from ..dsp.filters import decimated
 from .demodulator import Band, Demodulated
 from .plan import Plan
-from .search import RUN, Candidate, Place, Search, Signal, examined, signal_of
+from .search import RUN, Candidate, Search, Signal, Tuning, examined, signal_of
 from .spurs import Spur, SpurJudge, without_spurs
 from .verdicts import Classifier, Verdict
 
@@ -106,12 +106,12 @@ class Receiver:
         """Return the first with a clock, or else the likeliest of those with a carrier, or any."""
         plan, search, tried = self.plan, self._search, []
         is_live = conditioning.live(samples, plan.decimation, plan.sps)
-        for place in search.places(conditioning.trimmed(samples, is_live)):
-            forecast = Forecast(self._rate, self._next_time if place.is_held else None)
-            band = without_spurs(self._decimated(samples, is_live, place))
-            cleaned = examined(plan, place, band, forecast)
+        for tuning in search.tunings(conditioning.trimmed(samples, is_live)):
+            forecast = Forecast(self._rate, self._next_time if tuning.is_held else None)
+            band = without_spurs(self._decimated(samples, is_live, tuning))
+            cleaned = examined(plan, tuning, band, forecast)
             restored = self._spur_judge.alternatives(cleaned)
-            rivals = [examined(plan, place, each, forecast) for each in restored]
+            rivals = [examined(plan, tuning, each, forecast) for each in restored]
             tried.append(candidate := self._spur_judge.best(cleaned, rivals))
             if candidate.has_clock:
                 self._rate = signal_of(plan, candidate).demodulated.rate
@@ -121,14 +121,14 @@ class Receiver:
         self._spur_judge.note(best)
         return best
 
-    def _decimated(self, samples: Symbols, is_live: Mask, place: Place) -> Band:
+    def _decimated(self, samples: Symbols, is_live: Mask, tuning: Tuning) -> Band:
         plan, (lowest, highest) = self.plan, self.plan.carriers
         anywhere = -math.inf, math.inf
         return Band(
-            decimated(samples, plan.decimation, place.hertz / plan.samp_rate),
+            decimated(samples, plan.decimation, tuning.hertz / plan.samp_rate),
             is_live,
             plan.sps,
-            centre=place.hertz / plan.baud,
+            centre=tuning.hertz / plan.baud,
             limits=(0, plan.samp_rate / plan.baud / 2) if plan.real else anywhere,
             carriers=(lowest / plan.baud, highest / plan.baud) if plan.real else anywhere,
             drift=plan.drift,

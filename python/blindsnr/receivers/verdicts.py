@@ -57,7 +57,9 @@ class Classifier:
         self, best: Candidate, demodulated: Demodulated, equalized: Symbols, kept: slice
     ) -> Verdict:
         """Judge the `kept` symbols of the candidate that was chosen."""
-        plan, self._passed = self._plan, self._passed * best.goes_on
+        plan = self._plan
+        if not best.goes_on:
+            self._passed = 0
         if not (best.has_carrier and best.signal and best.signal.is_present[kept].any()):
             return NO_CARRIER
         is_present = best.signal.is_present[: len(equalized)]
@@ -71,7 +73,7 @@ class Classifier:
             doubts = plan.demodulator.doubts(best.band, demodulated, equalized, present)
             self._passed = 0 if doubts else self._passed + min(len(times), _PROBATION // 2)
             self._untested = 0
-            if doubts or self._passed >= _PROBATION or not best.place.is_held:
+            if doubts or self._passed >= _PROBATION or not best.tuning.is_held:
                 self._doubts = doubts
         self._without_a_clock = 0 if best.has_clock else self._without_a_clock + 1
         has_no_clock = self._without_a_clock >= _MOST_WITHOUT_A_CLOCK

@@ -213,7 +213,6 @@ def _is_narrow_fsk(band: Band, carrier: float, starts: Floats, symbols: Symbols)
     length = int(symbols.shape[1] * band.sps)
     firsts = (starts * band.sps).astype(int).clip(0, len(band.samples) - length)
     power = spectra.welch(band.samples, spectra.hann(length), firsts)
-    offsets = (fft.fftfreq(length, 1 / band.sps) - carrier + band.sps / 2) % band.sps - band.sps / 2
 
     def sidebands(inner: float, outer: float) -> list[float]:
         bins = (carrier + np.outer([-1, 1], np.arange(inner, outer, band.sps / length))) * length
@@ -231,6 +230,7 @@ def _is_narrow_fsk(band: Band, carrier: float, starts: Floats, symbols: Symbols)
         return False
 
     # An echo or the data can do the same to PSK. But only FSK has no ripple beyond the noise's.
+    offsets = (fft.fftfreq(length, 1 / band.sps) - carrier + band.sps / 2) % band.sps - band.sps / 2
     is_within = np.abs(offsets) < _SKIRT[1]
     rows = sliding_window_view(band.samples, length)[firsts]
     envelope = np.abs(fft.ifft(fft.fft(rows) * is_within)) ** 2
