@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import kernels
-from ..core.array_types import Symbols
+from ..core.array_types import Symbols, Values
 from ..core.numerics import exp_in_place
 from ..kernels import POINT_COLUMNS, Column, PointStatistics
 from ..modulation.constellations import Constellation
@@ -83,6 +83,18 @@ def _negentropy_of_points(z: Symbols, constellation: Constellation) -> Negentrop
         return _without_gain_and_offset(errors.view(np.complex64)[0] * (-2 / noise), z)
 
     return Negentropy(value, gain**2 / noise, scores)
+
+
+def squared_errors(z: Symbols, constellation: Constellation, gain: float, noise: float) -> Values:
+    """Return each sample's squared distance from its decision, on the rails that carry data."""
+    if constellation.has_rails:
+        amplitude = np.float32(gain / constellation.bits**0.5)
+        return sum(
+            (np.abs(rail) - amplitude) ** 2 for rail in (z.real, z.imag)[: constellation.bits]
+        )
+    errors = np.empty((1, 2 * len(z)), np.float32)
+    kernels.active.posterior_errors(z.view(np.float32)[None], constellation.iq, gain, noise, errors)
+    return errors[0, ::2] ** 2 + errors[0, 1::2] ** 2
 
 
 def kurtosis_scores(z: Symbols) -> Symbols:

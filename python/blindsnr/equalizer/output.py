@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from ..core.array_types import Symbols
-from . import selection
+from ..core.array_types import Mask, Symbols
+from ..modulation.constellations import Constellation
+from . import contrasts, selection
 from .bypass import Fit
 from .stretch import REACH, Stretch
 from .trial import ADOPTION_PENALTY, Trial
@@ -17,10 +19,22 @@ from .trial import ADOPTION_PENALTY, Trial
 #: The baseline is averaged over a triangle that reaches this many symbols to each side. It suits
 #: the DC blocker of gr-satellites, and half or twice as many do nearly as well there.
 _BASELINE_REACH = 33
+#: Within a stretch, it costs _SWITCH nats to turn the filter off or on. An error counts for at most
+#: _MOST_A_SYMBOL, so that the noise in a gap, which is near no point, has no say.
+_SWITCH, _MOST_A_SYMBOL = 5.0, 5.0
 
 
-def finished(fit: Fit, on_axis_within: float) -> tuple[Symbols, float]:
-    """Return the output at the input's amplitude, phase and offset, and the dB that it gains.
+class Finished(NamedTuple):
+    """A filter's output at the input's amplitude, phase and offset."""
+
+    samples: Symbols
+    #: False where the samples were better as they came.
+    helps: Mask
+    gain_db: float
+
+
+def finished(fit: Fit, constellation: Constellation, on_axis_within: float) -> Finished:
+    """Put back what the fit took out.
 
     A phase error of less than `on_axis_within` radians is not put back.
     """
@@ -37,7 +51,39 @@ def finished(fit: Fit, on_axis_within: float) -> tuple[Symbols, float]:
     if on_axis_within:
         error = cmath.phase(gains[stretch.places].sum() if np.ndim(gains) else gains)
         gains = gains * np.complex64(cmath.exp(-1j * error * (abs(error) < on_axis_within)))
-    return output * gains + offset, fit.gain_db + restored_db
+    helps = _where_it_helps(fit.trial._replace(output=output), constellation, gain)
+    return Finished(output * gains + offset, helps, fit.gain_db + restored_db)
+
+
+def _where_it_helps(trial: Trial, constellation: Constellation, gain: complex) -> Mask:
+    """Find the runs of symbols that lie nearer their decisions without the filter.
+
+    A stretch's edges are rough, and the channel may change within it for too short a time to show.
+    """
+    stretch, helps = trial.stretch, np.ones(len(trial.output), bool)
+    if not trial.has_open_eye:
+        return helps
+    symbols, ratio = stretch.used(trial.output), trial.negentropy.gamma * 2 / stretch.dimensions
+    noise = float(np.vdot(symbols, symbols).real) / len(symbols) / (1 + ratio)
+    unfiltered, filtered = (
+        contrasts.squared_errors(each, constellation, math.sqrt(ratio * noise), noise)
+        for each in (stretch.samples / np.asarray(gain, stretch.samples.dtype), trial.output)
+    )
+    most = np.float32(_MOST_A_SYMBOL / (per_error := stretch.dimensions / (2 * noise)))
+    sums = np.cumsum(np.minimum(unfiltered, most) - np.minimum(filtered, most), dtype=float)
+    sums = per_error * np.append(0, sums)
+    # The ends are margins, so there the filter is off until it gains.
+    sums[0], sums[-1] = 2 * _SWITCH, sums[-1] - 2 * _SWITCH
+    parts = [(0, len(sums))]
+    while parts:
+        first, end = parts.pop()
+        falls = np.maximum.accumulate(sums[first:end]) - sums[first:end]
+        if falls.max() > 2 * _SWITCH:
+            trough = first + int(falls.argmax())
+            peak = first + int(sums[first:trough].argmax())
+            helps[peak:trough] = False
+            parts += [(first, peak + 1), (trough, end)]
+    return helps
 
 
 def _with_baseline_restored(trial: Trial) -> tuple[Symbols, float]:

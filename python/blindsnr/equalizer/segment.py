@@ -109,16 +109,19 @@ class Segment:
         output[MARGIN : MARGIN + np.size(carried_output)] = carried_output
         on_axis_within = self._on_axis * self._constellation.sector / 4
         filtered = [
-            (part, *finished(part.fit, on_axis_within)) for part in parts if part.fit.nats_gained
+            (part, *finished(part.fit, self._constellation, on_axis_within))
+            for part in parts
+            if part.fit.nats_gained
         ]
-        for part, samples, _ in filtered:
+        for part, samples, *_ in filtered:
             samples[:] = _scaled(samples, part.scale)
         for margin in (MARGIN, 0):  # A stretch's own filter comes last, and overwrites any margin.
-            for part, samples, _ in filtered:
+            for part, samples, helps, _ in filtered:
                 within = slice(MARGIN - margin, len(samples) - MARGIN + margin)
                 places = output[part.start : part.end + 2 * MARGIN]
-                np.copyto(places[within], samples[within], where=part.is_ordinary[REACH:][within])
-        stretches = [Filtered(part.start, part.end, gain_db) for part, _, gain_db in filtered]
+                is_used = helps & part.is_ordinary[REACH:-REACH]
+                np.copyto(places[within], samples[within], where=is_used[within])
+        stretches = [Filtered(part.start, part.end, gain_db) for part, *_, gain_db in filtered]
         return Equalized(output[MARGIN : edges[-1] + 2 * MARGIN], memory, stretches)
 
     def _each_fitted(
