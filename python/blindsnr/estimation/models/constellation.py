@@ -21,6 +21,8 @@ from .whole_symbol import WholeSymbolFit, WholeSymbolModel, llr_gamma, rail_fiel
 _WELL_DETERMINED = 100
 #: The energy of a point has a standard deviation of at most this, in the usual constellations.
 _ENERGY_DEVIATION = 0.65
+#: An offset with less than this fraction of the power cannot make noise look like a signal.
+_HARMLESS_OFFSET = 0.05
 
 
 def standard_scores(statistics: PointStatistics) -> Floats:
@@ -75,12 +77,15 @@ class ConstellationModel(WholeSymbolModel):
         llr_gamma = impairment.llr_gamma(repair, gamma, self.settings.bits, is_unlocked)
         # Near noise, a blind standard score in ln γ is twice that of the likelihood.
         detection = 0 if repair.inspection.known else 0.5 / variance**0.5
+        # This model's own score takes a DC offset, or one constant symbol, for a signal.
+        if abs(repair.offset * repair.inspection.scale) ** 2 < _HARMLESS_OFFSET * power:
+            detection = max(fit.detection[row], detection)
         return WholeSymbolFit(
             count=2 * count,
             power=power / 2,
             gamma=min(gamma, MAX_GAMMA) / 2,
             llr_scale=(1 + llr_gamma) / power,
-            detection=max(fit.detection[row], detection),
+            detection=detection,
             is_locked=False,
             phase=fit.phase[row],
             decision_error=fit.decision_error[row],

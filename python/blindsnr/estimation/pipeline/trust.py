@@ -38,6 +38,9 @@ _SPARSE_IMPULSES = 0.015
 _HARMLESS_IMPULSES = 3.9
 #: A point is unused if its prior is under this fraction of an equal one.
 _UNUSED_POINT = 0.02
+#: No fitted prior is that small in a short window. There a point is unused if it has under this
+#: many symbols, and under this fraction of its share.
+_UNUSED_COUNT, _RARE_POINT = 4, 0.2
 #: A shorter window can hold one symbol alone by accident, as in a preamble.
 _SHORTEST_CONSTANT = 64
 
@@ -143,7 +146,9 @@ def _clipping_hides_the_amplitude(fit: ImpairmentFit, constellation: Constellati
 def _uses_half_the_points(fit: ImpairmentFit) -> bool:
     """Half of a constellation's points are another constellation."""
     points = len(fit.priors)
-    return sum(prior < _UNUSED_POINT / points for prior in fit.priors) >= max(points / 2, 2)
+    in_a_short_window = min(_UNUSED_COUNT / fit.inspection.count, _RARE_POINT / points)
+    least = max(_UNUSED_POINT / points, in_a_short_window)
+    return sum(prior < least for prior in fit.priors) >= max(points / 2, 2)
 
 
 def _has_dense_impulses(fit: ImpairmentFit, constellation: Constellation) -> bool:
