@@ -15,7 +15,7 @@ from ...core.docstrings import with_shared_parameters
 from .. import verdict_tags
 from ..scheduler.lifetime import KeptAlive
 from ..settings import BlockSettings
-from .playout import Playout
+from .playout import Packet, Playout
 
 #: The seconds from one reading to the next, as in GNU Radio's own Qt sinks.
 _PERIOD = 0.1
@@ -62,8 +62,20 @@ class meter_f(KeptAlive, gr.sync_block):
         return len(symbols)
 
     def reading(self) -> Reading:
-        """Return the latest reading: `snr_db`, `carrier`, `doubts`, `present` and `trusted`."""
-        return self._playout.latest
+        """Return the latest reading: `snr_db`, `carrier`, `doubts`, `present` and `trusted`.
+
+        The receiver's symbols come in lumps, so a packet may come and go between two calls. It is
+        then returned once, unless it is over a second old.
+        """
+        return self._playout.poll()
+
+    def last_packet(self) -> Packet | None:
+        """Return the last trusted `snr_db` and `carrier`, and their `age` in seconds."""
+        return self._playout.last_packet
+
+    def peak_db(self) -> float | None:
+        """Return the highest trusted Es/N0 of the last `history` seconds."""
+        return self._playout.peak_db()
 
     def frequency(self) -> float:
         """Return the radio frequency in Hz that a carrier of 0 Hz stands for."""
@@ -81,7 +93,7 @@ class meter_f(KeptAlive, gr.sync_block):
     def _widget(self) -> Any:
         from .widget import MeterWidget  # No other block needs Qt.
 
-        return MeterWidget(self._playout, self._history, self.frequency)
+        return MeterWidget(self._playout, self._history, self.frequency, self._dtype is np.float32)
 
 
 @with_shared_parameters

@@ -26,6 +26,16 @@ _TIMEOUT_FACTOR = 3
 _MOST_POINTS = 512
 
 
+class Packet(NamedTuple):
+    """The last trusted reading of a signal."""
+
+    snr_db: float
+    #: In Hz; None with no receiver.
+    carrier: float | None
+    #: The seconds of symbols since then. It is 0 while the signal is on.
+    age: float
+
+
 class View(NamedTuple):
     """What to draw."""
 
@@ -34,6 +44,7 @@ class View(NamedTuple):
     #: The seconds before now of each reading so far, and its Es/N0 in dB or NaN if not trusted.
     times: Floats
     snr_db: Floats
+    last_packet: Packet | None
 
 
 class Playout:
@@ -43,21 +54,53 @@ class Playout:
         """A reading comes each `period`, and rests on symbols that last for `pooled`."""
         self._period, self._longest_wait = period, max(_LONGEST_WAIT, pooled)
         self._most_waiting = math.ceil(self._longest_wait / period)
-        self._recent = deque[tuple[Reading, Symbols]](maxlen=self._most_waiting + 1)
+        self._recent = deque[tuple[Reading, Symbols, Packet | None]](maxlen=self._most_waiting + 1)
         self._snr_db = deque[float](maxlen=math.ceil(history / period) + self._most_waiting + 1)
         self._waiting = 0.0  # Readings that are not yet shown. A fraction is one that soon will be.
         self._last_view = self._last_new = -math.inf
         self._is_new = False
         self._changing = threading.Lock()
-        self.latest = Reading()
+        self._latest = Reading()
+        self._has_a_poller = self._is_polled = False
+        self._missed = deque[tuple[Reading, int]]()  # Each has its number among the readings.
+        self._count, self._history_count = 0, math.ceil(history / period)
+        self.last_packet: Packet | None = None
 
     def add(self, reading: Reading, symbols: Symbols) -> None:
         """Take the next reading, with the symbols that are new in it."""
         with self._changing:
-            self._recent.append((reading, symbols[-_MOST_POINTS:]))
+            self._hold(reading)
+            self._recent.append((reading, symbols[-_MOST_POINTS:], self.last_packet))
             self._snr_db.append(reading.snr_db if reading.trusted else math.nan)  # type: ignore[arg-type]
             self._waiting = min(self._waiting + 1, self._most_waiting)
-            self.latest, self._is_new = reading, True
+            self._latest, self._is_new = reading, True
+
+    def _hold(self, reading: Reading) -> None:
+        """Keep what a packet leaves behind."""
+        self._count += 1
+        if reading.trusted and reading.snr_db is not None:
+            self.last_packet = Packet(reading.snr_db, reading.carrier, 0)
+            self._is_polled &= self._latest.trusted
+        elif self.last_packet:
+            self.last_packet = self.last_packet._replace(age=self.last_packet.age + self._period)
+        if self._has_a_poller and self._latest.trusted and not (reading.trusted or self._is_polled):
+            self._missed.append((self._latest, self._count))
+        while self._missed and self._count - self._missed[0][1] >= self._most_waiting:
+            self._missed.popleft()
+
+    def poll(self) -> Reading:
+        """Return a packet that came and went since the last call, or else the latest reading."""
+        with self._changing:
+            if self._missed:
+                return self._missed.popleft()[0]
+            self._has_a_poller = self._is_polled = True
+            return self._latest
+
+    def peak_db(self) -> float | None:
+        """Return the highest trusted figure in the history."""
+        with self._changing:
+            figures = [*self._snr_db][-self._history_count :]
+        return max(filter(math.isfinite, figures), default=None)
 
     def view(self, now: float) -> View | None:
         """Return what is due at that time on a steady clock, or None if no symbols are coming."""
@@ -71,4 +114,5 @@ class Playout:
             unshown = min(int(self._waiting), len(self._recent) - 1)
             snr_db = np.array([*islice(self._snr_db, len(self._snr_db) - unshown)])
             times = self._period * np.arange(1 - len(snr_db), 1)
-            return View(*self._recent[-1 - unshown], times, snr_db)
+            reading, symbols, last_packet = self._recent[-1 - unshown]
+            return View(reading, symbols, times, snr_db, last_packet)

@@ -12,7 +12,7 @@ from PyQt5 import QtCore, QtWidgets
 from ...analysis.meter import Reading
 from ...core.array_types import Symbols
 from ...core.errors import need
-from .playout import Playout, View
+from .playout import Packet, Playout, View
 
 #: Milliseconds between redrawings: twice for each reading, so that none is passed over.
 _REDRAW = 50
@@ -24,20 +24,25 @@ _GREEN, _AMBER, _GREY, _BLUE = "#1a7f37", "#b35900", "#6e6e6e", "#0550ae"
 
 
 class MeterWidget(QtWidgets.QWidget):
-    """Its labels have the object names `reading`, `hint` and `carrier`."""
+    """Its labels have the object names `reading`, `hint`, `carrier` and `peak`."""
 
-    def __init__(self, playout: Playout, history: float, frequency: Callable[[], float]) -> None:
+    def __init__(
+        self, playout: Playout, history: float, frequency: Callable[[], float], is_real: bool
+    ) -> None:
         super().__init__()
         self._playout, self._history, self._frequency = playout, history, frequency
         self._drawn: Symbols | None = None
         self._reading = _label("reading", points=44)
         self._reading.setMinimumWidth(self._reading.fontMetrics().horizontalAdvance("not trusted "))
         self._hint, self._carrier = _label("hint", points=11), _label("carrier", points=12)
+        self._peak = _label("peak", points=12)
         self._hint.setFixedHeight(2 * self._hint.fontMetrics().lineSpacing())
 
         constellation = _plot("I", "Q")
-        constellation.setAspectLocked()
-        constellation.setRange(xRange=(-_REACH, _REACH), yRange=(-_REACH, _REACH))
+        constellation.setAspectLocked(not is_real)
+        constellation.showAxis("left", not is_real)
+        height = 1 if is_real else _REACH
+        constellation.setRange(xRange=(-_REACH, _REACH), yRange=(-height, height))
         self._points = need("pyqtgraph").ScatterPlotItem(size=3, pen=None, brush=_BLUE)
         constellation.addItem(self._points)
         self._trend = _plot("Seconds", "Es/N0, dB")
@@ -46,7 +51,13 @@ class MeterWidget(QtWidgets.QWidget):
 
         labels = QtWidgets.QVBoxLayout()
         labels.addStretch()
-        for label in _label("title", 14, "Es/N0"), self._reading, self._carrier, self._hint:
+        for label in (
+            _label("title", 14, "Es/N0"),
+            self._reading,
+            self._carrier,
+            self._peak,
+            self._hint,
+        ):
             labels.addWidget(label)
         labels.addStretch()
         grid = QtWidgets.QGridLayout(self)
@@ -66,13 +77,16 @@ class MeterWidget(QtWidgets.QWidget):
             self._points.clear()
         elif view.symbols is not self._drawn:
             self._drawn = view.symbols
-            self._show(view.reading, view.reading.hint)
+            self._show(view.reading, view.reading.hint, view.last_packet)
             self._draw_symbols(view.symbols)
             self._draw_trend(view)
 
-    def _show(self, reading: Reading, hint: str) -> None:
+    def _show(self, reading: Reading, hint: str, last_packet: Packet | None = None) -> None:
         colour = _GREEN if reading.trusted else _AMBER if reading.present else _GREY
         self._reading.setStyleSheet(f"color: {colour}")
+        if last_packet and not reading.present:
+            reading = Reading(last_packet.snr_db, last_packet.carrier)
+            hint = f"no signal: last packet {_age_text(last_packet.age)} ago"
         self._reading.setText(reading.headline)
         # Qt's own word wrap would make the whole window scroll.
         self._hint.setText(hint.replace(": ", ":\n"))
@@ -82,7 +96,7 @@ class MeterWidget(QtWidgets.QWidget):
         points = symbols[np.isfinite(symbols)].astype(complex)
         if points.any():
             points /= np.sqrt(np.mean(np.abs(points) ** 2))
-        if symbols.dtype.kind != "c":  # Real samples are spread along Q in time, to be seen.
+        if symbols.dtype.kind != "c":  # Real samples are spread upwards in time, to be seen.
             points += 1j * np.linspace(-1, 1, len(points))
         self._points.setData(points.real, points.imag)
 
@@ -94,10 +108,16 @@ class MeterWidget(QtWidgets.QWidget):
         edges = np.column_stack([times - period, times]).ravel()
         is_trusted = np.isfinite(snr_db)
         self._curve.setVisible(bool(is_trusted.any()))
+        self._peak.setText(f"Peak {np.nanmax(snr_db):.1f} dB" if is_trusted.any() else "")
         if is_trusted.any():
             self._curve.setData(edges, snr_db.repeat(2))
         steps = np.r_[_AXIS, snr_db[is_trusted]] / _AXIS_STEP
         self._trend.setYRange(_AXIS_STEP * np.floor(steps.min()), _AXIS_STEP * np.ceil(steps.max()))
+
+
+def _age_text(seconds: float) -> str:
+    minutes, second = divmod(int(seconds), 60)
+    return f"{minutes} min {second} s" if minutes else f"{second} s"
 
 
 def _carrier_text(carrier: float | None, frequency: float) -> str:
