@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -15,11 +14,11 @@ from numpy.typing import NDArray
 from ..core.array_types import Symbols
 from ..core.errors import Finding, UserError, blaming
 from ..core.samples import as_symbols
-from . import audio, matlab, meta, npy, raw, sigmf, text
+from . import audio, matlab, meta, npy, raw, sdriq, sigmf, text
 from .raw import Datatype
-from .source import Input, Options, Source, peek
+from .source import Input, Options, Source, peek, standard_input, watched
 
-__all__ = ["FORMATS", "Capture", "Options", "is_format", "open_capture"]
+__all__ = ["FORMATS", "Capture", "Options", "is_format", "open_capture", "standard_input"]
 
 _READERS: dict[str, Callable[[Input, IO[bytes]], Source]] = {
     "sigmf": sigmf.read,
@@ -29,6 +28,7 @@ _READERS: dict[str, Callable[[Input, IO[bytes]], Source]] = {
     "npz": npy.read_npz,
     "mat": matlab.read,
     "meta": meta.read,
+    "sdriq": sdriq.read,
     "text": text.read,
 }
 #: SigMF's datatypes are formats too.
@@ -39,17 +39,20 @@ _EXTENSIONS = {
     **dict.fromkeys(("double", "float64"), "f64"),
     **dict.fromkeys(("fc64", "c128", "complex128"), "cf64"),
     **dict.fromkeys(("i16", "short"), "s16"),
-    **dict.fromkeys(("sc16", "ci16"), "cs16"),
-    **dict.fromkeys(("sc8", "ci8"), "cs8"),
+    **dict.fromkeys(("sc16", "ci16", "complex32s"), "cs16"),
+    **dict.fromkeys(("sc8", "ci8", "complex16s"), "cs8"),
     **dict.fromkeys(("sigmf-meta", "sigmf-data"), "sigmf"),
     **dict.fromkeys(("txt", "csv", "tsv"), "text"),
+    "complex16u": "cu8",  # Universal Radio Hacker counts the bits of I and Q together.
+    "complex32u": "cu16",
     "i8": "s8",
     "rf64": "wav",
 }
 #: Signed bytes from SatDump and Meteor's demodulators: I and Q in turn, unless it is BPSK.
 _SOFT = ("soft", "s")
-#: A live source's type is judged by this many bytes, which 8 kHz audio sends in half a second.
-_FIRST_LIVE_BYTES = 1 << 13
+#: A live source's header is told by _LIVE_HEADER bytes, and the type of its samples by _LIVE_TYPE.
+#: A slow source takes seconds to send those, so its samples do not wait for them.
+_LIVE_HEADER, _LIVE_TYPE = 1 << 8, 1 << 13
 _GQRX = re.compile(r"(?:_(\d+))?_fc\.raw$")
 
 
@@ -86,7 +89,7 @@ def open_capture(name: str, options: Options, label: str | None = None) -> Itera
         with blaming(label):
             if origin.path is None:
                 origin.files.append(Path("/dev/stdin"))
-            file = origin.open(origin.path) if origin.path else origin.unzipped(sys.stdin.buffer)
+            file = origin.open(origin.path) if origin.path else origin.unzipped(standard_input())
             form, contents = _read(origin, file)
         chunks = _checked(contents.chunks, label, origin.findings)
         described = contents.format or form, contents.length, chunks, contents.samp_rate
@@ -95,7 +98,7 @@ def open_capture(name: str, options: Options, label: str | None = None) -> Itera
 
 def _read(origin: Input, file: IO[bytes]) -> tuple[str, Source]:
     name = origin.path.name.lower().removesuffix(".gz") if origin.path else ""
-    start, file = peek(file, _FIRST_LIVE_BYTES if origin.is_streamed(file) else raw.ENOUGH)
+    start, file = peek(file, _LIVE_HEADER if origin.is_streamed(file) else raw.ENOUGH)
     if not start:
         raise UserError("the file is empty")
     form = origin.options.format or _format_of(name, origin.options)
@@ -114,8 +117,15 @@ def _read(origin: Input, file: IO[bytes]) -> tuple[str, Source]:
         return form, _READERS[form](origin, file)
 
     is_known = Path(name).suffix[1:] in _SOFT and not origin.options.format
-    if (doubt := raw.doubt(start, kind)) and not (is_known and doubt.code != "sample_type"):
-        origin.findings.append(doubt)
+
+    def judge(data: bytes) -> None:
+        if (doubt := raw.doubt(data, kind)) and not (is_known and doubt.code != "sample_type"):
+            origin.findings.append(doubt)
+
+    if origin.is_streamed(file):
+        file = watched(file, _LIVE_TYPE, judge)
+    else:
+        judge(start)
     rate = float(gqrx[1]) if (gqrx := _GQRX.search(name)) and gqrx[1] else None
     return form, raw.read(origin, file, kind)._replace(samp_rate=rate)
 

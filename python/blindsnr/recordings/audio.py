@@ -7,7 +7,7 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any
 
 import numpy as np
@@ -29,8 +29,11 @@ _LOSSY = re.compile(r"VORBIS|OPUS|MPEG|GSM|G72|ADPCM")
 #: What a recorder leaves on a pipe, where it cannot go back.
 _UNKNOWN = 0x7FFF0000
 _RIFF = (b"RIFF", b"RF64", b"BW64")
-#: A live WAV's samples must start within this many bytes. A recorder's header has under 200.
-_LONGEST_HEADER = 1 << 13
+#: A live WAV's samples are looked for within each of these sizes in turn. The first holds a
+#: recorder's header, and spares a slow source the wait for the second.
+_HEADER_SIZES = 1 << 8, 1 << 13
+#: Two channels are one if the power that they do not share is under this fraction, which is −50 dB.
+_UNSHARED = 1e-5
 #: The place in a WAV's format chunk of the bytes in one sample of every channel.
 _BLOCK_ALIGN = 12
 
@@ -116,50 +119,77 @@ def read(origin: Input, file: IO[bytes]) -> Source:
             f"its codec, {sound.subtype_info}, adds noise, so the SNR on the air may have been "
             "several dB higher. If you have the recording uncompressed, analyse that.",
         )
-    selected = _selected(origin, sound.channels)
     is_whole = container == "wav" or not _is_noted_as_cut(sound)
 
     def chunks() -> Iterator[NDArray[Any]]:
         pieces, done = _pieces(sound), 0
         while chunk := [*islice(pieces, max(source.CHUNK // _STEP, 1))]:
             done += len(table := np.concatenate(chunk))
-            yield source.combine_columns(table, selected)
+            yield table
         if done < sound.frames or not is_whole:
             cause = f"it is cut short or damaged after {done / sound.samplerate:.3f} s"
             origin.warn("truncated", f"{cause}. It is read that far.")
 
     # A truncated Ogg stream gives no length.
     length = sound.frames if sound.frames < 1 << 62 else None
-    return Source(length, chunks(), sound.samplerate, container)
+    return Source(length, _samples(origin, sound.channels, chunks()), sound.samplerate, container)
 
 
-def _selected(origin: Input, channels: int) -> list[int]:
+def _samples(
+    origin: Input, channels: int, tables: Iterator[NDArray[Any]]
+) -> Iterator[NDArray[Any]]:
+    """Return the chosen channels of each table. Stereo is I and Q, unless it is really mono."""
     names = ["I", "Q"] if channels == 2 else [""] * channels
-    return source.choose_columns(origin.options.column, names, range(channels))
+    selected = source.choose_columns(origin.options.column, names, range(channels))
+    if channels == 2 and not (origin.options.column or origin.options.needs_complex):
+        return _stereo(tables, origin.options.is_live)
+    return (source.combine_columns(table, selected) for table in tables)
+
+
+def _stereo(tables: Iterator[NDArray[Any]], is_live: bool) -> Iterator[NDArray[Any]]:
+    """Judge by the first sound. A live source's silence is not held back for that."""
+    silences = []
+    while (first := next(tables, None)) is not None and not (first.any() or is_live):
+        silences.append(len(first))
+    axis = None if first is None else _shared_axis(first)
+    zeros = (np.zeros((length, 2), np.float32) for length in silences)
+    for table in chain(zeros, [] if first is None else [first], tables):
+        yield source.combine_columns(table, [0, 1]) if axis is None else table @ axis
+
+
+def _shared_axis(table: NDArray[Any]) -> NDArray[Any] | None:
+    """If one channel is silent, or a copy of the other at any gain, return their weights."""
+    if len(table) < 16 or not np.isfinite(table).all() or not np.ptp(table, axis=0).any():
+        return None
+    (least, most), axes = np.linalg.eigh(table.T.astype(float) @ table)
+    axis = axes[:, 1] * np.sign(axes[int(abs(axes[0, 1]) < 0.5), 1])
+    return axis.astype(np.float32) if least < _UNSHARED * most else None
 
 
 def _live_wav(origin: Input, file: IO[bytes]) -> Source | None:
     """Decode an uncompressed WAV as it comes, whatever length its header gives."""
     soundfile = need("soundfile")
-    head, file = source.peek(file, _LONGEST_HEADER)
     with parsing("a WAV or other audio file"):
-        places = {name: place for name, place, _ in _chunks(io.BytesIO(head), 12)}
+        for size in _HEADER_SIZES:
+            head, file = source.peek(file, size)
+            places = {name: place for name, place, _ in _chunks(io.BytesIO(head), 12)}
+            if b"data" in places:
+                break
         if head[:4] not in _RIFF or not {b"fmt ", b"data"} <= set(places):
             return None
         sound = soundfile.info(io.BytesIO(head))
         (width,) = struct.unpack_from("<H", head, places[b"fmt "] + _BLOCK_ALIGN)
     if not (_PLAIN.fullmatch(sound.subtype) and width):
         return None
-    selected = _selected(origin, sound.channels)
     file.read(places[b"data"])
 
     def chunks() -> Iterator[NDArray[Any]]:
         while data := origin.read(file, source.CHUNK):
             data += file.read(-len(data) % width)
             with _as_raw(io.BytesIO(data), sound) as part:
-                yield source.combine_columns(part.read(dtype="float32", always_2d=True), selected)
+                yield part.read(dtype="float32", always_2d=True)
 
-    return Source(None, chunks(), sound.samplerate, "wav")
+    return Source(None, _samples(origin, sound.channels, chunks()), sound.samplerate, "wav")
 
 
 def _as_raw(file: Any, sound: Any) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import re
 import shutil
+import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -154,6 +155,28 @@ def peek(file: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
         return data or _read_some(file, most)
 
     return start, BufferedReader(_Stream(read))
+
+
+def watched(file: IO[bytes], size: int, look: Callable[[bytes], None]) -> IO[bytes]:
+    """Return the same stream, which shows `look` its first bytes once they have passed."""
+    start: bytes | None = b""
+
+    def read(most: int) -> bytes:
+        nonlocal start
+        data = _read_some(file, most)
+        if start is not None and (len(start := start + data) >= size or not data):
+            look(start)
+            start = None
+        return data
+
+    return BufferedReader(_Stream(read))
+
+
+def standard_input() -> IO[bytes]:
+    """Return its bytes."""
+    if sys.stdin is None:
+        raise UserError("it is closed")
+    return sys.stdin.buffer
 
 
 @contextmanager
