@@ -42,6 +42,11 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'all' if tuning == 'search' else 'none' }
+-   id: span
+    label: Span (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if span else 'part' }
 -   id: max_delay
     label: Max Delay (symbols)
     dtype: int
@@ -78,6 +83,9 @@ asserts:
     and (tuning == 'search' or (baud <= 2 * carrier <= samp_rate - baud if in_type == 'float'
     else 2 * abs(carrier) <= samp_rate)) }
 - >-
+    ${ 'Span must be 0 or more.'
+    and (span >= 0) }
+- >-
     ${ 'Max Delay must be 0, or from 256 to 65536.'
     and (max_delay == 0 or 256 <= max_delay <= 65536) }
 
@@ -95,6 +103,7 @@ templates:
             real=${ str(in_type) == 'float' },
             max_delay=(${max_delay}) or None,
             equalize=${equalize},
+            span=(${span}) or None,
         )
     callbacks:
     - try_set('carrier', ${ 'None' if str(tuning) == 'search' else carrier })
@@ -112,6 +121,7 @@ documentation: |-
     Roll-off: of the transmitter's root-raised-cosine filter.
     Carrier: Strongest Signal searches the whole band.
     Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.
+    Span: the strongest signal within so many Hz of Carrier Offset is taken, or with Strongest Signal of 0 Hz. Set it to the most Doppler shift. 0 sets no limit.
     Max Delay: the most symbols that one waits for. With 0 it is 0.9 s of them, up to 16384, but at least 50 ms. More helps a weak signal.
     Equalize: Yes removes the interference between symbols, wherever that helps. No shows the channel as it is.
 

@@ -79,7 +79,7 @@ def test_the_phase_is_taken_out_with_no_slip(modulation, power):
     sent = symbols(rng(), 4000, modulation)
     z = sent * np.exp(3j * np.sin(np.arange(4000) / 400)) + noise(8000).view("c8")
     lines = without_data(z.astype("c8"), power)
-    got = z * np.exp(-1j * phase.tracked(lines, np.arange(4000.0), 8, EVEN) / power)
+    got = z * np.exp(-1j * phase.tracked(lines, np.arange(4000.0), 1, EVEN) / power)
     assert scored(got, sent, modulation) == (pytest.approx(10, abs=0.1 + 4 * 0.1), False)
 
 

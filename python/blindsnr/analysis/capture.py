@@ -11,7 +11,7 @@ from ..equalizer import Tally
 from ..estimation import fit
 from ..estimation.settings import Settings
 from ..receivers import Plan, ReceivedSegment, Receiver, quality
-from ..receivers.verdicts import Poll, Verdicts
+from ..receivers.verdicts import SLIPS, Poll, Verdicts
 from .spectrum import Neighbours, RemovedSpurs
 
 #: A window's vote on what the signal is counts for its Es/N0, up to this.
@@ -31,12 +31,16 @@ class CaptureReceiver:
         self.neighbours, self.spurs = Neighbours(plan), RemovedSpurs(plan)
         #: The samples that were not finite.
         self.erased = 0
+        #: The time in seconds of each segment in which the phase may have slipped.
+        self.slips = array("d")
         self._symbol_count = self._with_a_carrier = self._with_a_clock = 0
         self._sum_of_bauds = 0.0
         self._places, self._seconds = array("d"), array("d")  # Of each segment's first symbol.
         #: The segment with the best window of data, and the mean Es/N0 of its `best_windows`.
         self.clearest: ReceivedSegment | None = None
         self.gamma, self._peak_gamma = 0.0, -1.0
+        #: Whether those are more than a pattern, which cannot tell one baud rate from another.
+        self.has_data = False
         #: The places in that segment of its windows that are within 3 dB of the best.
         self.best_windows = np.empty((0, 0), np.intp)
 
@@ -64,21 +68,23 @@ class CaptureReceiver:
         if segment.carrier is None:
             return
         self._with_a_carrier += 1
+        if SLIPS in segment.verdict.doubts:
+            self.slips.append(self._seconds[-1])
         if segment.baud:
             self._with_a_clock += 1
             self._sum_of_bauds += segment.baud
 
-        length = min(quality.WINDOW, len(segment.symbols))
-        windows = np.arange(len(segment.symbols) // length * length).reshape(-1, length)
+        windows = quality.windows_in(segment.bursts, len(segment.symbols))
         modulation = self.plan.demodulator.symbol_modulation
-        gamma, _ = quality.data_gamma(segment.unequalized[windows], modulation)
+        gamma, has_data, _ = quality.of(segment.unequalized[windows], modulation)
         if gamma.any() or segment.baud:
             self._poll.add(segment.verdict, 1 + np.minimum(gamma, _SURE).sum())
             is_due = self._with_a_carrier % _EVERY == 0 or gamma.max() > 2 * self._peak_gamma
             if is_due or not self.neighbours.has_looked:
                 self.neighbours.look(segment.samples, segment.carrier)
-        is_longer = length >= self.best_windows.shape[1]
-        if gamma.max() > self._peak_gamma and (is_longer or self._peak_gamma <= 0):
+        is_longer = windows.shape[1] >= self.best_windows.shape[1] or self._peak_gamma <= 0
+        if (has_data, gamma.max() * is_longer) > (self.has_data, self._peak_gamma):
+            self.has_data = has_data
             is_best = gamma >= gamma.max() / 2
             self.clearest, self.best_windows = segment, windows[is_best]
             self.gamma, self._peak_gamma = float(gamma[is_best].mean()), gamma.max()

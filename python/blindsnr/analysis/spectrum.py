@@ -13,7 +13,7 @@ from ..core.array_types import Symbols
 from ..core.errors import Finding
 from ..dsp import spectra
 from ..receivers import Plan, ReceivedSegment
-from ..receivers.search import SAME_FREQUENCY
+from ..receivers.candidates import SAME_FREQUENCY
 
 #: A signal stands this far above the spectrum on each side of it, within so many bauds.
 _PROMINENCE, _SIDE = 1.25, 1.5

@@ -62,7 +62,7 @@ class receiver(Shell):
     {rolloff, carrier, real}
     max_delay : int or None
         The most later symbols that a symbol waits for. None is about 0.9 s of them.
-    {equalize}
+    {equalize, span}
     """
 
     #: The seconds by which the symbols lie late in the output. The first is that of time 0.
@@ -80,8 +80,9 @@ class receiver(Shell):
         max_delay: int | None = None,
         *,
         equalize: bool = True,
+        span: float | None = None,
     ) -> None:
-        plan = Plan(samp_rate, baud, modulation, rolloff, real, max_delay, equalize)
+        plan = Plan(samp_rate, baud, modulation, rolloff, real, max_delay, equalize, span)
         super().__init__(_ReceiverCore(type(self).__name__, plan, carrier))
 
     def max_delay(self) -> int:
@@ -111,7 +112,7 @@ class bpsk_receiver(receiver):
     {samp_rate, baud, rolloff}
     carrier : float
         The carrier frequency in Hz, right to within 0.75 × `baud`.
-    {real, equalize}
+    {real, equalize, span}
     """
 
     def __init__(
@@ -123,5 +124,8 @@ class bpsk_receiver(receiver):
         real: bool = False,
         *,
         equalize: bool = True,
+        span: float | None = None,
     ) -> None:
-        super().__init__(samp_rate, baud, "bpsk", rolloff, carrier, real, equalize=equalize)
+        super().__init__(
+            samp_rate, baud, "bpsk", rolloff, carrier, real, equalize=equalize, span=span
+        )

@@ -63,6 +63,8 @@ rolloff : float
     The excess bandwidth of the root-raised-cosine pulse, as a fraction of the symbol rate.
 carrier : float or None
     The carrier frequency in Hz, right to within 0.75 × `baud`. None takes the strongest signal.
+span : float or None
+    The carrier lies within so many Hz of `carrier`, or of 0 Hz. The strongest there is taken.
 real : bool
     The input is float, such as audio, with the signal on a carrier.
 equalize : bool

@@ -20,6 +20,8 @@ _Tag = TypeVar("_Tag")
 #: A full buffer grows by this fraction of what it holds. Doubling would cost a long frame's memory
 #: twice over, and much less would copy the items too often.
 _HEADROOM = 0.25
+#: A buffer that is being filled takes room for at most this many times the stream so far.
+_GROWTH = 4
 _NOTHING = np.empty(0, np.float32)
 _PLACE = itemgetter(0)
 
@@ -84,15 +86,19 @@ class Buffer:
             self.end += len(items)
             self[self.end - len(items) : self.end][:] = items
 
+    def fill(self, chunk: NDArray[Any], length: int) -> NDArray[Any]:
+        """Append a chunk until the contents reach `length`, and return the rest of it."""
+        missing = length - len(self)
+        self.append(chunk[:missing], min(length, _GROWTH * (self.end + len(chunk))))
+        return chunk[missing:]
+
     def filled(self, chunk: NDArray[Any], length: int) -> Iterator[NDArray[Any]]:
         """Append a chunk, and on the way yield the contents each time that they reach `length`.
 
         The caller then makes room, by `forget` or `take`.
         """
         while len(chunk):
-            missing = length - len(self)
-            self.append(chunk[:missing], length)
-            chunk = chunk[missing:]
+            chunk = self.fill(chunk, length)
             if len(self) == length:
                 yield self[self.start : self.end]
 

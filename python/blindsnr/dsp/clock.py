@@ -13,7 +13,7 @@ from scipy import fft
 from ..core.array_types import Floats, Singles
 from . import phase
 from .mixing import phasors, radians
-from .ridges import Presence
+from .ridges import Presence, stitched
 
 #: The share by which the rate may differ from the one that was given.
 TOLERANCE = 0.02
@@ -21,6 +21,8 @@ TOLERANCE = 0.02
 _NEW_RATE, _SEEN = 8.0, 12.0
 #: Where no line is seen, the forecast counts as a line of so many times the noise in amplitude.
 _TRUST = 2
+#: Padding has no line, so there the clock follows this fraction of its long average.
+_STEADINESS = 0.2
 #: The line is looked for at so many times the resolution of the segment.
 _FINER = 4
 #: The samples that are summed into a cell. The cells' rate is then thrice what TOLERANCE needs.
@@ -51,7 +53,30 @@ class Clock(NamedTuple):
 
 
 def find(envelope: Singles, sps: float, forecast: Forecast, presence: Presence) -> Clock:
-    """Return the symbol clock that the line in the envelope gives."""
+    """Return the symbol clock that the line in the envelope gives, in each burst alone."""
+    if not presence.bursts:
+        return _in_one_piece(envelope, sps, forecast, presence)
+    curves, rates, lengths = [], [], []
+    for start, end in presence.bursts:
+        first = round(start * sps)
+        own = _in_one_piece(
+            envelope[first : round(end * sps)], sps, forecast, Presence.everywhere()
+        )
+        times = np.r_[1, own.times, end - start - 1]
+        counts = np.r_[own.counts[0], own.counts, own.counts[-1]]
+        counts[[0, -1]] += own.rate * (times[[0, -1]] - own.times[[0, -1]])
+        times += first / sps
+        curves.append((times, counts - forecast.rate * times))
+        rates.append(own.rate)
+        lengths.append((end - start) * own.is_seen)
+    knots, leads = stitched(curves, presence.bursts, period=1)
+    times = np.r_[0, knots, len(envelope) / sps]
+    counts = forecast.rate * times + np.r_[leads[0], leads, leads[-1]]
+    rate = np.average(rates, weights=lengths) if any(lengths) else forecast.rate
+    return Clock(times, counts, float(rate), any(lengths))
+
+
+def _in_one_piece(envelope: Singles, sps: float, forecast: Forecast, presence: Presence) -> Clock:
     expected_rate = forecast.rate
     tone = np.exp(-2j * np.pi * expected_rate / sps * np.arange(_CELL))
     tone = (tone - tone.mean()).astype(np.complex64).view(np.float32).reshape(_CELL, 2)
@@ -78,5 +103,5 @@ def find(envelope: Singles, sps: float, forecast: Forecast, presence: Presence) 
     cells = np.add.reduceat(cells * phasors(radians(-offset * times)), edges)
     times = (times[edges] + times[np.append(edges[1:], len(times)) - 1]) / 2
     rate = expected_rate + offset
-    counts = rate * times + phase.angles(cells) / (2 * np.pi)
+    counts = rate * times + phase.angles(cells, _STEADINESS) / (2 * np.pi)
     return Clock(times, counts, rate, bool(spectrum[best] > _SEEN))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -61,14 +62,23 @@ def trimmed(samples: NDArray[Any], is_live: Mask) -> NDArray[Any]:
     return rows[is_live.argmax() : len(rows) - is_live[::-1].argmax()].ravel()
 
 
-def levelled(symbols: Symbols) -> Symbols:
+def levelled(symbols: Symbols, bursts: Iterable[slice] = ()) -> Symbols:
     """Scale to unit power, by the stronger of the stretches before and after each symbol.
 
-    So the gain is already right on a burst's first symbol, and stays right to its last.
+    So the gain is already right on a burst's first symbol, and stays right to its last. Within each
+    of the `bursts`, a stretch that reaches beyond it does not count.
     """
+    squares = symbols.real**2 + symbols.imag**2
     sums = np.zeros(len(symbols) + 2 * _SPAN)
-    sums[_SPAN : _SPAN + len(symbols)] = symbols.real**2 + symbols.imag**2
+    sums[_SPAN : _SPAN + len(symbols)] = squares
     sums = sums.cumsum()
     means = (sums[_SPAN:] - sums[:-_SPAN]) / _SPAN
-    power = np.maximum(means[:-_SPAN], means[_SPAN:]) + (_FLOOR * means.max() + 1e-30)
-    return symbols * (1 / np.sqrt(power)).astype(np.float32)
+    before, after = means[:-_SPAN], means[_SPAN:]
+    power = np.maximum(before, after)
+    for burst in bursts:
+        own = power[burst]
+        if len(own) < 2 * _SPAN:
+            own[:] = squares[burst].sum() / max(len(own), 1)
+        else:
+            own[:_SPAN], own[-_SPAN:] = after[burst][:_SPAN], before[burst][-_SPAN:]
+    return symbols * (1 / np.sqrt(power + (_FLOOR * means.max() + 1e-30))).astype(np.float32)

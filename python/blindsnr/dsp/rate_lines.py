@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..core.array_types import Floats, Symbols
+from ..core.array_types import Floats, Mask, Symbols
 from . import spectra
 
 #: The narrowest band, in bins of all the samples.
@@ -42,9 +42,9 @@ class Line(NamedTuple):
 
 
 def lines(
-    samples: Symbols, samp_rate: float, carrier: float | None, finders: Sequence[LineFinder]
+    samples: Symbols, samp_rate: float, carrier: float, reach: float, finders: Sequence[LineFinder]
 ) -> Iterator[tuple[LineFinder, Line]]:
-    """Yield those of the signal at `carrier`, in Hz, or with None those of the strongest."""
+    """Yield those of the strongest signal within `reach` of `carrier`, both in Hz."""
     length = _AROUND * fft.next_fast_len(math.ceil(len(samples) / _AROUND))
     spectrum = spectra.without_tones(fft.fft(samples - samples.mean(), length))
     bin_hz = samp_rate / length
@@ -52,9 +52,13 @@ def lines(
         spectrum[length // 2 :] = 0
     spectrum /= np.abs(spectrum).max() or 1
     magnitudes = np.abs(spectrum).reshape(-1, _GROUP).sum(axis=1, dtype=float)
+    distances = (bin_hz * _GROUP * np.arange(len(magnitudes)) - carrier + samp_rate / 2) % samp_rate
+    is_near = np.abs(distances - samp_rate / 2) < reach
     width = _NARROWEST
     while width < 1.6 * length / (1 + is_real):
-        middle = _strongest(magnitudes, width) if carrier is None else round(carrier / bin_hz)
+        middle = (
+            _strongest(magnitudes, width, is_near) if is_near.any() else round(carrier / bin_hz)
+        )
         offsets = np.arange(-width, width)
         taper = np.minimum(2 - 2 * np.abs(offsets) / width, 1) * (np.abs(offsets) < length / 2)
         band = spectrum.take(middle + offsets, mode="wrap") * taper.astype(np.float32)
@@ -66,11 +70,11 @@ def lines(
         width *= 2
 
 
-def _strongest(magnitudes: Floats, width: int) -> int:
+def _strongest(magnitudes: Floats, width: int, is_near: Mask) -> int:
     """The bin in the middle of a band. A triangle finds it, be the band narrower or wider."""
     for _ in range(2):
         magnitudes = ndimage.uniform_filter1d(magnitudes, width // _GROUP // 2, mode="wrap")
-    return _GROUP * int(magnitudes.argmax()) + _GROUP // 2
+    return _GROUP * int(np.argmax(magnitudes * is_near)) + _GROUP // 2
 
 
 def in_envelope(z: Symbols) -> Iterator[tuple[float, float]]:

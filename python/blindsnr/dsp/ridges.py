@@ -6,7 +6,8 @@ A column's gain at a bin is the log-likelihood ratio of a line there against noi
 from __future__ import annotations
 
 import math
-from itertools import accumulate
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,16 +33,58 @@ _EDGE = 5.0
 SEEN = 15.0
 
 
+class Span(NamedTuple):
+    """The times at which something starts and ends."""
+
+    start: float
+    end: float
+
+    @property
+    def length(self) -> float:
+        """The time that it lasts."""
+        return self.end - self.start
+
+    def shortened(self, margin: float) -> Span:
+        """Return it without that time at each end."""
+        return Span(self.start + margin, self.end - margin)
+
+    def among(self, times: Floats) -> slice:
+        """Return those of some rising times that lie within it."""
+        return slice(*times.searchsorted(self).tolist())
+
+
+def stitched(
+    curves: Sequence[tuple[Floats, Floats]], bursts: Sequence[Span], period: float = 0
+) -> tuple[Floats, Floats]:
+    """Join the times and values of each burst's curve. It stays level up to the middle of a gap.
+
+    With a `period`, each curve is moved by a whole number of them, to start nearest the one before.
+    """
+    times, values = [curves[0][0]], [curves[0][1]]
+    for (own_times, own), (before, after) in zip(curves[1:], pairwise(bursts), strict=False):
+        last = values[-1][-1]
+        own = own - period * round((own[0] - last) / (period or math.inf))
+        times += [(before.end + after.start) / 2 + np.array([-0.5, 0.5]), own_times]
+        values += [np.array([last, own[0]]), own]
+    return np.maximum.accumulate(np.concatenate(times)), np.concatenate(values)
+
+
 class Presence(NamedTuple):
     """The probability that there is a signal, and not noise alone, at some times."""
 
     times: Floats
     probabilities: Floats
+    #: If there are any, each has a clock and a phase of its own.
+    bursts: Sequence[Span] = ()
 
     @classmethod
     def everywhere(cls) -> Presence:
         """Return the presence of a signal that is always on."""
         return cls(np.zeros(1), np.ones(1))
+
+    def slices(self, times: Floats) -> list[slice]:
+        """Return the runs of these rising times that share one clock and one phase."""
+        return [burst.among(times) for burst in self.bursts] or [slice(None)]
 
     def at(self, times: Floats) -> Floats:
         """Return the probability of a signal at these times."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,11 +24,16 @@ _GROUP = 64
 #: A bin is a candidate if noise would reach it with a probability under exp(−_CANDIDATE_LEVEL).
 _CANDIDATE_LEVEL = 11.0
 #: The most that are looked at, from the strongest down.
-_MOST_TONES = 8
+_MOST_TONES = 16
 #: A tone's amplitude is measured in _PARTS parts of the live stretch, each of _CELLS cells.
 _PARTS, _CELLS = 16, 16
 #: Its frequency is searched for at so many times the resolution of the whole stretch.
 _FINER = 8
+#: A drift is searched for in steps that move the phase at the stretch's ends by _DRIFT_STEP cycles,
+#: and _DRIFTS steps each way. In a segment of 1.35 s, that reaches 13 Hz/s.
+_DRIFT_STEP, _DRIFTS = 0.25, 12
+#: It is believed if a steady tone would miss more than this share of the power.
+_SMEARED = 0.5
 #: Its power must be so many times its own variance. Noise does that once in 100 million tries.
 _SIGNIFICANT = 20.0
 #: With less than this ratio, no drift can be seen in it.
@@ -47,6 +53,10 @@ class Tone(NamedTuple):
     amplitudes: Symbols  # In each cell, against a phase of 0 at the time 0.
     cell: int  # The samples in a cell.
     sps: float
+    #: Whether its magnitude stays the same. It does not if it is keyed, or beats with another.
+    is_steady: bool
+    #: The cycles by which its phase leads that of a steady tone at each sample, if it drifts.
+    chirp: Floats | None = None
 
     @property
     def power(self) -> float:
@@ -57,7 +67,8 @@ class Tone(NamedTuple):
         """Return the tone's first `count` samples."""
         cells = np.arange(len(self.amplitudes))
         starts, within = _oscillator(self.frequency / self.sps, self.cell, cells)
-        return np.outer(self.amplitudes * starts, within).ravel()[:count]
+        steady = np.outer(self.amplitudes * starts, within).ravel()[:count]
+        return steady if self.chirp is None else steady * phasors(radians(self.chirp[:count]))
 
     def offset_from(self, frequency: float) -> float:
         """Return how far it lies above a frequency. Sampling leaves that known modulo `sps`."""
@@ -78,16 +89,16 @@ def subtracted(samples: Symbols, tones: Iterable[Tone], is_live: Mask) -> Symbol
     return samples
 
 
-def separated(
-    samples: Symbols, sps: float, is_live: Mask, *, only_steady: bool
-) -> tuple[list[Tone], Symbols]:
-    """The tones, with the strongest first, and what is left without them."""
+def find(
+    samples: Symbols, sps: float, is_live: Mask, near: Iterable[float] | None = None
+) -> list[Tone]:
+    """Return the tones, with the strongest first; or only those `near` some frequencies."""
     tones: list[Tone] = []
-    if not (candidates := _candidates(samples, sps, is_live)):
-        return tones, samples
+    if not (candidates := _candidates(samples, sps, is_live) if near is None else [*near]):
+        return tones
     grid = _Grid(is_live)
     for candidate in candidates:
-        if tone := _measured(samples, grid, sps, candidate, only_steady):
+        if tone := _measured(samples, grid, sps, candidate):
             tones.append(tone)
             samples = subtracted(samples, [tone], is_live)
 
@@ -98,9 +109,9 @@ def separated(
         if tone.power < _DOMINANT * left:
             continue
         alone = subtracted(samples, [tone.negated], is_live)
-        tones[index] = _measured(alone, grid, sps, tone.frequency, False) or tone
+        tones[index] = _measured(alone, grid, sps, tone.frequency) or tone
         samples = subtracted(alone, [tones[index]], is_live)
-    return tones, samples
+    return tones
 
 
 def _candidates(samples: Symbols, sps: float, is_live: Mask) -> list[float]:
@@ -148,6 +159,10 @@ class _Grid:
         rows.ravel()[: len(spanned)] = spanned
         return rows
 
+    def positions(self, count: int) -> Floats:
+        """Return the place of each of so many samples, from −1 to 1 across the cells."""
+        return 2 * (np.arange(count) / self.cell - self._first) / len(self.numbers) - 1
+
     def extended(self, amplitudes: Symbols) -> Symbols:
         """Held level over the cells before and after these."""
         return np.pad(amplitudes, (self._first, self._after), "edge")
@@ -159,11 +174,9 @@ def _oscillator(cycles_a_sample: float, cell: int, numbers: Indices) -> tuple[Sy
     return phasors(radians(cycles_a_sample * starts)), phasors(radians(cycles_a_sample * within))
 
 
-def _measured(
-    samples: Symbols, grid: _Grid, sps: float, candidate: float, only_steady: bool
-) -> Tone | None:
+def _measured(samples: Symbols, grid: _Grid, sps: float, candidate: float) -> Tone | None:
     """The tone near `candidate`, if it is one."""
-    rows = grid.rows(samples)
+    rows, chirp = grid.rows(samples), None
     counts = grid.counts
     cell = grid.cell
 
@@ -173,8 +186,13 @@ def _measured(
 
     # Hann's window has left the tone within a bin of the candidate.
     offsets = fft.fftfreq(_FINER * len(rows), cell / sps)
-    spectrum = np.abs(fft.fft(mixed_down(candidate), len(offsets)))
+    sums = mixed_down(candidate)
     reach = max(1 / _SECTION, sps / counts.sum())
+    if drift := _drift(sums, reach / offsets[1] / _FINER):
+        chirp = drift * grid.positions(len(samples)) ** 2
+        rows = grid.rows(samples * phasors(radians(-chirp)))
+        sums, reach = mixed_down(candidate), reach + 4 * abs(drift) * _FINER * offsets[1]
+    spectrum = np.abs(fft.fft(sums, len(offsets)))
     peak = int(np.argmax(spectrum * (np.abs(offsets) <= reach)))
     between = spectra.peak_offset(*spectrum.take([peak - 1, peak, peak + 1], mode="wrap").tolist())
     frequency = candidate + offsets[peak] + offsets[1] * between
@@ -187,9 +205,31 @@ def _measured(
         return None
     variances = 1 / (2 * weights[weights > 0]) + (_RIPPLE * magnitude) ** 2 / _SCATTER
     scatter = np.mean((np.abs(means[weights > 0]) - magnitude) ** 2 / variances)
-    if only_steady and scatter > _SCATTER:
-        return None
-    return Tone(frequency, grid.extended(_at_cells(means, weights, float(magnitude))), cell, sps)
+    amplitudes = grid.extended(_at_cells(means, weights, float(magnitude)))
+    return Tone(frequency, amplitudes, cell, sps, bool(scatter <= _SCATTER), chirp)
+
+
+@cache
+def _chirps() -> tuple[Floats, Symbols]:
+    """Return each drift that is tried, and the phasors that undo it in each cell."""
+    drifts = _DRIFT_STEP * np.arange(-_DRIFTS, _DRIFTS + 1)
+    positions = (2 * np.arange(_PARTS * _CELLS) + 1) / (_PARTS * _CELLS) - 1
+    return drifts, phasors(radians(-np.outer(drifts, positions**2)))
+
+
+def _drift(sums: Symbols, reach: float) -> float:
+    """Return the cycles that a tone's drift adds at the ends of its cells, or 0 if it is steady.
+
+    A steady tone would lie within `reach` bins of 0, and one that drifts passes there.
+    """
+    drifts, chirps = _chirps()
+    length = 2 * len(sums)
+    is_near = np.abs(fft.fftfreq(length, 2 / length)) <= reach + 4 * np.abs(drifts)[:, None]
+    power = np.abs(fft.fft(sums * chirps, length)) ** 2
+    peaks = (power * is_near).max(axis=1)
+    is_clear = peaks.max() > _CLEAR * np.median(power[peaks.argmax()])
+    is_smeared = power[_DRIFTS, is_near[peaks.argmax()]].max() < (1 - _SMEARED) * peaks.max()
+    return float(drifts[peaks.argmax()]) if is_clear and is_smeared else 0
 
 
 def _part_means(sums: Symbols, counts: Floats) -> tuple[Symbols, Floats]:

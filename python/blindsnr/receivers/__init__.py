@@ -5,7 +5,7 @@ feed-forward: it measures on both sides of a sample, which waits for the result.
 
 `stream` has the steps in order. For each overlapping segment:
 
-    search → decimate → remove spurs → demodulate → refine → equalize → classify → symbols, verdict
+    search → decimate → remove spurs → find bursts → demodulate → refine → equalize → classify
 
 Only a `demodulator`, such as those in `psk`, knows a modulation. `plan` has the registry of them.
 """
@@ -35,6 +35,7 @@ def receive(
     *,
     max_delay: int | None = None,
     equalize: bool = True,
+    span: float | None = None,
 ) -> NDArray[np.complex64]:
     """Recover the symbols of a raw PSK capture, as the `receiver` block does.
 
@@ -48,7 +49,7 @@ def receive(
     {rolloff, carrier}
     max_delay : int or None
         The most later symbols that a symbol waits for. None is about 0.9 s of them.
-    {equalize}
+    {equalize, span}
 
     Returns
     -------
@@ -58,7 +59,8 @@ def receive(
     array = as_symbols(samples)
     if array.ndim != 1:
         raise ValueError(f"samples must be one stream, not an array of shape {array.shape}")
-    plan = Plan(samp_rate, baud, modulation, rolloff, array.dtype.kind != "c", max_delay, equalize)
+    is_real = array.dtype.kind != "c"
+    plan = Plan(samp_rate, baud, modulation, rolloff, is_real, max_delay, equalize, span)
     segments = streams.run(
         Receiver(plan, carrier), streams.sliced(array, plan.step * plan.decimation)
     )

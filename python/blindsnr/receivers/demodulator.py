@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ..core.array_types import Floats, Indices, Mask, Symbols
 from ..core.errors import Finding
 from ..dsp.clock import Forecast
@@ -19,6 +21,14 @@ from ..dsp.tones import Tone
 
 #: How far from the centre of a band a demodulator must find the carrier.
 PULL_IN = 0.75
+
+
+class Excerpt(NamedTuple):
+    """A segment at the input's rate, less what lies beyond the ends of the stream."""
+
+    samples: Symbols
+    sps: float
+    start: float  # The time of its first sample.
 
 
 class Band(NamedTuple):
@@ -31,7 +41,7 @@ class Band(NamedTuple):
     limits: tuple[float, float]  # Where a signal can lie. Real input has only its image beyond.
     carriers: tuple[float, float]  # Where its carrier can.
     drift: float  # The fastest that must be followed, in bauds a symbol.
-    undecimated: Symbols  # The same segment at the input's rate, with all that it held.
+    undecimated: Excerpt  # It has all that the input held.
     spurs: Sequence[Tone] = ()  # What has been subtracted from `samples`.
 
 
@@ -79,6 +89,10 @@ class Demodulator(Protocol):
         """Recover the symbols along a ridge, which may be one of noise."""
         raise NotImplementedError
 
+    def remodulated(self, band: Band, demodulated: Any, symbols: Symbols) -> Symbols | None:
+        """Return the samples that those `symbols` would give, in place of the demodulated ones."""
+        return None
+
     def refine(self, demodulated: Any) -> Demodulated:
         """Improve the symbols of the one band that was chosen, if it holds a signal."""
         return demodulated
@@ -86,6 +100,10 @@ class Demodulator(Protocol):
     def align(self, demodulated: Any, next_time: float) -> Demodulated:
         """Group the symbols as in the segment before, which expects one at `next_time`."""
         return demodulated
+
+    def may_slip(self, symbols: Symbols) -> Mask:
+        """Mark where the rotation of one burst's symbols may have changed."""
+        return np.zeros(len(symbols), bool)
 
     def doubts(
         self, band: Band, demodulated: Any, equalized: Symbols, present: Indices

@@ -54,6 +54,7 @@ class Plan:
     real: bool = False
     max_delay: int | None = None
     equalize: bool = True
+    span: float | None = None
 
     def __post_init__(self) -> None:
         self.__dict__.update(
@@ -64,6 +65,8 @@ class Plan:
             real=checks.flag("real", self.real),
             equalize=checks.flag("equalize", self.equalize),
         )
+        if self.span is not None:
+            self.__dict__.update(span=checks.positive("span", self.span))
         if self.max_delay is not None:
             delay = checks.whole("max_delay", self.max_delay, MIN_DELAY, MAX_DELAY, " or None")
             self.__dict__.update(max_delay=delay)

@@ -1,27 +1,45 @@
 """Which of the steady tones in a segment are spurs, to be removed, and which are the signal's own.
 
-Unbalanced data has a tone at its carrier, a long 0101 preamble is nothing but two tones, and data
-that repeats is a comb of them. So a segment with new tones is received both ways, and the way that
-leaves less noise wins.
+Idle flags, plain text, padding and a 0101 preamble all have lines, and nothing in the spectrum
+tells those from spurs. The decisions do: what they explain is signal, and a tone that is left in
+the residual is a spur. But a strong spur spoils the decisions, so a few guesses start the search.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.array_types import Symbols
+from ..core.array_types import Mask, Symbols
 from ..dsp import filters, tones
 from ..dsp.tones import Tone
+from .candidates import SAME_FREQUENCY, Candidate, Signal, powers, signal_of
 from .demodulator import PULL_IN, Band
 from .plan import Plan
-from .search import SAME_FREQUENCY, Candidate, Signal, signal_of, signal_power
 
-#: Two estimates of one noise power, by different methods, lie within this ratio.
+#: Two estimates of one noise power, from different decisions, lie within this ratio.
 _ALIKE = 1.25
+#: Other spurs are taken out only if that raises the Es/N0 by this ratio, which is 0.1 dB.
+_BETTER = 1.025
+#: Tones can stand for any signal that repeats, so their power counts as this fraction of noise.
+_SPUR_COST = 0.1
+#: A guess takes up to _MOST_GUESSED of the _STRONGEST tones for spurs. The residual shows the rest.
+_MOST_GUESSED, _STRONGEST = 2, 4
+#: The most times that the spurs are measured again in the residual.
+_MOST_ROUNDS = 3
+#: They are not, if the noise is this many times that of the best guess.
+_HOPELESS = 3
+#: Errors in the decisions and the pulse leave up to this fraction of the signal's own lines.
+_LEAST_LEFT = 0.25
+#: From this Es/N0 (6 dB) the decisions are good enough to end the search.
+_CONVINCING = 4
+
+#: It demodulates a band.
+Examiner = Callable[[Band], Candidate]
 
 
 class Spur(NamedTuple):
@@ -31,10 +49,43 @@ class Spur(NamedTuple):
     level: float  # Its power, over that of the signal and the noise in the matched filter.
 
 
-def without_spurs(band: Band) -> Band:
-    """Subtract every steady tone."""
-    steady, samples = tones.separated(band.samples, band.sps, band.is_live, only_steady=True)
-    return band._replace(samples=samples, spurs=steady)
+class _Trial(NamedTuple):
+    """A band with some spurs removed, and the mean powers in its symbols."""
+
+    candidate: Candidate
+    signal_power: float
+    noise_power: float
+    spur_power: float  # Of those that could be the signal's own.
+
+    @property
+    def gamma(self) -> float:
+        return self.signal_power / self.noise_power
+
+    @property
+    def is_signal(self) -> bool:
+        """A few tones can pass for a carrier, but seldom for a symbol clock too."""
+        return self.candidate.has_clock or (self.candidate.has_carrier and self.candidate.goes_on)
+
+    def is_convincing(self, best: _Trial) -> bool:
+        """Whether no other guess is likely to do better."""
+        is_alike = self.noise_power < _ALIKE * best.noise_power
+        return self.is_signal and is_alike and self.gamma > _CONVINCING
+
+    def beats(self, other: _Trial) -> bool:
+        """The less noise the better. With about the same noise, the less that is removed."""
+        if not self.candidate.has_carrier or self.noise_power > _ALIKE * other.noise_power:
+            return False
+        if _ALIKE * self.noise_power < other.noise_power or not other.candidate.has_carrier:
+            return True
+        if self.is_signal != other.is_signal:
+            return self.is_signal
+        own, others = self.spur_power, other.spur_power
+        if _ALIKE * own < others:
+            return self.noise_power < _BETTER * other.noise_power + _SPUR_COST * (others - own)
+        return (
+            _BETTER * self.noise_power + _SPUR_COST * (own - others) * (own > _ALIKE * others)
+            < other.noise_power
+        )
 
 
 class SpurJudge:
@@ -44,35 +95,30 @@ class SpurJudge:
         self._plan = plan
         self._known: list[tuple[float, float]] = []  # The frequency in Hz, and the power.
 
-    def alternatives(self, cleaned: Candidate) -> list[Band]:
-        """Return the band with the doubtful tones put back, and then with all but the likeliest."""
-        band = cleaned.band
-        doubtful = [tone for tone in band.spurs if self._may_be_own(cleaned, tone)]
-        known = [tone for tone in doubtful if self._is_known(band, tone)]
-        if len(known) == len(doubtful):
-            return []
-        likeliest = known or [tone for tone in doubtful if self._is_at(band, tone, 0)]
-        choices = doubtful, _without(doubtful, likeliest or doubtful[:1])
-        return [_restored(band, own) for own in choices if own]
-
-    def best(self, cleaned: Candidate, alternatives: list[Candidate]) -> Candidate:
-        """Choose between the candidate with no tones, and those of its `alternatives`."""
-        if not (rivals := [each for each in alternatives if each.has_carrier]):
+    def without_spurs(self, band: Band, examine: Examiner) -> Candidate:
+        """Return the candidate that is left once the band's spurs are removed."""
+        found = tones.find(band.samples, band.sps, band.is_live)
+        steady = [tone for tone in found if tone.is_steady]
+        cleaned = examine(_subtracted(band, steady))
+        doubtful = [tone for tone in found if self._may_be_own(cleaned, tone)]
+        known = [tone for tone in doubtful if self._is_known(cleaned, tone)]
+        if all(tone.is_steady for tone in doubtful) and len(known) == len(doubtful):
             return cleaned
-        noises = [*map(self._noise_power, rivals)]
-        index = int(_ALIKE * noises[-1] < noises[0] and len(rivals) > 1)
-        rival, noise, cleaned_noise = rivals[index], noises[index], self._noise_power(cleaned)
-        is_new = not all(self._is_known(cleaned.band, tone) for tone in cleaned.band.spurs)
-        if is_new and rival.goes_on:
-            # A tone that appears in a signal which is being tracked is seldom a spur, so it needs
-            # proof.
-            is_own = not cleaned.has_clock or noise < _ALIKE * cleaned_noise
-        elif cleaned.has_carrier:
-            is_own = noise < cleaned_noise
-        else:
-            # If the signal was nothing but those tones, the noise is the same with and without.
-            is_own = rival.has_clock and noise < _ALIKE * cleaned_noise
-        return rival if is_own else cleaned
+
+        best = first = self._trial(cleaned)
+        rest = _subtracted(band, _without(steady, doubtful))
+        near = SAME_FREQUENCY * self._plan.baud
+        at_dc = [tone for tone in doubtful if abs(self._hertz(band, tone)) < near]
+        for guess in _guesses(doubtful, known + at_dc):
+            is_first = len(guess) + len(rest.spurs) == len(steady) and not _without(guess, steady)
+            trial = first if is_first else self._trial(examine(_subtracted(rest, guess)))
+            if trial.noise_power < _HOPELESS * best.noise_power:
+                trial = self._settled(trial, rest, doubtful, examine)
+            best = trial if trial.beats(best) else best
+            removed = len(trial.candidate.band.spurs) - len(rest.spurs)
+            if trial.is_convincing(best) and removed <= max(len(known), _MOST_GUESSED):
+                break
+        return best.candidate
 
     def note(self, chosen: Candidate) -> None:
         """Remember the spurs of the candidate that was chosen from this segment."""
@@ -86,44 +132,95 @@ class SpurJudge:
             return []
         reach = filters.PASSBAND * plan.sps if plan.decimation > 1 else math.inf
         lowest = -SAME_FREQUENCY * plan.baud if plan.real else -math.inf
-        power = _power(symbols) + 1e-30
+        power = float(np.vdot(symbols, symbols).real) / len(symbols) + 1e-30
         within = (tone for tone in band.spurs if abs(tone.offset_from(band.centre)) < reach)
         spurs = (Spur(self._hertz(band, tone), tone.power / power) for tone in within)
         return [spur for spur in spurs if spur.hertz > lowest]
 
+    def _settled(
+        self, trial: _Trial, band: Band, doubtful: list[Tone], examine: Examiner
+    ) -> _Trial:
+        """Take what the residual has of those tones for the spurs, for as long as that helps."""
+        for _ in range(_MOST_ROUNDS):
+            if not (
+                trial.candidate.has_carrier and (residual := self._residual(band, trial.candidate))
+            ):
+                break
+            left = tones.find(*residual, near=[tone.frequency for tone in doubtful])
+            cleaned = _subtracted(band, [tone for tone in left if _is_spur(tone, doubtful)])
+            change = cleaned.samples - trial.candidate.band.samples
+            least = (_BETTER - 1) * trial.noise_power * band.is_live.sum()
+            has_more = len(cleaned.spurs) > len(trial.candidate.band.spurs)
+            if not has_more and np.vdot(change, change).real < least:
+                break
+            again = self._trial(examine(cleaned))
+            if not (again.beats(trial) or _BETTER * again.gamma > trial.gamma):
+                break
+            trial = again
+        return trial
+
+    def _residual(self, band: Band, candidate: Candidate) -> tuple[Symbols, float, Mask] | None:
+        """Return what the decisions do not explain, its rate, and where it is known."""
+        signal = signal_of(self._plan, candidate)
+        expected = signal.expected_symbols(self._plan)
+        explained = self._plan.demodulator.remodulated(band, signal.demodulated, expected)
+        if explained is None:
+            return None
+        times = np.arange(len(explained)) / band.sps
+        is_used = np.interp(times, signal.demodulated.times, signal.is_inside) == 1
+        return (band.samples - explained) * is_used, band.sps, is_used
+
+    def _trial(self, candidate: Candidate) -> _Trial:
+        reach, band = PULL_IN + self._plan.demodulator.bandwidth / 2, candidate.band
+        near = (tone for tone in band.spurs if abs(tone.offset_from(band.centre)) < reach)
+        return _Trial(candidate, *powers(self._plan, candidate), sum(tone.power for tone in near))
+
     def _hertz(self, band: Band, tone: Tone) -> float:
         return self._plan.wrapped((band.centre + tone.offset_from(band.centre)) * self._plan.baud)
 
-    def _is_at(self, band: Band, tone: Tone, hertz: float) -> bool:
-        return abs(self._hertz(band, tone) - hertz) < SAME_FREQUENCY * self._plan.baud
-
-    def _is_known(self, band: Band, tone: Tone) -> bool:
-        known = self._known
-        return any(self._is_at(band, tone, at) and tone.power < 2 * power for at, power in known)
+    def _is_known(self, cleaned: Candidate, tone: Tone) -> bool:
+        """A tone at the carrier never is, since unbalanced data may have added to it."""
+        if cleaned.has_carrier and _distance(cleaned, tone) < SAME_FREQUENCY:
+            return False
+        hertz, near = self._hertz(cleaned.band, tone), SAME_FREQUENCY * self._plan.baud
+        return any(abs(hertz - at) < near and tone.power < 2 * power for at, power in self._known)
 
     def _may_be_own(self, cleaned: Candidate, tone: Tone) -> bool:
         """Whether it lies in the signal's band, or with no signal in sight, in that of any near."""
-        centre, half_band = cleaned.band.centre, self._plan.demodulator.bandwidth / 2
-        offset = tone.offset_from(centre)
+        half_band = self._plan.demodulator.bandwidth / 2
         # A carrier with no clock may be only what is left of a signal that was nearly all tones.
         if not cleaned.has_clock:
-            return abs(offset) < PULL_IN + half_band
-        return bool(np.abs(centre + offset - cleaned.ridge.track.frequencies).min() < half_band)
+            return abs(tone.offset_from(cleaned.band.centre)) < PULL_IN + half_band
+        return _distance(cleaned, tone) < half_band
 
-    def _noise_power(self, candidate: Candidate) -> float:
-        if not len(symbols := signal_of(self._plan, candidate).present_symbols):
-            return math.inf
-        return _power(symbols) - (signal_power(self._plan, symbols) if candidate.has_carrier else 0)
+
+def _distance(candidate: Candidate, tone: Tone) -> float:
+    """How near the carrier comes to a tone."""
+    centre = candidate.band.centre
+    return float(
+        np.abs(centre + tone.offset_from(centre) - candidate.ridge.track.frequencies).min()
+    )
+
+
+def _is_spur(left: Tone, doubtful: list[Tone]) -> bool:
+    """Tell whether a tone of the residual is more than a trace of the one that it comes from."""
+    whole = min(doubtful, key=lambda tone: abs(tone.offset_from(left.frequency)))
+    return left.power > _LEAST_LEFT**2 * whole.power
+
+
+def _guesses(doubtful: list[Tone], likely: list[Tone]) -> Iterator[list[Tone]]:
+    """Yield the tones to take for spurs: the `likely` ones, then the fewest first, and all."""
+    places = range(len(doubtful))
+    before = tuple(place for place in places if not _without([doubtful[place]], likely))
+    few = (combinations(places[:_STRONGEST], count) for count in range(_MOST_GUESSED + 1))
+    for guess in dict.fromkeys([before, *chain(*few), tuple(places)]):
+        yield [doubtful[place] for place in guess]
+
+
+def _subtracted(band: Band, spurs: list[Tone]) -> Band:
+    samples = tones.subtracted(band.samples, spurs, band.is_live)
+    return band._replace(samples=samples, spurs=[*band.spurs, *spurs])
 
 
 def _without(every: Sequence[Tone], unwanted: Sequence[Tone]) -> list[Tone]:
     return [tone for tone in every if all(tone is not each for each in unwanted)]
-
-
-def _restored(band: Band, own: list[Tone]) -> Band:
-    samples = tones.subtracted(band.samples, [tone.negated for tone in own], band.is_live)
-    return band._replace(samples=samples, spurs=_without(band.spurs, own))
-
-
-def _power(symbols: Symbols) -> float:
-    return float(np.vdot(symbols, symbols).real) / len(symbols)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +19,18 @@ from ..core.streams import Buffer
 from ..dsp import conditioning
 from ..dsp.clock import Forecast
 from ..dsp.filters import decimated
-from .demodulator import Band, Demodulated
+from .bursts import EDGE
+from .candidates import RUN, Candidate, Signal, examined, signal_of
+from .demodulator import Band, Demodulated, Excerpt
 from .plan import Plan
-from .search import RUN, Candidate, Search, Signal, Tuning, examined, signal_of
-from .spurs import Spur, SpurJudge, without_spurs
+from .search import Search
+from .spurs import Spur, SpurJudge
 from .verdicts import Classifier, Verdict
 
-#: The symbols on which two segments are compared, to give the later the earlier one's rotation.
+#: Two segments are compared on so many symbols to each side of their border.
 _COMPARED = 64
+#: So many decimated samples of silence hold the decimator's ringing, and are over a symbol long.
+_SILENCE = 16
 
 
 class ReceivedSegment(NamedTuple):
@@ -39,6 +44,7 @@ class ReceivedSegment(NamedTuple):
     samples: Symbols  # The input about the symbols.
     start: int  # Its place in the input.
     unequalized: Symbols  # The symbols as they would be with no equalizer, at any rotation.
+    bursts: list[slice]  # Among the symbols, and beyond them. A steady signal has none.
 
     @property
     def carrier(self) -> float | None:
@@ -54,11 +60,11 @@ class Receiver:
         self.set_carrier(carrier)
         self.equalizer = equalizer.Equalizer(equalizer.Plan(plan.demodulator.symbol_modulation))
         self._dtype = np.float32 if plan.real else np.complex64
-        self._input = Buffer(np.zeros(plan.lead * plan.decimation, self._dtype))
+        self._input, self._start = Buffer(), -plan.lead * plan.decimation  # That of the segment.
         self._spur_judge, self._classifier = SpurJudge(plan), Classifier(plan)
         # This is what each segment hands on to the next.
         self._next_time = plan.lead / plan.sps
-        self._last_symbols = np.zeros(_COMPARED, np.complex64)
+        self._last_symbols = np.zeros(2 * _COMPARED, np.complex64)
         self._rate = 1.0  # Of the symbols, in bauds.
 
     def set_carrier(self, carrier: float | None) -> None:
@@ -67,29 +73,51 @@ class Receiver:
 
     def feed(self, samples: Symbols, last: bool = False) -> list[ReceivedSegment]:
         """Return each segment that the samples complete; with `last`, all that remain."""
-        plan, buffer = self.plan, self._input
+        plan, buffer, segments = self.plan, self._input, []
         length, step = plan.segment * plan.decimation, plan.step / plan.sps
         chunk = samples.astype(self._dtype, copy=False)
-        segments = [self._receive(whole, step) for whole in buffer.filled(chunk, length)]
-        while last and (left := (len(buffer) / plan.decimation - plan.lead) / plan.sps) > 0.25:
-            padded = np.pad(buffer[buffer.start : buffer.end], (0, length - len(buffer)))
-            segments.append(self._receive(padded, min(left - 0.5, step)))
+        while len(chunk):
+            chunk = buffer.fill(chunk, self._start + length - buffer.start)
+            if buffer.end == self._start + length:
+                segments.append(self._receive(step))
+        while (
+            last
+            and (left := ((buffer.end - self._start) / plan.decimation - plan.lead) / plan.sps)
+            > 0.25
+        ):
+            segments.append(self._receive(min(left - 0.5, step)))
         return [segment for segment in segments if len(segment.symbols)]
 
-    def _receive(self, samples: Symbols, duration: float) -> ReceivedSegment:
+    def _excerpt(self) -> tuple[Symbols, int]:
+        """Return the segment's samples, and the decimated ones that come before them.
+
+        Only a little of the silence beyond the stream's ends is added, since a short capture at a
+        high rate may be a thousandth of a segment.
+        """
+        plan, buffer = self.plan, self._input
+        first = max((buffer.start - self._start) // plan.decimation - _SILENCE, 0)
+        end = min((buffer.end - self._start) // plan.decimation + _SILENCE, plan.segment)
+        before = buffer.start - self._start - first * plan.decimation
+        after = self._start + end * plan.decimation - buffer.end
+        samples = buffer[buffer.start : buffer.end]
+        return np.pad(samples, (before, after)) if before or after else samples, first
+
+    def _receive(self, duration: float) -> ReceivedSegment:
         """Take one segment through every step, and return the symbols of `duration` in it."""
-        plan = self.plan
+        plan, (samples, first) = self.plan, self._excerpt()
         samples = conditioning.cleaned(samples)
-        best = self._best_candidate(samples)
+        best = self._best_candidate(samples, first)
         signal = signal_of(plan, best)
         demodulated = plan.demodulator.align(self._refined(best, signal), self._next_time)
         kept = self._kept(demodulated.times, duration)
-        unequalized = conditioning.levelled(demodulated.symbols)
+        bursts = signal.burst_slices(demodulated)
+        unequalized = conditioning.levelled(demodulated.symbols, bursts)
         equalized = self._equalized(best, signal, demodulated, kept)
-        symbols = self._rotated(unequalized if equalized is None else equalized, kept)
+        symbols = unequalized if equalized is None else conditioning.levelled(equalized, bursts)
+        symbols = self._rotated(symbols, kept, bursts)
         verdict = self._classifier.verdict(best, demodulated, symbols, kept)
 
-        start, is_live = self._input.start, signal.is_live[kept]
+        start, is_live = self._start, signal.is_live[kept]
         self._move_on(symbols, demodulated.times, kept)
         return ReceivedSegment(
             np.where(is_live, symbols[kept], 0),
@@ -98,21 +126,20 @@ class Receiver:
             plan.baud * self._rate if best.has_clock else None,
             self._spur_judge.listed(best.band, signal),
             samples,
-            start,
+            start + first * plan.decimation,
             np.where(is_live, unequalized[kept], 0),
+            [slice(each.start - kept.start, each.stop - kept.start) for each in bursts],
         )
 
-    def _best_candidate(self, samples: Symbols) -> Candidate:
+    def _best_candidate(self, samples: Symbols, first: int) -> Candidate:
         """Return the first with a clock, or else the likeliest of those with a carrier, or any."""
         plan, search, tried = self.plan, self._search, []
         is_live = conditioning.live(samples, plan.decimation, plan.sps)
         for tuning in search.tunings(conditioning.trimmed(samples, is_live)):
             forecast = Forecast(self._rate, self._next_time if tuning.is_held else None)
-            band = without_spurs(self._decimated(samples, is_live, tuning))
-            cleaned = examined(plan, tuning, band, forecast)
-            restored = self._spur_judge.alternatives(cleaned)
-            rivals = [examined(plan, tuning, each, forecast) for each in restored]
-            tried.append(candidate := self._spur_judge.best(cleaned, rivals))
+            band = self._decimated(samples, is_live, first, tuning.hertz, search.carriers)
+            examine = partial(examined, plan, tuning, forecast)
+            tried.append(candidate := self._spur_judge.without_spurs(band, examine))
             if candidate.has_clock:
                 self._rate = signal_of(plan, candidate).demodulated.rate
                 break
@@ -121,18 +148,28 @@ class Receiver:
         self._spur_judge.note(best)
         return best
 
-    def _decimated(self, samples: Symbols, is_live: Mask, tuning: Tuning) -> Band:
-        plan, (lowest, highest) = self.plan, self.plan.carriers
-        anywhere = -math.inf, math.inf
+    def _decimated(
+        self,
+        samples: Symbols,
+        is_live: Mask,
+        first: int,
+        hertz: float,
+        carriers: tuple[float, float],
+    ) -> Band:
+        plan, (lowest, highest) = self.plan, carriers
+        narrow = decimated(samples, plan.decimation, hertz / plan.samp_rate)
+        if len(narrow) < plan.segment:
+            silences = first, plan.segment - first - len(narrow)
+            narrow, is_live = np.pad(narrow, silences), np.pad(is_live, silences)
         return Band(
-            decimated(samples, plan.decimation, tuning.hertz / plan.samp_rate),
+            narrow,
             is_live,
             plan.sps,
-            centre=tuning.hertz / plan.baud,
-            limits=(0, plan.samp_rate / plan.baud / 2) if plan.real else anywhere,
-            carriers=(lowest / plan.baud, highest / plan.baud) if plan.real else anywhere,
+            centre=hertz / plan.baud,
+            limits=(0, plan.samp_rate / plan.baud / 2) if plan.real else (-math.inf, math.inf),
+            carriers=(lowest / plan.baud, highest / plan.baud),
             drift=plan.drift,
-            undecimated=samples,
+            undecimated=Excerpt(samples, plan.samp_rate / plan.baud, first / plan.sps),
         )
 
     def _refined(self, best: Candidate, signal: Signal) -> Demodulated:
@@ -154,17 +191,25 @@ class Receiver:
         if not (self.plan.equalize and best.has_carrier):
             return None
         symbols, is_steady = demodulated.symbols, bool(signal.is_present[kept].all())
-        output = self.equalizer.in_context(symbols, signal.is_live[: len(symbols)], kept, is_steady)
-        return None if output is None else conditioning.levelled(output)
+        return self.equalizer.in_context(symbols, signal.is_live[: len(symbols)], kept, is_steady)
 
-    def _rotated(self, symbols: Symbols, kept: slice) -> Symbols:
-        """Resolve the phase ambiguity, by matching the symbols that the last segment also had."""
-        ambiguity, shared = self.plan.demodulator.ambiguity, symbols[: kept.start][-_COMPARED:]
-        sectors = round(np.angle(np.vdot(shared, self._last_symbols)) * ambiguity / (2 * math.pi))
+    def _rotated(self, symbols: Symbols, kept: slice, bursts: list[slice]) -> Symbols:
+        """Resolve the phase ambiguity, by matching the symbols that the last segment also had.
+
+        Each burst has its own ambiguity, so only the one that the two segments share counts.
+        """
+        places = np.arange(kept.start - _COMPARED, kept.start + _COMPARED)
+        products = symbols[places].conj() * self._last_symbols
+        is_in = [(places >= each.start) & (places < each.stop) for each in bursts]
+        at_border = [each for each in is_in if each[_COMPARED - EDGE : _COMPARED + EDGE].any()]
+        products = products[at_border[0] if at_border else ~np.any([places < 0, *is_in], axis=0)]
+        ambiguity = self.plan.demodulator.ambiguity
+        sectors = round(np.angle(products.sum()) * ambiguity / (2 * math.pi))
         return symbols * np.complex64(1j ** (4 / ambiguity * sectors))
 
     def _move_on(self, symbols: Symbols, times: Floats, kept: slice) -> None:
         plan = self.plan
-        self._last_symbols = symbols[kept.stop - _COMPARED : kept.stop]
+        self._last_symbols = symbols[kept.stop - _COMPARED : kept.stop + _COMPARED]
         self._next_time = times[kept.stop] - plan.step / plan.sps
-        self._input.forget(self._input.start + plan.step * plan.decimation)
+        self._start += plan.step * plan.decimation
+        self._input.forget(self._start)

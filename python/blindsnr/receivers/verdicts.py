@@ -11,12 +11,12 @@ import numpy as np
 from ..core.array_types import Symbols
 from ..core.streams import TagQueue
 from ..estimation.windowing import Group
+from .candidates import Candidate, Signal
 from .demodulator import Demodulated
 from .plan import Plan
-from .search import Candidate
 
-#: The receiver's own doubt about a carrier. The others are its demodulator's.
-NO_CLOCK = "no_clock"
+#: The receiver's own doubts about a carrier. The others are its demodulator's.
+NO_CLOCK, SLIPS = "no_clock", "slips"
 #: A weak signal does not show its clock in each segment, so it is doubted only after this many.
 _MOST_WITHOUT_A_CLOCK = 4
 #: The demodulator's tests would slow a steady signal by a third. So once _PROBATION symbols of a
@@ -38,7 +38,8 @@ class Verdict(NamedTuple):
     @property
     def mismatches(self) -> tuple[str, ...]:
         """The doubts that come from a sign of some other signal, and not from a weak one."""
-        return () if self.carrier is None else tuple(d for d in self.doubts if d != NO_CLOCK)
+        others = (doubt for doubt in self.doubts if doubt not in (NO_CLOCK, SLIPS))
+        return () if self.carrier is None else tuple(others)
 
 
 NO_CARRIER = Verdict(None, ("no_carrier",))
@@ -77,11 +78,17 @@ class Classifier:
                 self._doubts = doubts
         self._without_a_clock = 0 if best.has_clock else self._without_a_clock + 1
         has_no_clock = self._without_a_clock >= _MOST_WITHOUT_A_CLOCK
-        return Verdict(carrier, self._doubts + (NO_CLOCK,) * has_no_clock)
+        slips = self._slips(best.signal, kept)
+        return Verdict(carrier, self._doubts + (NO_CLOCK,) * has_no_clock + (SLIPS,) * slips)
+
+    def _slips(self, signal: Signal, kept: slice) -> bool:
+        may_slip, symbols = self._plan.demodulator.may_slip, signal.demodulated.symbols
+        places = (part[may_slip(symbols[part])] for part in signal.parts())
+        return any(np.any((each >= kept.start) & (each < kept.stop)) for each in places)
 
 
 class Poll:
-    """Several verdicts as one: the last carrier, and each doubt that most of those with one had."""
+    """Several verdicts as one: the last carrier, each doubt that most had, and any slip."""
 
     def __init__(self) -> None:
         self._carrier: float | None = None
@@ -98,6 +105,7 @@ class Poll:
     def verdict(self) -> Verdict:
         """The result so far."""
         doubts = tuple(doubt for doubt, weight in self._votes.items() if 2 * weight > self._total)
+        doubts = (*(each for each in doubts if each != SLIPS), *self._votes.keys() & {SLIPS})
         return NO_CARRIER if self._carrier is None else Verdict(self._carrier, doubts)
 
 

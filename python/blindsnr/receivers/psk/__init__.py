@@ -11,14 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.array_types import Indices, Symbols
+from ...core.array_types import Indices, Mask, Symbols
 from ...core.errors import Finding
-from ...dsp import rate_lines
+from ...dsp import phase, rate_lines
 from ...dsp.clock import Forecast
 from ...dsp.ridges import Ridge
 from ..demodulator import Band, Demodulator
 from . import classification, decisions, demodulation, frequency
 from .demodulation import PskSymbols
+from .spectrogram import without_data
 
 
 class Psk(Demodulator):
@@ -46,9 +47,20 @@ class Psk(Demodulator):
         waveform = self.order, self._rolloff, self.is_staggered
         return demodulation.demodulated(band, ridge, forecast, *waveform)
 
+    def remodulated(self, band: Band, demodulated: PskSymbols, symbols: Symbols) -> Symbols:
+        """Shape the pulses, and put them on the clock and the carrier that were found."""
+        return demodulation.remodulated(band, demodulated, symbols, self._rolloff)
+
     def refine(self, demodulated: PskSymbols) -> PskSymbols:
         """Correct strong symbols against their own decisions."""
-        return replace(demodulated, symbols=decisions.refined(demodulated, self.order))
+        symbols = demodulated.symbols.copy()
+        for burst in demodulated.ridge.presence.slices(demodulated.times):
+            symbols[burst] = decisions.refined(demodulated.part(burst), self.order)
+        return replace(demodulated, symbols=symbols)
+
+    def may_slip(self, symbols: Symbols) -> Mask:
+        """Look for a loss of lock in the M-th power."""
+        return phase.lost_lock(without_data(symbols, self.order))
 
     def doubts(
         self, band: Band, demodulated: PskSymbols, equalized: Symbols, present: Indices

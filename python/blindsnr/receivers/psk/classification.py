@@ -22,8 +22,8 @@ from ...core.errors import Finding
 from ...dsp import spectra
 from ...dsp.mixing import phasors, radians
 from ...estimation import Estimate
+from .. import quality
 from ..demodulator import Band
-from ..quality import WINDOW, data_gamma
 from .demodulation import PskSymbols
 
 _NOT_PSK = ("not_psk",)
@@ -38,6 +38,8 @@ _SIGNIFICANT = 4.5
 #: FSK moves the signal's whole power, and one tone gains what the other loses. These fractions of
 #: the two allow for a Gaussian pulse, a tone between two bins, and a wrong baud rate.
 _LEAST_MOVED, _LEAST_BALANCE = 0.2, 0.3
+#: FSK keys most of a tone's power. Clipping moves less than this fraction of a neighbour's.
+_LEAST_DEPTH = 0.45
 #: The clock can settle between FSK's symbols, which then read under this Es/N0 (5 dB).
 _MISTIMED = 3
 #: At an index of 1, each tone has half the power of the rest. A Gaussian pulse leaves it this much.
@@ -74,10 +76,10 @@ def doubts(
     """Return the codes of what the `present` symbols are, if that is not this modulation."""
     if len(present) < _FEWEST:
         return ()
-    length = min(WINDOW, len(present))
+    length = min(quality.WINDOW, len(present))
     count = min(len(present) // length, _MOST_RANKED)
     windows = present[spectra.spread(count, length, len(present))[:, None] + np.arange(length)]
-    gamma, estimate = data_gamma(rows := equalized[windows], modulation)
+    gamma, _, estimate = quality.of(rows := equalized[windows], modulation)
     is_other_order = 2 * gamma @ _is_other_order(rows, estimate, modulation) > gamma.sum()
     best = np.argsort(-gamma)[:_MOST_TESTED]
     best = best[gamma[best] >= gamma.max() / 2]
@@ -153,12 +155,13 @@ def _symbol_spectra(band: Band, times: Floats, carriers: Floats) -> tuple[Floats
 
     They come from the undecimated samples, since FSK's other tone may lie far outside the band.
     """
-    samples = band.undecimated
-    sps = band.sps * len(samples) / len(band.samples)
+    samples, sps, start = band.undecimated
     summed = math.ceil(sps / _MOST_POINTS)
     points = max(round(sps / summed), 2)
     length = points * summed
-    starts = np.rint(times * sps - (length - 1) / 2).astype(int).clip(0, len(samples) - length)
+    starts = (
+        np.rint((times - start) * sps - (length - 1) / 2).astype(int).clip(0, len(samples) - length)
+    )
     mixers = phasors(radians(-carriers[:, None, None] / sps * np.arange(length))) / length
     rows = sliding_window_view(samples, length)[starts] * mixers
     if summed > 1:
@@ -188,8 +191,10 @@ def _is_keyed(symbol_spectra: Symbols, keys: Floats, least_moved: float) -> bool
 
     PSK's power at any frequency is the same for a symbol and for its negative.
     """
-    covariances, is_significant = _regression(np.abs(symbol_spectra) ** 2, keys)
+    covariances, is_significant = _regression(powers := np.abs(symbol_spectra) ** 2, keys)
     moved = 2 * covariances * is_significant  # A key of ±1 spans two standard deviations.
+    above_noise = (means := powers.mean(axis=(0, 1))) - means.min()
+    moved *= np.abs(moved) > _LEAST_DEPTH * above_noise
     weaker, stronger = np.sort([moved.max(axis=1), -moved.min(axis=1)], axis=0)
     return bool(np.any(weaker > np.maximum(least_moved, _LEAST_BALANCE * stronger)))
 

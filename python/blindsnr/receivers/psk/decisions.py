@@ -27,6 +27,8 @@ _RELIABLE, _CERTAIN = 6, 15
 _STRONG = 50
 #: A cell has at least _CELL symbols, and a segment has at most about _MOST_CELLS cells.
 _CELL, _MOST_CELLS = 8, 256
+#: Under this fraction of the strongest amplitude is only a filter's ringing in a silence.
+_RINGING = 0.01
 #: The fewest reliable symbols that anything is learnt from.
 _FEWEST = 64
 #: The slope of the waveform is taken over this share of a symbol.
@@ -43,6 +45,7 @@ def refined(result: PskSymbols, order: int) -> Symbols:
     symbols = result.symbols
     cell = max(_CELL, len(symbols) // _MOST_CELLS)
     errors, amplitudes, ratios = _errors(symbols, order, cell)
+    ratios *= amplitudes > _RINGING * amplitudes.max()
     is_reliable, is_certain = ratios > _RELIABLE, ratios > _CERTAIN
     if np.count_nonzero(is_reliable) * cell < _FEWEST:
         return symbols
@@ -55,7 +58,7 @@ def refined(result: PskSymbols, order: int) -> Symbols:
             change = derivative * (step * is_near[: len(step)])
             symbols, errors = symbols + change, errors + change
     is_used = np.repeat(is_reliable, cell)[: len(symbols)]
-    return symbols - _spurs(errors * is_used, is_used, result)
+    return symbols - _spurs(errors * is_used, is_used, result, order)
 
 
 def _parameters(result: PskSymbols, order: int) -> Iterator[tuple[Floats, Symbols]]:
@@ -101,7 +104,7 @@ def _estimated(
     return np.interp(np.arange(len(blind)), middles, smoothed(values, weights * information, 1))
 
 
-def _spurs(errors: Symbols, is_used: Mask, result: PskSymbols) -> Symbols:
+def _spurs(errors: Symbols, is_used: Mask, result: PskSymbols, order: int) -> Symbols:
     """The tones in the errors. They are steady before the carrier is taken out, and not after."""
     track = result.track
     cycles = track.cycles(result.times) - track.frequencies.mean() * result.times
@@ -113,7 +116,10 @@ def _spurs(errors: Symbols, is_used: Mask, result: PskSymbols) -> Symbols:
         errors = errors - residual * is_used
     # Staggered sampling gives each tone a mirror image.
     for mixer in (carrier, carrier.conj()) if result.stagger else (carrier,):
-        for tone in tones.separated(errors * mixer, 1, is_used, only_steady=False)[0]:
+        for tone in tones.find(errors * mixer, 1, is_used):
             spur = tone.samples(len(errors)) * mixer.conj()
-            spurs, errors = spurs + spur, errors - spur * is_used
+            # A tone on BPSK's Q alone does no harm, and removing it would put half of it on I.
+            left: Symbols = errors - spur * is_used
+            if order > 2 or np.linalg.norm(left.real) < np.linalg.norm(errors.real):
+                spurs, errors = spurs + spur, left
     return spurs

@@ -14,13 +14,22 @@ from ...core.array_types import Floats, Symbols
 from ...dsp import clock, filters, phase
 from ...dsp.clock import Clock, Forecast
 from ...dsp.filters import Waveform
-from ...dsp.mixing import Track, mixed_down, phasors
+from ...dsp.mixing import Track, mixed_down, phasors, radians
 from ...dsp.ridges import Presence, Ridge
+from ..bursts import EDGE
 from ..demodulator import Band, Demodulated
 from .spectrogram import without_data
 
-#: The phase is summed over cells of at least _CELL symbols, with at most _MOST_CELLS in a segment.
-_CELL, _MOST_CELLS = 8, 768
+#: A longer burst must show its clock as a line.
+_SHORT_BURST = 1024
+#: At the right clock, the symbols lie nearer their decisions than the values between them do, by
+#: this many standard errors. Choosing the best timing in noise gains up to about half as many.
+_OPEN_EYE = 5.0
+#: Their errors are also smaller by this ratio, as they are in PSK from about 5 dB up.
+_OPENING = 1.6
+#: At a multiple of the true baud rate, no symbol differs from both of its neighbours. In random
+#: data and in idle flags, half of the changes are followed at once by another.
+_LONE_SYMBOLS = 0.3
 #: A change in the symbol rate of this fraction needs the matched filter again.
 _REFILTER = 1e-3
 #: Whether a carrier is steady is checked in stretches of this many symbols.
@@ -40,6 +49,13 @@ class PskSymbols(Demodulated):
     waveform: Waveform  # The matched filter's output.
     stagger: float  # The time by which Q follows I.
 
+    def part(self, places: slice) -> PskSymbols:
+        """Return some of the symbols."""
+        symbols, times, rotations = self.symbols, self.times, self.rotations
+        return replace(
+            self, symbols=symbols[places], times=times[places], rotations=rotations[places]
+        )
+
     def resampled(self, delay: float = 0, rotation: float = 0) -> Symbols:
         """What the symbols would be if they were taken later, or rotated further back."""
         return _sampled(self.waveform, self.times + delay, self.rotations + rotation, self.stagger)
@@ -52,40 +68,78 @@ def demodulated(
     baseband = mixed_down(band.samples, band.sps, ridge.track)
     carriers = ridge.track.frequencies
     passed = band.limits[0] - carriers.max(), band.limits[1] - carriers.min()
-    cell = max(_CELL, math.ceil(len(band.samples) / band.sps / _MOST_CELLS))
     synchronised = _staggered if is_staggered else _aligned
     for _ in range(2):
         waveform = filters.matched(baseband, band.sps, rolloff, forecast.rate, passed)
-        timing, times, rotations, symbols = synchronised(waveform, ridge, forecast, order, cell)
+        timing, times, rotations, symbols = synchronised(waveform, ridge, forecast, order)
         if not (ridge.is_seen and timing.is_seen) or abs(timing.rate - forecast.rate) < _REFILTER:
             break
         forecast = Forecast(timing.rate)
     stagger = is_staggered * 0.5 / timing.rate
     shared = symbols, times, ridge, timing.rate, timing.is_seen, 0.5 + stagger
-    return PskSymbols(
+    result = PskSymbols(
         *shared, track=ridge.track, rotations=rotations, waveform=waveform, stagger=stagger
     )
+    has_clock = timing.is_seen or _has_open_eye(result, order)
+    return replace(result, has_clock=has_clock)
+
+
+def _has_open_eye(result: PskSymbols, order: int) -> bool:
+    """A short burst has too faint a line at its baud rate, but its decisions show the clock."""
+    bursts = result.ridge.presence.bursts
+    if not 0 < max((burst.length for burst in bursts), default=0) < _SHORT_BURST:
+        return False
+    places = np.r_[(*(burst.shortened(EDGE).among(result.times) for burst in bursts),)]
+    on_time, between = (
+        each[places].view(np.float32).reshape(-1, 2)[:, : order // 2]
+        for each in (result.symbols, result.resampled(delay=0.5))
+    )
+    changes = np.diff(on_time > 0, axis=0)
+    if np.count_nonzero(changes[1:] & changes[:-1]) < _LONE_SYMBOLS * np.count_nonzero(changes):
+        return False
+    # Neighbours are compared, since the bursts may differ in level.
+    own, others = (
+        np.diff(np.abs(each), axis=0).ravel() ** 2 / (np.abs(each).mean() ** 2 + 1e-30)
+        for each in (on_time, between)
+    )
+    standard_error = np.std(others - own) * len(own) ** 0.5
+    return bool(others.sum() > max(own.sum() + _OPEN_EYE * standard_error, _OPENING * own.sum()))
+
+
+def remodulated(band: Band, result: PskSymbols, symbols: Symbols, rolloff: float) -> Symbols:
+    """Return the samples that these symbols would give, with the result's clock and phase."""
+    impulses = np.zeros(filters.SPS * len(symbols), np.complex64)
+    impulses.real[:: filters.SPS] = filters.SPS * symbols.real
+    impulses.imag[filters.SPS // 2 * bool(result.stagger) :: filters.SPS] = (
+        filters.SPS * symbols.imag
+    )
+    times = np.arange(len(band.samples)) / band.sps
+    counts = np.interp(times, result.times, np.arange(len(symbols)))
+    cycles = (
+        result.track.cycles(times) + np.interp(times, result.times, result.rotations) / math.tau
+    )
+    return filters.matched(impulses, filters.SPS, rolloff).at(counts) * phasors(radians(cycles))
 
 
 def _aligned(
-    waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int, cell: int
+    waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int
 ) -> tuple[Clock, Floats, Floats, Symbols]:
     """BPSK and QPSK have the clock in their envelope, whatever the phase."""
     envelope = waveform.samples.real**2 + waveform.samples.imag**2
     timing = clock.find(envelope, waveform.sps, forecast, ridge.presence)
     symbols = waveform.at(times := timing.ticks())
-    rotations = phase.tracked(without_data(symbols, order), times, cell, ridge.presence) / order
+    rotations = phase.tracked(without_data(symbols, order), times, 1, ridge.presence) / order
     symbols *= phasors(-rotations)
     return timing, times, rotations, symbols
 
 
 def _staggered(
-    waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int, cell: int
+    waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int
 ) -> tuple[Clock, Floats, Floats, Symbols]:
     """OQPSK has the clock in I and in Q but not in its envelope, so a rough phase comes first."""
     sample_times = np.arange(len(waveform.samples)) / waveform.sps
     lines = without_data(waveform.samples, order)
-    rough = phase.tracked(lines, sample_times, filters.SPS * cell, ridge.presence) / order
+    rough = phase.tracked(lines, sample_times, filters.SPS, ridge.presence) / order
     derotated = Waveform(waveform.samples * phasors(-rough), waveform.sps)
     envelope = derotated.samples.real**2 - derotated.samples.imag**2
     # A rotation by 90° moves this clock by half a symbol, so its time cannot be forecast.
@@ -98,7 +152,7 @@ def _staggered(
     if ridge.is_seen or timing.is_seen:
         early, late = derotated.at(times), derotated.at(times + stagger)
         lines = early * np.sign(early.real) - 1j * late * np.sign(late.imag)
-        rotations = phase.tracked(lines * phasors(rotations), times, cell, ridge.presence)
+        rotations = phase.tracked(lines * phasors(rotations), times, 1, ridge.presence)
     return timing, times, rotations, _sampled(waveform, times, rotations, stagger)
 
 
@@ -112,7 +166,7 @@ def _sampled(waveform: Waveform, times: Floats, rotations: Floats, stagger: floa
 
 def with_steadiness(ridge: Ridge, order: int) -> Ridge:
     """Mark the ridge as steady if a next segment like this one is likely to be `confirmed`."""
-    times, probabilities = ridge.presence
+    times, probabilities, _ = ridge.presence
     if not (ridge.evidence > _STRONG * times[-1] / _STRETCH and probabilities.min() > 0.5):
         return ridge
     rotation = 2 * np.pi * order * _STRETCH * np.ptp(ridge.track.at(times))

@@ -40,6 +40,8 @@ _LONGER, _WORTH_TRYING = 2.6, 1.5
 #: Each such try assumes one drift rate. The rates lie this many bins a step apart, since a path can
 #: itself move by one bin a step.
 _SLOPES = 2
+#: A peak's place has a variance of about 0.23 bins² over its strength, behind Hann's window.
+_INFORMATION = 4.0
 #: The most weight that a column has. Beyond it, its error is that of interpolating between bins.
 _MOST_WEIGHT = 80.0
 #: A step is looked for within so many column steps of where the path jumps.
@@ -129,7 +131,7 @@ def _ridge(path: _Path, band: Band, order: int, rolloff: float) -> Ridge:
     # A column that holds only part of a burst has a weaker line than the next, and a wider one.
     peak, presence = around.max(axis=1) + 1e-9, ridges.presence(path.gains)
     fullness = peak / ndimage.maximum_filter1d(peak, 5)
-    weights = np.clip(peak - _EVEN, 0, _MOST_WEIGHT) * presence * fullness**2
+    weights = _INFORMATION * np.clip(peak - _EVEN, 0, _MOST_WEIGHT) * presence * fullness**2
 
     def along(run: Indices) -> Track:
         # The columns' middles stop short of the segment's ends, and the drift does not.

@@ -1,0 +1,56 @@
+"""Where a power changes, by optimal partitioning (Jackson and others) over the likely places.
+
+Binary segmentation would be quicker, but no single cut gains anything from a short gap.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..core.array_types import Floats, Indices
+
+#: The fewest cells between two changes. A place is first judged by as many on each side.
+_SHORTEST = 3
+#: A place is tried if it gains this many nats there, which about one in fifty does in noise.
+_LIKELY = 2.5
+#: The most places that are tried, since the time grows with their square.
+_MOST_TRIED = 1024
+#: The nats that each change must gain. Noise gains twice this from a pair once in 100,000 cells.
+_PENALTY = 7.0
+#: A smaller ratio is a fade, or a change in the data.
+LEAST_RATIO = 1.8
+#: Digital silence counts as this fraction of the mean, which keeps its logarithm finite.
+_SILENCE = 1e-7
+
+
+def edges(powers: Floats, samples_a_cell: float) -> Indices:
+    """Return 0, each cell at which the mean power changes, and the end.
+
+    Each of the `powers` is summed over that many independent, complex Gaussian samples.
+    """
+    sums = np.append(0, np.cumsum(powers + _SILENCE * powers.mean() + 1e-60))
+    places = np.r_[0, _likely_places(sums, samples_a_cell), len(powers)]
+    costs, previous = np.zeros(len(places)), np.zeros(len(places), np.intp)
+    for end in range(1, len(places)):
+        counts = places[end] - places[:end]
+        means = (sums[places[end]] - sums[places[:end]]) / counts
+        totals = costs[:end] + samples_a_cell * counts * np.log(means)
+        previous[end] = totals.argmin()
+        costs[end] = totals[previous[end]] + _PENALTY
+    chosen = [len(places) - 1]
+    while chosen[-1]:
+        chosen.append(previous[chosen[-1]])
+    places = places[chosen[::-1]]
+    steps = np.diff(np.log(np.diff(sums[places]) / np.diff(places)))
+    return places[np.r_[True, np.abs(steps) > np.log(LEAST_RATIO), True]]
+
+
+def _likely_places(sums: Floats, samples_a_cell: float) -> Indices:
+    """Return the peaks of the likelihood ratio for a change between two short runs of cells."""
+    runs = sums[_SHORTEST:] - sums[:-_SHORTEST]
+    before, after = runs[:-_SHORTEST], runs[_SHORTEST:]
+    gains = _SHORTEST * samples_a_cell * np.log((before + after) ** 2 / (4 * before * after))
+    is_peak = gains == ndimage.maximum_filter1d(gains, 2 * _SHORTEST - 1)
+    peaks = np.flatnonzero(is_peak & (gains > _LIKELY))
+    return _SHORTEST + np.sort(peaks[np.argsort(-gains[peaks])[:_MOST_TRIED]])

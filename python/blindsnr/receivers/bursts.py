@@ -1,0 +1,84 @@
+"""The bursts in a band, found by their power alone, and the carrier of each.
+
+Packets from several transmitters each have their own frequency, phase, timing and level. So nothing
+may be averaged from one into the next.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import compress, pairwise
+
+import numpy as np
+
+from ..core.array_types import Floats
+from ..dsp import change_points
+from ..dsp.mixing import Track, phasors, radians
+from ..dsp.ridges import Presence, Ridge, Span, stitched
+from .demodulator import PULL_IN, Band, Demodulator
+
+#: The power is summed over cells of about this many symbols, which places a burst's edges.
+_CELL = 4
+#: A burst's edge is known to within this many symbols.
+EDGE = _CELL
+#: A shorter span holds too few symbols to show a carrier.
+_SHORTEST = 48
+#: A burst is set between this many symbols of silence, since a spectrogram hides its ends.
+_SILENCE = 64
+#: Presence rises and falls over twice this time at a burst's edges.
+_RAMP = 0.25
+
+
+def find(band: Band, bandwidth: float) -> list[Span]:
+    """Cut the band wherever its power changes, and return the parts that are above the least."""
+    # Integrate and dump is a crude filter, but wide enough for a carrier that is not yet known.
+    length = max(round(band.sps / (bandwidth + PULL_IN)), 1)
+    count = round(_CELL * band.sps / length)
+    rows = band.samples[: len(band.samples) // (length * count) * length * count]
+    if length > 1:
+        rows = rows.reshape(-1, length) @ phasors(
+            radians(-band.centre / band.sps * np.arange(length))
+        )
+    components = rows.view(np.float32).reshape(-1, 2 * count)
+    powers = np.einsum("cs,cs->c", components, components).astype(float)
+    edges = change_points.edges(powers, count)
+    means = np.add.reduceat(powers, edges[:-1]) / np.diff(edges)
+    times = np.append(edges[:-1] * length * count, len(band.samples)) / band.sps
+    is_burst = (means > change_points.LEAST_RATIO * means.min()) & (np.diff(times) >= _SHORTEST)
+    return [*compress(map(Span._make, pairwise(times.tolist())), is_burst)]
+
+
+def acquired(demodulator: Demodulator, band: Band, spans: list[Span]) -> Ridge | None:
+    """Find a carrier in each span alone, and return the ridge through those that have one."""
+    bursts, tracks, evidence = list[Span](), list[tuple[Floats, Floats]](), 0.0
+    for span in spans:
+        alone, origin = _alone(band, span)
+        ridge = demodulator.acquire(alone, is_held=False)
+        if ridge.evidence:
+            times = ridge.track.times + origin
+            knots = np.r_[span.start + 1, times[(times > span.start + 1) & (times < span.end - 1)]]
+            knots = np.append(knots, span.end - 1)
+            tracks.append((knots, ridge.track.at(knots - origin)))
+            bursts.append(span)
+            evidence = max(evidence, ridge.evidence)
+    if not bursts:
+        return None
+    return Ridge(Track(*stitched(tracks, bursts)), _presence(bursts, band), evidence)
+
+
+def _alone(band: Band, span: Span) -> tuple[Band, float]:
+    """Return a band with nothing but that span, and the time at which it starts."""
+    first, end = (round(time * band.sps) for time in span)
+    silence = math.ceil(_SILENCE * band.sps)
+    samples, is_live = (np.pad(each[first:end], silence) for each in (band.samples, band.is_live))
+    return band._replace(samples=samples, is_live=is_live), (first - silence) / band.sps
+
+
+def _presence(bursts: list[Span], band: Band) -> Presence:
+    times = np.ravel(
+        [(start, start + _RAMP, end - 2 * _RAMP, end - _RAMP) for start, end in bursts]
+    )
+    probabilities = np.tile([0.0, 1, 1, 0], len(bursts))
+    if bursts[-1].end >= len(band.samples) / band.sps:  # This one goes on in the next segment.
+        times, probabilities = times[:-1], probabilities[:-1]
+    return Presence(times, probabilities, bursts)
