@@ -19,9 +19,11 @@ enable_testing()
 if(SKBUILD)
     set(package_dir gnuradio/blindsnr)
     set(data_dir ${SKBUILD_DATA_DIR}/share)
+    set(command_dir ${SKBUILD_SCRIPTS_DIR})
 else()
     set(package_dir ${python_dir}/gnuradio/blindsnr)
     set(data_dir share)
+    set(command_dir bin)
 endif()
 
 # The package as it will be installed, made of links, to run without installing.
@@ -50,9 +52,10 @@ install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/blindsnr
         FILES_MATCHING PATTERN *.grc PATTERN *.wav)
 install(FILES ${recordings} DESTINATION ${package_dir})
 
+configure_file(apps/blindsnr.in bin/blindsnr @ONLY)
+install(PROGRAMS ${PROJECT_BINARY_DIR}/bin/blindsnr DESTINATION ${command_dir})
+
 if(NOT SKBUILD)
-    configure_file(apps/blindsnr.in bin/blindsnr @ONLY)
-    install(PROGRAMS ${PROJECT_BINARY_DIR}/bin/blindsnr DESTINATION bin)
     install(FILES LICENSE DESTINATION share/doc/gr-blindsnr RENAME copyright)
 
     configure_file(cmake/uninstall.cmake.in uninstall.cmake @ONLY)

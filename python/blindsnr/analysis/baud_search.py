@@ -21,8 +21,9 @@ from .capture import CaptureReceiver
 _SHORTEST, _LONGEST = 1 << 15, 1 << 21
 #: A clarity that noise all but never reaches.
 _SURE = 25
-#: The lines that are tried, and the share by which two rates differ to count as two.
-_TRIES, _DISTINCT = 8, 0.02
+#: The lines that are tried, and the share by which two rates differ to count as two. Idle flags
+#: have a line at each eighth of the baud rate, up to ten of them.
+_TRIES, _DISTINCT = 12, 0.02
 #: Another modulation is believed only if it reads this many times the Es/N0, which is 1.8 dB more.
 #: BPSK reads the same when it is taken for QPSK.
 CLEARER = 1.5
@@ -34,12 +35,19 @@ _SLOW_WIDTH = 1 / 32
 
 @dataclass(frozen=True)
 class BaudSearch:
-    """Earlier `modulations` are preferred, and a `carrier` in Hz is binding."""
+    """Earlier `modulations` are preferred, and a `carrier` and a `span` in Hz are binding."""
 
     samp_rate: float
     modulations: Sequence[str]
     rolloff: float
     carrier: float | None = None
+    span: float | None = None
+
+    @property
+    def _range(self) -> tuple[float, float]:
+        """The middle of the carrier's range, and how far it may lie from that."""
+        anywhere = math.inf if self.carrier is None else 0
+        return self.carrier or 0, self.span or anywhere
 
     def over(
         self, chunks: Iterable[Symbols], likely_baud: float | None = None, as_iq: bool = False
@@ -52,11 +60,11 @@ class BaudSearch:
         finders = {name: DEMODULATORS[name].line_finders for name in self.modulations}
         distinct_finders = [*dict.fromkeys(each for own in finders.values() for each in own)]
         lines, hints, most_power = defaultdict[LineFinder, list[Line]](list), list[Line](), 0.0
-        length = min(max(1 << math.ceil(math.log2(self.samp_rate)), _SHORTEST), _LONGEST)
+        length = min(max(2 ** math.ceil(math.log2(self.samp_rate)), _SHORTEST), _LONGEST)
         for segment in _segments(chunks, 2 * length if as_iq else length):
             samples = conditioning.cleaned(segment.view(np.complex64) if as_iq else segment)
             for finder, line in rate_lines.lines(
-                samples, self.samp_rate, self.carrier, distinct_finders
+                samples, self.samp_rate, *self._range, distinct_finders
             ):
                 if line.clarity > _SURE and line.baud < self.samp_rate:
                     lines[finder] = _distinct([*lines[finder], line])
@@ -78,15 +86,18 @@ class BaudSearch:
             return self.over([samples])
         if fast := self.over([samples[-_LIVE_SAMPLES:]]):
             return fast
-        decimation, carrier = math.ceil(len(samples) / _LIVE_SAMPLES), self.carrier
+        decimation, (carrier, reach) = math.ceil(len(samples) / _LIVE_SAMPLES), self._range
         samples = conditioning.cleaned(samples[len(samples) % decimation :])
-        if carrier is None:
+        if reach:
             strengths = spectra.strengths(samples, _SLOW_WIDTH / decimation)
-            if not len(peaks := spectra.peaks(strengths, samples.dtype.kind != "c")):
-                return None
-            carrier = float(peaks[0] * self.samp_rate / len(strengths))
+            spacing = self.samp_rate / len(strengths)
+            peaks = spectra.peaks(strengths, samples.dtype.kind != "c") * spacing
+            within = (f for f in peaks if abs(math.remainder(f - carrier, self.samp_rate)) <= reach)
+            carrier = float(next(within, carrier))
         band_rate = self.samp_rate / decimation
-        narrow = replace(self, samp_rate=band_rate, carrier=math.remainder(carrier, band_rate))
+        narrow = replace(
+            self, samp_rate=band_rate, carrier=math.remainder(carrier, band_rate), span=None
+        )
         return narrow.over([decimated(samples, decimation, carrier / self.samp_rate)])
 
     def _best(self, lines: dict[str, list[Line]]) -> CaptureReceiver | None:
@@ -103,13 +114,14 @@ class BaudSearch:
         is_real = line.samples.dtype.kind != "c"
         try:
             plan = Plan(
-                self.samp_rate, line.baud, modulation, self.rolloff, is_real, equalize=False
+                self.samp_rate, line.baud, modulation, self.rolloff, is_real, None, False, self.span
             )
         except ValueError:  # The capture cannot hold such a rate.
             return None
-        carrier = None if line.carrier is None else plan.nearest_carrier(line.carrier)
+        carrier = self.carrier if self.span else line.carrier
+        carrier = None if carrier is None else plan.nearest_carrier(carrier)
         trial = CaptureReceiver.over(line.samples, plan, carrier)
-        return trial if trial.is_convincing else None
+        return trial if trial.has_data and trial.is_convincing else None
 
 
 def _segments(chunks: Iterable[Symbols], length: int) -> Iterator[Symbols]:

@@ -31,6 +31,7 @@ _HINTS = {
     "no_carrier": "no carrier: check the baud rate and the modulation",
     "not_psk": "this looks like FSK",
     "manchester": "Manchester coding: double the baud rate",
+    "slips": "the phase slips: the carrier is too weak or too unsteady",
     "modulation": "check the modulation",
     "unlocked": "no carrier lock: check the modulation and the frequency",
     "misfit": "this is not the modulation in noise",

@@ -13,11 +13,13 @@ from ..dsp.clock import TOLERANCE
 from ..equalizer.watch import WORTH_A_WARNING, trial_gain_db
 from ..estimation import estimate
 from ..receivers import ReceivedSegment, receive
+from ..receivers.verdicts import SLIPS
 from . import spectrum
 from .baud_search import CLEARER
 from .capture import CaptureReceiver
 
 ADVICE = "It may be FSK, or too weak. Check --samp-rate and --modulation."
+ELSEWHERE = "Leave out --carrier. Any --span must reach it too."
 _NO_CLOCK = Finding(
     "not_psk", "there is a carrier, but no symbol clock at any rate, so this is not PSK. " + ADVICE
 )
@@ -46,17 +48,17 @@ def findings(received: CaptureReceiver, search: SecondPass, iq_format: str | Non
             return [finding]
     plan, clearest = received.plan, received.clearest
     if received.mismatches:
-        return [plan.demodulator.finding(received.mismatches[0], plan.baud)]
+        mismatch = plan.demodulator.finding(received.mismatches[0], plan.baud)
+        return [*filter(None, (mismatch, received.neighbours.finding()))]
     if received.is_locked and clearest:
         cut_band = spectrum.cut_band(clearest.carrier or 0, plan)
-        return [
-            *filter(None, (received.neighbours.finding(), cut_band, _pulse(received, clearest)))
-        ]
+        warnings = received.neighbours.finding(), cut_band, _pulse(received, clearest)
+        return [*filter(None, (*warnings, _slips(received)))]
     if received.carrier is not None:
         return [] if best else [_NO_CLOCK]
     message = f"no {plan.modulation.upper()} signal of that baud was found"
     if best := best or search(anywhere=True):
-        message += f" there, but one lies near {best.carrier:.0f} Hz. Leave out --carrier."
+        message += f" there, but one lies near {best.carrier:.0f} Hz. {ELSEWHERE}"
     else:
         message += ", and no PSK of any other. " + ADVICE
     return [Finding("no_carrier", message)]
@@ -112,6 +114,17 @@ def _other_settings(received: CaptureReceiver, best: CaptureReceiver) -> Finding
     remedy = " ".join(f"--{name} {value}" for name, value in flags.items())
     what = f"{modulation.upper()} at {best.baud:.5g} baud"
     return Finding(next(iter(flags)), f"the signal is {what}: pass {remedy}.")
+
+
+def _slips(received: CaptureReceiver) -> Finding | None:
+    if not (times := received.slips):
+        return None
+    more = f" and {len(times) - 1} more times" * (len(times) > 1)
+    return Finding(
+        SLIPS,
+        f"the receiver lost the carrier's phase after {max(times[0], 0):.1f} s{more}, so the LLRs "
+        "may change sign there. The signal is too weak for so unsteady a carrier, or it fades.",
+    )
 
 
 def _pulse(received: CaptureReceiver, clearest: ReceivedSegment) -> Finding | None:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import os
 import re
-import signal
 import sys
 from collections.abc import Sequence
 
 from .. import __version__
 from ..core.errors import UserError, printable
-from . import analyze, figures, monitor
+from . import analyze, figures, monitor, terminal
 from .install import companion, doctor
 
 
@@ -49,28 +47,30 @@ def _joined(words: Sequence[str]) -> list[str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    arguments = _parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
-    # This lets unfinished output files be removed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with terminal.standard_streams():
+        return _run(sys.argv[1:] if argv is None else argv)
+
+
+def _run(words: Sequence[str]) -> int:
     try:
+        terminal.raise_on_stop()  # This lets unfinished output files be removed.
+        arguments = _parser().parse_args(_joined(words))
+        if sys.stdout is None:
+            raise UserError("standard output is closed")
         status = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
+        terminal.discard(sys.stdout, sys.stderr)
         return 130
     except BrokenPipeError:  # The reader has gone, as in `blindsnr ... | head`.
-        _silence_stdout()
+        terminal.discard(sys.stdout)
         return 141
     except (UserError, ValueError) as error:
         message = str(error)
     except OSError as error:
         message = f"{error.filename or 'standard output'}: {error.strerror or error}"
         if not error.filename:
-            _silence_stdout()
+            terminal.discard(sys.stdout)
     print("blindsnr:", printable(" ".join(message.split())), file=sys.stderr)
     return 1
-
-
-def _silence_stdout() -> None:
-    """Or Python fails again, with a traceback, as it flushes at exit."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

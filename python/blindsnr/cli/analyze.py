@@ -14,11 +14,12 @@ from pathlib import Path
 
 from .. import recordings
 from ..analysis import raw_findings
+from ..analysis.baud_search import BaudSearch
 from ..analysis.capture import CaptureReceiver
 from ..analysis.survey import Advisor, Survey
 from ..core import streams
 from ..core.array_types import Symbols
-from ..core.errors import Finding, UserError
+from ..core.errors import Finding, UserError, blaming
 from ..estimation.windowing import Group
 from ..receivers import DEMODULATORS
 from ..recordings import Capture, Options
@@ -30,6 +31,8 @@ from .terminal import Progress
 
 #: With one of these from the file or the receiver, the samples say nothing of a channel.
 _NOT_SYMBOLS = (*MISREADINGS, "no_carrier", "modulation", "manchester")
+#: In Hz. A rate of 1 gives the baud rate in cycles a sample, but one under that was meant in MHz.
+_SLOWEST_SEARCH = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -115,7 +118,7 @@ def _open_symbols(
         if arguments.baud is not None:
             yield _RawCapture(arguments, options, stack, progress).received()
             return
-        inputs.refuse_receiver_options(arguments, "samp_rate", "carrier", "rolloff")
+        inputs.refuse_receiver_options(arguments, "samp_rate", "carrier", "span", "rolloff")
         yield stack.enter_context(recordings.open_capture(arguments.file, options)), None
 
 
@@ -126,7 +129,7 @@ class _RawCapture:
         self, arguments: argparse.Namespace, options: Options, stack: ExitStack, progress: Progress
     ) -> None:
         self._progress = progress
-        self._searched: dict[tuple[float | None, bool], CaptureReceiver | None] = {}
+        self._searched: dict[tuple[BaudSearch, bool], CaptureReceiver | None] = {}
         self._arguments, self._options, self._stack = arguments, options, stack
         self._asked = inputs.ReceiverOptions(arguments)
 
@@ -134,12 +137,15 @@ class _RawCapture:
         if self._name == "-" or Path(self._name).is_fifo():
             self._label = "standard input" if self._name == "-" else self._name
             copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=Path(self._name).name))  # noqa: SIM115
-            with Path("/dev/stdin" if self._name == "-" else self._name).open("rb") as pipe:
-                shutil.copyfileobj(pipe, copy)
+            with blaming(self._label):
+                is_named = self._name != "-"
+                pipe = Path(self._name).open("rb") if is_named else recordings.standard_input()  # noqa: SIM115
+                shutil.copyfileobj(stack.enter_context(pipe), copy)
             copy.flush()
             self._name = copy.name
         self._capture = self._open()
-        self._rate = inputs.samp_rate(arguments, self._capture)
+        least = _SLOWEST_SEARCH if self._asked.baud is None else 0
+        self._rate = inputs.samp_rate(arguments, self._capture, least)
 
     def _open(self) -> Capture:
         opened = recordings.open_capture(self._name, self._options, self._label)
@@ -181,7 +187,7 @@ class _RawCapture:
         cause += raw_findings.ADVICE
         if not best and (elsewhere := self._search(anywhere=True)):
             cause = f"no PSK was found there, but some lies near {elsewhere.carrier:.0f} Hz. "
-            cause += "Leave out --carrier."
+            cause += raw_findings.ELSEWHERE
         if best:
             cause = f"the signal is {best.plan.modulation.upper()} at {best.baud:.5g} baud"
             cause += f", and not {self._asked.modulation.upper()}. Leave out --modulation."
@@ -196,14 +202,16 @@ class _RawCapture:
 
     def _search(self, *, anywhere: bool = False, as_iq: bool = False) -> CaptureReceiver | None:
         """Each search reads the capture again, so its result is kept."""
-        carrier = None if anywhere or as_iq else self._asked.carrier
-        if (carrier, as_iq) not in self._searched:
-            capture, search = self._open(), replace(self._asked.search(self._rate), carrier=carrier)
+        search = self._asked.search(self._rate)
+        if anywhere or as_iq:
+            search = replace(search, carrier=None, span=None)
+        if (search, as_iq) not in self._searched:
+            capture = self._open()
             phase = "searching for the symbol rate"
             with self._progress.phase("trying the likely rates"):
                 chunks = self._progress.counted(phase, capture.chunks, capture.count)
-                self._searched[carrier, as_iq] = search.over(chunks, self._asked.baud, as_iq)
-        return self._searched[carrier, as_iq]
+                self._searched[search, as_iq] = search.over(chunks, self._asked.baud, as_iq)
+        return self._searched[search, as_iq]
 
 
 def _as_complex(real_format: str) -> str:

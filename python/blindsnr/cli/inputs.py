@@ -65,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser, has_window: bool = False) -> 
     )
     add("--samp-rate", metavar="HZ", type=float, help="default: from the file")
     add("--carrier", metavar="HZ", type=float, help="default: search for it")
+    add("--span", metavar="HZ", type=float, help="the carrier is within this of --carrier, or of 0")
     add("--rolloff", metavar="A", type=float, help="default: 0.35")
 
     add = parser.add_argument_group("estimation").add_argument
@@ -123,12 +124,13 @@ class ReceiverOptions:
         #: None if it must be searched for.
         self.baud = None if arguments.baud == "auto" else checks.positive("--baud", arguments.baud)
         rolloff = Plan.rolloff if arguments.rolloff is None else arguments.rolloff
+        self._span = None if arguments.span is None else checks.positive("--span", arguments.span)
         self._rolloff = checks.positive("--rolloff", rolloff, most=1)
 
     def search(self, samp_rate: float) -> BaudSearch:
         """Return a search for every modulation, which prefers the one that was asked for."""
-        modulations = [*dict.fromkeys([self.modulation, *DEMODULATORS])]
-        return BaudSearch(samp_rate, modulations, self._rolloff, self.carrier)
+        modulations = (*dict.fromkeys([self.modulation, *DEMODULATORS]),)
+        return BaudSearch(samp_rate, modulations, self._rolloff, self.carrier, self._span)
 
     def accepts(self, trial: CaptureReceiver) -> bool:
         """Tell whether to go on with a search's result. A modulation that was named is binding."""
@@ -140,7 +142,9 @@ class ReceiverOptions:
             (trial.baud, trial.plan.modulation) if trial else (self.baud, self.modulation)
         )
         is_real, equalize = samples.dtype.kind != "c", self._arguments.equalize is not False
-        return Plan(samp_rate, baud or 0, modulation, self._rolloff, is_real, equalize=equalize)
+        return Plan(
+            samp_rate, baud or 0, modulation, self._rolloff, is_real, None, equalize, self._span
+        )
 
 
 def receivable(conjunction: str) -> str:
@@ -149,12 +153,19 @@ def receivable(conjunction: str) -> str:
     return f"{', '.join(others)} {conjunction} {last}"
 
 
-def samp_rate(arguments: argparse.Namespace, capture: recordings.Capture) -> float:
+def samp_rate(
+    arguments: argparse.Namespace, capture: recordings.Capture, least: float = 0
+) -> float:
     """Return the sample rate in Hz, from the option or else from the file."""
     rate = capture.samp_rate if arguments.samp_rate is None else arguments.samp_rate
     if rate is None:
         raise UserError(f"{arguments.file} does not give its sample rate: pass --samp-rate")
-    return checks.positive("--samp-rate", rate)
+    if checks.positive("--samp-rate", rate) < least:
+        raise UserError(
+            f"the sample rate must be at least {least:g} Hz here, not {rate:g}. "
+            f"For {rate:g} MHz, pass --samp-rate {rate:g}e6."
+        )
+    return rate
 
 
 def symbols(

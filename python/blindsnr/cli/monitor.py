@@ -7,6 +7,7 @@ import json
 import math
 import shutil
 import sys
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -15,10 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import recordings
+from ..analysis.baud_search import CLEARER
+from ..analysis.capture import CaptureReceiver
 from ..analysis.meter import Meter, Reading
 from ..core import streams
 from ..core.array_types import Floats, Symbols
 from ..core.errors import Finding, UserError
+from ..dsp.clock import TOLERANCE
 from ..receivers import Receiver
 from ..receivers.verdicts import Verdict
 from . import inputs
@@ -32,6 +36,12 @@ _HEADER = f"{'time':>8}{'Es/N0':>13}{'carrier':>13}  trust"
 #: What is left at the end gets a reading of its own only if it lasts this many seconds, so that a
 #: rounding error in a capture's length adds no line.
 _SHORTEST_TAIL = 0.01
+#: The least rates in Hz. Below them a second holds too little to read, and a rate that was typed in
+#: MHz would print a line for every few samples.
+_SLOWEST_SYMBOLS, _SLOWEST_SAMPLES = 10, 100
+#: A baud rate that was found is checked again after this many seconds, or once the reading has
+#: moved by this many dB.
+_RECHECK_SECONDS, _RECHECK_DB = 10, 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Print the SNR of a live signal each second."""
     if arguments.baud is None:
-        inputs.refuse_receiver_options(arguments, "carrier", "rolloff")
+        inputs.refuse_receiver_options(arguments, "carrier", "span", "rolloff")
     else:
         inputs.ReceiverOptions(arguments)  # A silent pipe must not hold up the error.
     options = inputs.options(arguments, is_live=True)
@@ -53,11 +63,13 @@ def run(arguments: argparse.Namespace) -> int:
             raise UserError(
                 "pass --baud and --samp-rate for a raw capture, or --samp-rate alone for symbols"
             )
-        samp_rate, tally = inputs.samp_rate(arguments, capture), _Tally()
-        # The wrong sign convention for bytes still gives a signal, but a weaker one.
-        misreadings = tuple(each.code for each in capture.findings if each.code == "sample_type")
+        least = _SLOWEST_SYMBOLS if arguments.baud is None else _SLOWEST_SAMPLES
+        samp_rate, tally = inputs.samp_rate(arguments, capture, least), _Tally()
+        misreadings: tuple[str, ...] = ()
         readings = _of_symbols if arguments.baud is None else _of_samples
         for end, reading in readings(arguments, stop.ending(capture.chunks), samp_rate):
+            # The wrong sign convention for bytes still gives a signal, but a weaker one.
+            misreadings += tuple(f.code for f in capture.findings if f.code == "sample_type")
             _print_and_clear(capture.findings)
             if reading.present:
                 reading = reading._replace(doubts=misreadings + reading.doubts)
@@ -176,27 +188,76 @@ def _of_symbols(
 def _of_samples(
     arguments: argparse.Namespace, chunks: Iterator[Symbols], samp_rate: float
 ) -> Iterator[Second]:
-    """The same, through the receiver. With no baud rate, it searches each second for one."""
-    asked, trial, start = inputs.ReceiverOptions(arguments), None, 0
-    if asked.baud is None:
-        chunks = streams.regrouped(chunks, round(samp_rate))
-    for first in chunks:
-        if asked.baud:
-            break
-        if (trial := asked.search(samp_rate).in_a_second(first)) and asked.accepts(trial):
-            note(f"found {trial.plan.modulation.upper()} at {trial.baud:.5g} baud")
-            break
-        yield Second(start + min(len(first) / samp_rate, 1), Reading())
-        start += 1
-    else:
+    """The same, through the receiver."""
+    if inputs.ReceiverOptions(arguments).baud:
+        return _received(arguments, chunks, samp_rate, None)
+    return _at_found_rates(arguments, streams.regrouped(chunks, round(samp_rate)), samp_rate)
+
+
+def _received(
+    arguments: argparse.Namespace,
+    chunks: Iterator[Symbols],
+    samp_rate: float,
+    trial: CaptureReceiver | None,
+) -> Iterator[Second]:
+    if (first := next(chunks, None)) is None:
         return
+    asked = inputs.ReceiverOptions(arguments)
     plan = asked.plan(samp_rate, first, trial)
     segments = streams.run(Receiver(plan, asked.carrier), chain([first], chunks))
     timed = ((each.symbols, each.times / samp_rate, each.verdict) for each in segments)
-    for end, reading in _readings(
-        timed, Meter(inputs.settings(arguments, plan), plan.baud), plan.baud
-    ):
-        yield Second(start + end, reading)
+    yield from _readings(timed, Meter(inputs.settings(arguments, plan), plan.baud), plan.baud)
+
+
+def _at_found_rates(
+    arguments: argparse.Namespace, seconds: Iterator[Symbols], samp_rate: float
+) -> Iterator[Second]:
+    """Search each second that casts doubt on the rate, and receive it again at a better one."""
+    asked, unreported = inputs.ReceiverOptions(arguments), deque[Symbols]()
+    trial: CaptureReceiver | None = None
+    reported, checked = 0, Second(0, Reading())
+
+    def source() -> Iterator[Symbols]:
+        yield from [*unreported]
+        for second in seconds:
+            unreported.append(second)
+            yield second
+
+    while True:
+        start = reported
+        lines = (Second(k + len(each) / samp_rate, Reading()) for k, each in enumerate(source()))
+        for end, reading in _received(arguments, source(), samp_rate, trial) if trial else lines:
+            line = Second(start + end, reading)
+            if trial and reported == start:  # This is the second in which the rate was found.
+                checked = line
+            elif unreported and _needs_a_check(line, checked):
+                checked, rival = line, asked.search(samp_rate).in_a_second(unreported[0])
+                if rival and asked.accepts(rival) and _is_better(rival, trial, reading):
+                    note(f"found {rival.plan.modulation.upper()} at {rival.baud:.5g} baud")
+                    trial = rival
+                    break
+            yield line
+            reported += 1
+            if unreported:
+                unreported.popleft()
+        else:
+            return
+
+
+def _needs_a_check(line: Second, checked: Second) -> bool:
+    if not (line.reading.trusted and checked.reading.trusted):
+        return True
+    change_db = (line.reading.snr_db or 0) - (checked.reading.snr_db or 0)
+    return abs(change_db) > _RECHECK_DB or line.end >= checked.end + _RECHECK_SECONDS
+
+
+def _is_better(rival: CaptureReceiver, trial: CaptureReceiver | None, reading: Reading) -> bool:
+    if trial is None:
+        return True
+    is_same_rate = abs(rival.baud / trial.baud - 1) < TOLERANCE
+    if is_same_rate and rival.plan.modulation == trial.plan.modulation:
+        return False
+    return reading.snr_db is None or rival.gamma > CLEARER * 10 ** (reading.snr_db / 10)
 
 
 def _readings(chunks: Iterable[_Timed], meter: Meter, baud: float) -> Iterator[Second]:

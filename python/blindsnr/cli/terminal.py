@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Sized
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, TextIO, TypeVar
 
 from ..core.errors import UserError, need, printable
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 _Chunk = TypeVar("_Chunk", bound=Sized)
+#: The seconds that the work may go on after Ctrl-C.
+_GRACE = 5.0
 #: Seconds before the line shows, and from one redrawing to the next.
 _DELAY, _TICK = 1.0, 0.25
 
@@ -23,23 +27,60 @@ def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+@contextmanager
+def standard_streams() -> Iterator[None]:
+    """Make the streams ordinary: a pause in a non-blocking one would look like its end."""
+    with ExitStack() as stack:
+        if sys.stderr is None:  # Or `print` would send warnings to standard output.
+            stack.enter_context(redirect_stderr(stack.enter_context(Path(os.devnull).open("w"))))
+        for descriptor in range(3):
+            with suppress(OSError):  # It is closed.
+                if not os.get_blocking(descriptor):
+                    os.set_blocking(descriptor, True)
+                    stack.callback(os.set_blocking, descriptor, False)
+        yield
+
+
+def discard(*streams: TextIO | None) -> None:
+    """Drop what they hold, or Python would wait or fail again as it flushes them at exit."""
+    for stream in streams:
+        with suppress(AttributeError, OSError):  # It is closed, or is no file.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # type: ignore[union-attr]
+
+
+def raise_on_stop() -> None:
+    """Make SIGINT and SIGTERM raise KeyboardInterrupt, unless they are being ignored."""
+    for number in _STOPS:
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+
+
 class Interruption:
-    """Within it, Ctrl-C ends the input, so that what has been read is still worked through."""
+    """Within it, Ctrl-C ends the input, so that what has been read is still worked through.
+
+    A second Ctrl-C ends that work too. So does a time limit, since the output may be full.
+    """
 
     def __init__(self) -> None:
         self._is_interrupted = self._is_reading = False
         self._handlers: list[Any] = []
+        stop = threading.get_ident(), signal.SIGTERM
+        self._limit = threading.Timer(_GRACE, signal.pthread_kill, stop)
 
     def __enter__(self) -> Interruption:
         self._handlers = [signal.signal(number, self._handle) for number in _STOPS]
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._limit.cancel()
         for number, handler in zip(_STOPS, self._handlers, strict=True):
             signal.signal(number, handler)
 
     def _handle(self, *_: object) -> None:
+        if self._is_interrupted:
+            raise KeyboardInterrupt
         self._is_interrupted = True
+        self._limit.start()
         if self._is_reading:  # A silent source would hold the read up for ever.
             self._is_reading = False
             raise KeyboardInterrupt
