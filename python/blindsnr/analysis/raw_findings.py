@@ -12,7 +12,7 @@ from ..core.errors import Finding
 from ..dsp.clock import TOLERANCE
 from ..equalizer.watch import WORTH_A_WARNING, trial_gain_db
 from ..estimation import estimate
-from ..receivers import ReceivedSegment, receive
+from ..receivers import Plan, ReceivedSegment, receive
 from ..receivers.verdicts import SLIPS
 from . import spectrum
 from .baud_search import CLEARER
@@ -25,6 +25,8 @@ _NO_CLOCK = Finding(
 )
 #: I and Q that are read as one real stream lose more than this, 0.5 dB, to a mirror image.
 _MIRRORED = 1.12
+#: Another signal is looked for at these multiples of the baud rate.
+_WIDTHS = 1, 3, 10, 30, 100
 #: Against interference these roll-offs are tried, and one is named if it gains _BETTER dB.
 _ROLLOFFS, _BETTER = (0.2, 0.35, 0.5, 0.7, 1.0), 0.7
 
@@ -49,7 +51,7 @@ def findings(received: CaptureReceiver, search: SecondPass, iq_format: str | Non
     plan, clearest = received.plan, received.clearest
     if received.mismatches:
         mismatch = plan.demodulator.finding(received.mismatches[0], plan.baud)
-        return [*filter(None, (mismatch, received.neighbours.finding()))]
+        return [*filter(None, (mismatch, clearest and _any_other_signal(plan, clearest)))]
     if received.is_locked and clearest:
         cut_band = spectrum.cut_band(clearest.carrier or 0, plan)
         warnings = received.neighbours.finding(), cut_band, _pulse(received, clearest)
@@ -114,6 +116,16 @@ def _other_settings(received: CaptureReceiver, best: CaptureReceiver) -> Finding
     remedy = " ".join(f"--{name} {value}" for name, value in flags.items())
     what = f"{modulation.upper()} at {best.baud:.5g} baud"
     return Finding(next(iter(flags)), f"the signal is {what}: pass {remedy}.")
+
+
+def _any_other_signal(plan: Plan, clearest: ReceivedSegment) -> Finding | None:
+    """The strongest signal is of no use, so the one that is wanted may have any width."""
+    plans = (replace(plan, baud=plan.baud * times) for times in _WIDTHS if 4 * times <= plan.samp_rate / plan.baud)
+    for neighbours in map(spectrum.Neighbours, plans):
+        neighbours.look(clearest.samples, clearest.carrier or 0)
+        if finding := neighbours.finding():
+            return finding
+    return None
 
 
 def _slips(received: CaptureReceiver) -> Finding | None:

@@ -90,6 +90,10 @@ class Presence(NamedTuple):
         """Return the probability of a signal at these times."""
         return np.interp(times, self.times, self.probabilities)
 
+    def covers(self, span: Span) -> bool:
+        """Tell whether the signal is likely in the middle of a span."""
+        return bool(self.at(np.mean(span)) > 0.5)
+
     def is_likely(self, times: Floats) -> Mask:
         """Tell whether the signal is likely at these rising times, by the nearest known one."""
         edges = times.searchsorted((self.times[1:] + self.times[:-1]) / 2)

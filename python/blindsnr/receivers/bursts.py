@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from itertools import compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,16 @@ _SILENCE = 64
 _RAMP = 0.25
 
 
-def find(band: Band, bandwidth: float) -> list[Span]:
-    """Cut the band wherever its power changes, and return the parts that are above the least."""
+class Parts(NamedTuple):
+    """The spans of steady power in a band, if it has more than one."""
+
+    bursts: list[Span]
+    #: Those at the least power. They are gaps, or weak bursts if no gap is long enough to show.
+    quiet: list[Span]
+
+
+def find(band: Band, bandwidth: float) -> Parts:
+    """Cut the band wherever its power changes."""
     # Integrate and dump is a crude filter, but wide enough for a carrier that is not yet known.
     length = max(round(band.sps / (bandwidth + PULL_IN)), 1)
     count = round(_CELL * band.sps / length)
@@ -44,17 +53,19 @@ def find(band: Band, bandwidth: float) -> list[Span]:
     edges = change_points.edges(powers, count)
     means = np.add.reduceat(powers, edges[:-1]) / np.diff(edges)
     times = np.append(edges[:-1] * length * count, len(band.samples)) / band.sps
-    is_burst = (means > change_points.LEAST_RATIO * means.min()) & (np.diff(times) >= _SHORTEST)
-    return [*compress(map(Span._make, pairwise(times.tolist())), is_burst)]
+    spans, is_long = [*map(Span._make, pairwise(times.tolist()))], np.diff(times) >= _SHORTEST
+    is_loud = means > change_points.LEAST_RATIO * means.min()
+    is_quiet = ~is_loud & is_loud.any() & band.is_live[(edges[:-1] + edges[1:]) * length * count // 2]
+    return Parts([*compress(spans, is_loud & is_long)], [*compress(spans, is_quiet & is_long)])
 
 
-def acquired(demodulator: Demodulator, band: Band, spans: list[Span]) -> Ridge | None:
+def acquired(demodulator: Demodulator, band: Band, parts: Parts) -> Ridge | None:
     """Find a carrier in each span alone, and return the ridge through those that have one."""
     bursts, tracks, evidence = list[Span](), list[tuple[Floats, Floats]](), 0.0
-    for span in spans:
+    for span in sorted(parts.bursts + parts.quiet):
         alone, origin = _alone(band, span)
         ridge = demodulator.acquire(alone, is_held=False)
-        if ridge.evidence:
+        if ridge.is_seen or (ridge.evidence and span in parts.bursts):
             times = ridge.track.times + origin
             knots = np.r_[span.start + 1, times[(times > span.start + 1) & (times < span.end - 1)]]
             knots = np.append(knots, span.end - 1)

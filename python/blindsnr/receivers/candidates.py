@@ -34,7 +34,7 @@ SAME_FREQUENCY = 0.01
 _ALONE_PENALTY, _GAP_PRIOR = 8.0, 4.0
 #: A span whose errors differ by a smaller fraction than this, 0.2 dB, has no say in that.
 _NEGLIGIBLE = 0.05
-#: A lone burst of this many symbols gains nothing from being taken alone.
+#: A burst of this many symbols is seen without being cut out, and gains from that only beside others.
 _LONG_BURST = 1024
 #: The prior on a burst's amplitude counts for this fraction of its symbols.
 _AMPLITUDE_PRIOR = 0.01
@@ -134,14 +134,15 @@ class Candidate(NamedTuple):
 def examined(plan: Plan, tuning: Tuning, forecast: Forecast, band: Band) -> Candidate:
     """Find a band's bursts and their carriers, demodulate them, and tell a signal from a tone."""
     demodulator = plan.demodulator
-    spans = bursts.find(band, demodulator.bandwidth)
+    parts = bursts.find(band, demodulator.bandwidth)
     demodulated = demodulator.coast(band, forecast) if tuning.is_steady else None
     ridge = demodulated.ridge if demodulated else demodulator.acquire(band, tuning.is_held)
     if ridge.is_seen:
         demodulated = demodulated or demodulator.demodulate(band, ridge, forecast)
-    if not (demodulated := _burst_by_burst(plan, band, forecast, spans, demodulated)):
+    if not (demodulated := _burst_by_burst(plan, band, forecast, parts, demodulated)):
         return Candidate(tuning, band, forecast, ridge)
-    signal, ridge = _located(demodulated, band, spans), demodulated.ridge
+    ridge = demodulated.ridge
+    signal = _located(demodulated, band, ridge.presence.bursts or parts.bursts)
 
     at_handover = float(ridge.track.at((plan.segment - plan.step) / plan.sps))
     is_same = abs(at_handover - band.centre) < SAME_FREQUENCY
@@ -153,12 +154,14 @@ def examined(plan: Plan, tuning: Tuning, forecast: Forecast, band: Band) -> Cand
 
 
 def _burst_by_burst(
-    plan: Plan, band: Band, forecast: Forecast, spans: list[Span], whole: Demodulated | None
+    plan: Plan, band: Band, forecast: Forecast, parts: bursts.Parts, whole: Demodulated | None
 ) -> Demodulated | None:
     """Demodulate each burst alone, and return that if it does better than the `whole`."""
-    if whole and len(spans) == 1 and spans[0].length > _LONG_BURST:
-        return whole
-    if not (ridge := bursts.acquired(plan.demodulator, band, spans)):
+    most = min(_LONG_BURST, np.count_nonzero(band.is_live) / band.sps - RUN)
+    quiet = [span for span in parts.quiet if whole and whole.ridge.presence.covers(span)]
+    is_lone = len(parts.bursts + quiet) == 1
+    loud = [span for span in parts.bursts if span.length < most or (whole and not is_lone)]
+    if not (loud and (ridge := bursts.acquired(plan.demodulator, band, bursts.Parts(loud, quiet)))):
         return whole
     ridge = ridge._replace(evidence=max(ridge.evidence, whole.ridge.evidence if whole else 0))
     if not ridge.is_seen:
@@ -168,7 +171,7 @@ def _burst_by_burst(
         return apart
     gaps = sum(one.end < other.start for one, other in pairwise(ridge.presence.bursts))
     needed = _ALONE_PENALTY - _GAP_PRIOR * gaps
-    return apart if _nats_gained(plan, apart, whole, band, spans) > needed else whole
+    return apart if _nats_gained(plan, apart, whole, band, loud) > needed else whole
 
 
 def signal_of(plan: Plan, candidate: Candidate) -> Signal:

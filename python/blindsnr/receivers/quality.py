@@ -15,10 +15,10 @@ from .bursts import EDGE
 
 #: The symbols in a window, and the fewest that a short burst may leave it.
 WINDOW, _SHORTEST = 256, 96
-#: At each lag up to _LAGS, less than _ALIKE of the data's power repeats. Idle flags repeat after 8
-#: or 16 symbols, and split-phase coding has −0.5 at the first lag.
-_LAGS, _ALIKE = 16, 0.6
-#: In n symbols, no lag of random data has a correlation of more than this over √n.
+#: At each lag up to half a window, less than this fraction of the data's power repeats. Split-phase
+#: coding has −0.5 at the first.
+_ALIKE = 0.6
+#: Over n symbols, no lag of random data has a correlation of more than this over √n.
 _BY_CHANCE = 4.0
 #: More than this fraction of their power varies, even if nine bits in ten are alike.
 _VARYING = 0.25
@@ -47,10 +47,12 @@ def of(windows: Symbols, modulation: str) -> Quality:
     """Judge some windows."""
     estimate = fit(windows, checked(modulation=modulation, robust=False))[0]
     varying, length = windows - windows.mean(axis=1, keepdims=True), windows.shape[1]
-    lags = np.abs(fft.ifft(np.abs(fft.fft(varying, length + _LAGS)) ** 2)[:, : _LAGS + 1])
-    varying_energy, energy = lags[:, 0], np.sum(np.abs(windows) ** 2, axis=1)
-    signal_energy = varying_energy - energy / (1 + estimate.gamma)
-    most = np.maximum(_ALIKE * signal_energy, _BY_CHANCE * varying_energy / length**0.5)
-    gamma = estimate.gamma * estimate.present * (varying_energy > _VARYING * energy)
-    of_data = gamma * (lags[:, 1:].max(axis=1) < most)
+    lags = np.abs(fft.ifft(np.abs(fft.fft(varying, 2 * length)) ** 2)[:, : length // 2 + 1])
+    overlaps = length - np.arange(lags.shape[1])
+    varying_power, power = lags[:, 0] / length, np.mean(np.abs(windows) ** 2, axis=1)
+    signal_power = varying_power - power / (1 + estimate.gamma)
+    by_chance = _BY_CHANCE * varying_power[:, None] / overlaps**0.5
+    repeats = lags / overlaps > np.maximum(_ALIKE * signal_power[:, None], by_chance)
+    gamma = estimate.gamma * estimate.present * (varying_power > _VARYING * power)
+    of_data = gamma * ~repeats[:, 1:].any(axis=1)
     return Quality(of_data if of_data.any() else gamma, bool(of_data.any()), estimate)

@@ -28,7 +28,9 @@ _BETTER = 1.025
 #: Tones can stand for any signal that repeats, so their power counts as this fraction of noise.
 _SPUR_COST = 0.1
 #: A guess takes up to _MOST_GUESSED of the _STRONGEST tones for spurs. The residual shows the rest.
-_MOST_GUESSED, _STRONGEST = 2, 4
+_MOST_GUESSED, _STRONGEST = 2, 3
+#: One with under this fraction of the band's power cannot spoil the decisions, and is not guessed.
+_HARMFUL = 0.05
 #: The most times that the spurs are measured again in the residual.
 _MOST_ROUNDS = 3
 #: They are not, if the noise is this many times that of the best guess.
@@ -108,12 +110,15 @@ class SpurJudge:
         best = first = self._trial(cleaned)
         rest = _subtracted(band, _without(steady, doubtful))
         near = SAME_FREQUENCY * self._plan.baud
-        at_dc = [tone for tone in doubtful if abs(self._hertz(band, tone)) < near]
-        for guess in _guesses(doubtful, known + at_dc):
+        likely = known + [tone for tone in doubtful if abs(self._hertz(band, tone)) < near]
+        for guess in _guesses(doubtful, likely, first.signal_power + first.noise_power):
             is_first = len(guess) + len(rest.spurs) == len(steady) and not _without(guess, steady)
             trial = first if is_first else self._trial(examine(_subtracted(rest, guess)))
-            if trial.noise_power < _HOPELESS * best.noise_power:
+            is_promising = trial.is_signal or (guess and not _without(guess, likely))
+            if is_promising and trial.noise_power < _HOPELESS * best.noise_power:
                 trial = self._settled(trial, rest, doubtful, examine)
+            if not all(tone.is_steady for tone in trial.candidate.band.spurs):
+                continue  # Such a guess is only a start, since a spur is steady.
             best = trial if trial.beats(best) else best
             removed = len(trial.candidate.band.spurs) - len(rest.spurs)
             if trial.is_convincing(best) and removed <= max(len(known), _MOST_GUESSED):
@@ -205,14 +210,16 @@ def _distance(candidate: Candidate, tone: Tone) -> float:
 def _is_spur(left: Tone, doubtful: list[Tone]) -> bool:
     """Tell whether a tone of the residual is more than a trace of the one that it comes from."""
     whole = min(doubtful, key=lambda tone: abs(tone.offset_from(left.frequency)))
-    return left.power > _LEAST_LEFT**2 * whole.power
+    return left.is_steady and left.power > _LEAST_LEFT**2 * whole.power
 
 
-def _guesses(doubtful: list[Tone], likely: list[Tone]) -> Iterator[list[Tone]]:
+def _guesses(doubtful: list[Tone], likely: list[Tone], power: float) -> Iterator[list[Tone]]:
     """Yield the tones to take for spurs: the `likely` ones, then the fewest first, and all."""
     places = range(len(doubtful))
     before = tuple(place for place in places if not _without([doubtful[place]], likely))
-    few = (combinations(places[:_STRONGEST], count) for count in range(_MOST_GUESSED + 1))
+    least = _HARMFUL * (power + sum(tone.power for tone in doubtful if tone.is_steady))
+    strong = [place for place in places[:_STRONGEST] if doubtful[place].power > least]
+    few = (combinations(strong, count) for count in range(_MOST_GUESSED + 1))
     for guess in dict.fromkeys([before, *chain(*few), tuple(places)]):
         yield [doubtful[place] for place in guess]
 

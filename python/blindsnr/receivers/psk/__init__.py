@@ -15,11 +15,17 @@ from ...core.array_types import Indices, Mask, Symbols
 from ...core.errors import Finding
 from ...dsp import phase, rate_lines
 from ...dsp.clock import Forecast
+from ...dsp.mixing import Track
 from ...dsp.ridges import Ridge
 from ..demodulator import Band, Demodulator
 from . import classification, decisions, demodulation, frequency
 from .demodulation import PskSymbols
 from .spectrogram import without_data
+
+#: QPSK's false carriers lie this far from the true one, in bauds.
+_ALIAS = 0.25
+#: The strongest line is given up only for one whose decision errors are smaller by this ratio.
+_CLEARER = 1.05
 
 
 class Psk(Demodulator):
@@ -85,6 +91,19 @@ class Qpsk(Psk):
 
     symbol_modulation = "qpsk"
     order = ambiguity = 4
+
+    def acquire(self, band: Band, is_held: bool) -> Ridge:
+        """The fourth power also has lines a baud to each side, which some data makes the stronger."""
+        ridge = super().acquire(band, is_held)
+        times, frequencies = ridge.track
+        is_same = is_held and abs(np.median(frequencies) - band.centre) < _ALIAS / 2
+        if is_same or not ridge.evidence:
+            return ridge
+        low, high = band.carriers
+        shifts = [each for each in (-_ALIAS, _ALIAS) if low < frequencies.mean() + each < high]
+        ridges = [ridge, *(ridge._replace(track=Track(times, frequencies + each)) for each in shifts)]
+        errors = [decisions.relative_error(self.demodulate(band, each, Forecast())) for each in ridges]
+        return ridges[int(np.argmin(errors))] if _CLEARER * min(errors) < errors[0] else ridge
 
 
 class Oqpsk(Psk):

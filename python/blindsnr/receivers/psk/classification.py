@@ -42,6 +42,8 @@ _LEAST_MOVED, _LEAST_BALANCE = 0.2, 0.3
 _LEAST_DEPTH = 0.45
 #: The clock can settle between FSK's symbols, which then read under this Es/N0 (5 dB).
 _MISTIMED = 3
+#: FSK that is taken for OQPSK at its own baud rate reads under this Es/N0 (9 dB).
+_PLAINLY_OQPSK = 8
 #: At an index of 1, each tone has half the power of the rest. A Gaussian pulse leaves it this much.
 _FAINTEST_TONE = 0.1
 #: Manchester coding's other lobe lies more than _LOBES_APART bauds from the carrier. From 3 dB up
@@ -100,8 +102,9 @@ def _other_waveform(
     # removed. Midway between two tones a baud apart, it is the sign with every other one reversed.
     alternated = np.where(windows % 2, symbols, -symbols)
     keys = np.array([alternated.real, alternated.imag, symbols.real, symbols.imag, np.abs(symbols)])
-    # OQPSK's own power depends a little on its symbols, so there twice as much must move.
-    least_moved = _LEAST_MOVED * signal_power * (2 if demodulated.stagger else 1)
+    least_moved = _LEAST_MOVED * signal_power
+    if demodulated.stagger:  # Its own power depends on its symbols, and in text by a good deal.
+        least_moved *= 2 if gamma < _PLAINLY_OQPSK else math.inf
     if _has_two_tones(band, carrier, signal_power) or _is_keyed(symbol_spectra, keys, least_moved):
         return _NOT_PSK
     if _has_second_lobe(symbol_spectra, symbols, offsets):
