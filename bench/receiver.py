@@ -16,7 +16,7 @@ from gnuradio import analog, blindsnr, digital, filter, gr
 from gnuradio.blindsnr.receivers import Plan, Receiver
 from tables import PLOTS, RECORDINGS, chosen_tables, table
 
-from simulated import front_ends, fsk_links, interference, random_links
+from simulated import front_ends, fsk_links, interference, packet_links, packet_trials, random_links
 from simulated.passes import Pass, shaped, symbols, through_stock_blocks
 from simulated.radio_links import Link
 
@@ -29,6 +29,16 @@ STEPS = (
     ("qpsk", 1200, 15, 150),
     ("bpsk", 9600, 10, 150),
     ("qpsk", 9600, 10, 150),
+)
+PACKET_LINKS, WANDERING_LINKS = 5000, 4
+#: At 400 baud: the modulation, the Es/N0 in dB, and the Hz that the carrier wanders in a second.
+WANDERS = (
+    ("bpsk", 12, 20),
+    ("bpsk", 9, 20),
+    ("bpsk", 12, 60),
+    ("bpsk", 6, 20),
+    ("qpsk", 14, 5),
+    ("qpsk", 14, 15),
 )
 #: The modulation, the baud and sample rates, the roll-off, and each Es/N0 in dB.
 LINKS = (
@@ -112,6 +122,28 @@ def _verdicts() -> Iterator[list[object]]:
             yield ["FSK", f"{name} trusts a figure", JUDGED_LINKS, count]
         doubted = pool.map(_doubts_psk, range(2 * JUDGED_LINKS), 4)
         yield ["PSK", "A segment is taken for another signal", len(doubted), sum(doubted)]
+
+
+def _packets() -> Iterator[list[object]]:
+    with multiprocessing.Pool() as pool:
+        outcomes = pool.map(packet_trials.outcome, range(PACKET_LINKS), chunksize=8)
+    kinds = [packet_links.draw(each.seed).data for each in outcomes]
+    for kind in *packet_links.DATA, None:
+        own = [each for each, data in zip(outcomes, kinds, strict=True) if kind in (data, None)]
+        yield [
+            kind.__name__.replace("_", " ").strip().capitalize() if kind else "All",
+            len(own),
+            sum(each.has_more_errors for each in own),
+            sum(len(each.misses_db) for each in own),
+            sum(each.wrong_figures for each in own),
+        ]
+
+
+def _wander() -> Iterator[list[object]]:
+    for modulation, snr_db, wander in WANDERS:
+        link = Link(modulation, snr_db, 400, sps=8)
+        counts = [packet_trials.slips(link, wander, seed) for seed in range(WANDERING_LINKS)]
+        yield [modulation.upper(), snr_db, wander, *np.sum(counts, axis=0)]
 
 
 def _steps() -> Iterator[list[object]]:
@@ -231,6 +263,16 @@ def main() -> None:
             "Wrong verdicts on links drawn at random",
             ("Signal", "Wrong if", "Links", "Wrong"),
             _verdicts(),
+        ),
+        "packets": (
+            "Packet links drawn at random",
+            ("Data", "Links", "With more errors", "Trusted figures", "Over 1.5 dB off"),
+            _packets(),
+        ),
+        "wander": (
+            f"{WANDERING_LINKS} runs of 30 s a row, at 400 baud",
+            ("Modulation", "Es/N0, dB", "Wander, Hz", "Slips", "Doubted", "Needless doubts"),
+            _wander(),
         ),
         "steps": (
             "Doppler that is corrected in steps",

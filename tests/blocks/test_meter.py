@@ -26,6 +26,14 @@ class Readings(FlowgraphCase):
         assert (reading.snr_db, reading.trusted) == (pytest.approx(5, abs=4 * 0.15), True)
         assert self.read(blindsnr.meter_f(9600), np.r_[strong, noise(2000)]) == Reading()
 
+    def test_it_holds_the_last_packet_and_the_peak(self):
+        gap, meter = noise(2400, snr_db=10), blindsnr.meter_f(1200)
+        samples = np.r_[gap, bpsk(180, 15), gap, bpsk(180, 10, seed=1), gap]
+        assert not self.read(meter, samples).present
+        # A packet of 180 symbols reads to 0.5 dB.
+        assert meter.last_packet()[::2] == (pytest.approx(10, abs=2), pytest.approx(2, abs=0.15))
+        assert meter.peak_db() == pytest.approx(15, abs=2)
+
     def test_the_reading_does_not_depend_on_the_scheduler(self):
         z = qpsk(12_000, 9)
         whole, cut = (
@@ -103,6 +111,18 @@ def test_lumps_are_shown_one_reading_at_a_time_and_no_backlog_builds_up(clock):
 def test_a_source_that_outruns_the_clock_is_shown_no_more_than_a_second_late():
     newest, shown = played(100, 0.2, 5)
     assert (newest - shown).max() <= 10
+
+
+def test_a_packet_within_one_lump_is_polled_once_and_then_held():
+    playout = Playout(0.1, 2, 1)
+    assert (playout.poll(), playout.last_packet, playout.peak_db()) == (Reading(), None, None)
+    for reading in Reading(), Reading(12, 50), Reading(), Reading(9, 70), Reading(), Reading():
+        playout.add(reading, np.ones(1))
+    assert [playout.poll().snr_db for _ in range(3)] == [12, 9, None]
+    assert (playout.last_packet, playout.peak_db()) == ((9, 70, pytest.approx(0.2)), 12)
+    for reading in Reading(20, doubts=("misfit",)), *[Reading()] * 19:
+        playout.add(reading, np.ones(1))
+    assert (playout.last_packet, playout.peak_db()) == ((9, 70, pytest.approx(2.2)), None)
 
 
 def test_a_stream_that_stops_leaves_no_reading_on_show():

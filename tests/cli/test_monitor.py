@@ -174,6 +174,9 @@ def test_only_a_terminal_gets_the_bar_and_it_grows_with_the_signal():
         (("--format", "npy", "--samp-rate", 1200), "cannot be read as it comes"),
         (("--format", "f32", "--samp-rate", 1200, "--modulation", "qpsk"), "needs complex"),
         ((*RAW, "--baud", 1200, "--carrier", 1e6), "carrier"),
+        ((*RAW, "--baud", 1200, "--span", 0), "--span"),
+        (("--format", "f32", "--samp-rate", 1200, "--span", 100), "--span is for a raw capture"),
+        (("--format", "cu8", "--samp-rate", 2.4, "--baud", "auto"), "pass --samp-rate 2.4e6"),
     ],
 )
 def test_bad_input_gets_one_line(options, cause):

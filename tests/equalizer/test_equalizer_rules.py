@@ -4,10 +4,13 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from gnuradio.blindsnr import equalize
 from gnuradio.blindsnr.equalizer import fitting
+from gnuradio.blindsnr.modulation.constellations import NAMED
 
 from simulated import awkward_symbols as kinds
 from simulated import echoes
+from support import noise
 
 pytestmark = pytest.mark.backend_free
 #: Each rule, with a kind of input, a draw of it, and a gain in dB that it misses without the rule.
@@ -43,3 +46,18 @@ def test_weak_data_with_long_runs_is_spared_a_fit():
     with mock.patch.object(fitting, "by_impairment_model", return_value=None) as fit:
         link.equalized()
     fit.assert_not_called()
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam"])
+@pytest.mark.parametrize("lengths", [(3000, 600), (2500, 140, 1200), (1500, 4000)])
+def test_a_clean_burst_beside_an_echoed_one_is_left_as_it_came(modulation, lengths):
+    """There is no gap between them. One symbol through the wrong filter costs up to 1 dB."""
+    rng, clean = np.random.default_rng(0), slice(lengths[0], sum(lengths[:2]))
+    for phase in 2 * np.pi * rng.random(3):
+        sent = rng.choice(NAMED[modulation].array, sum(lengths))
+        echo = 0.5 * np.exp(1j * phase) * np.roll(sent, 1)
+        echo[clean] = 0
+        received = sent + echo + noise(2 * len(sent), snr_db=22).view("c8")
+        errors = [np.abs(z - sent) ** 2 for z in (received, equalize(received, modulation))]
+        assert errors[1][clean].mean() < 10**0.1 * errors[0][clean].mean()
+        assert errors[1][: lengths[0]].mean() < errors[0][: lengths[0]].mean() / 2

@@ -65,7 +65,12 @@ def test_the_reading_follows_each_burst(compiled, name, baud, modulation):
         assert np.abs(np.subtract(figures, snr_db)).max() < tolerance
         assert {round(float(row.carrier.split()[1]), 4) for row in during} == {436.2032}
     quiet = [row for row in rows if not any(a < row.played < b + LAG for a, b, _ in BURSTS)]
-    assert {(row.reading, row.carrier) for row in quiet} == {("no signal", "")}
+    assert {(row.reading, row.carrier) for row in quiet if row.played < BURSTS[0][0]} <= {
+        ("no signal", "")
+    }
+    held = [row for row in quiet if row.played > BURSTS[0][1]]
+    assert held
+    assert all(row.reading.endswith(" dB") and "last packet" in row.hint for row in held)
 
     # The receiver's lumps come 0.45 s or 0.7 s apart.
     changes = [next(group).played for _, group in groupby(rows, lambda row: row.point)]

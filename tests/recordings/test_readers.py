@@ -6,6 +6,7 @@ import re
 import struct
 import sys
 import tarfile
+import zlib
 
 import h5py
 import numpy as np
@@ -73,6 +74,38 @@ def test_wav(tmp_path):
         assert_array_equal(read(path, None, "2"), pairs[:, 1])
     path.write_bytes(path.read_bytes()[:-16])
     assert_array_equal(read(path, codes=CUT), (pairs @ [1, 1j])[:-2])
+
+
+@pytest.mark.parametrize("gains", [(1, 1), (1, 0), (0, 1), (1, -1), (1, 0.3)])
+def test_mono_that_was_saved_as_stereo_is_real(tmp_path, gains):
+    """The silence before it is longer than a chunk."""
+    mono = np.r_[np.zeros(300_000), 0.2 * complex_bpsk(1000).real]
+    soundfile.write(path := tmp_path / "x.wav", np.outer(mono, gains), 8000, "PCM_16")
+    np.testing.assert_allclose(read(path), np.hypot(*gains) * mono, atol=1e-4)
+    assert read(path, None, "1,2").dtype.kind == "c"
+
+
+@pytest.mark.parametrize(("bits", "number"), [(16, "<i2"), (24, "<i4")])
+def test_sdrangel(tmp_path, bits, number):
+    header = struct.pack("<IQQII", 96_000, 436_100_000, 1_700_000_000_000, bits, 0)
+    data = np.array([100, -200, 300, 400], number).tobytes()
+    path = tmp_path / "x.sdriq"
+    path.write_bytes(header + struct.pack("<I", zlib.crc32(header)) + data)
+    samples, capture = opened(path)
+    assert (samples.tolist(), capture.samp_rate) == ([100 - 200j, 300 + 400j], 96_000)
+    for contents, cause in (header + bytes(4) + data, "damaged"), (header, "truncated"):
+        path.write_bytes(contents)
+        with pytest.raises(UserError, match=cause):
+            read(path)
+
+
+@pytest.mark.parametrize(
+    ("extension", "number", "middle"),
+    [("16s", "i1", 0), ("16u", "u1", 127.5), ("32s", "<i2", 0), ("32u", "<u2", 32767.5)],
+)
+def test_universal_radio_hacker(tmp_path, extension, number, middle):
+    np.array([1, 2, 3, 4], number).tofile(path := tmp_path / f"x.complex{extension}")
+    assert_array_equal(read(path) + middle * (1 + 1j), [1 + 2j, 3 + 4j])
 
 
 def test_sigmf(tmp_path):

@@ -17,6 +17,15 @@ TOLERANCE = 2e-3
 EXACT = ("n", "present", "trusted", "locked", "flags")
 #: These allow for the rounding of the commands' output, and of another CPU. The rest are exact.
 RADIO_TOLERANCES = {"snr_db": 0.03, "symbols": 0.005, "baud": 0.05, "carrier": 1, "time_s": 0.002}
+#: The Es/N0 and the carrier in each second.
+AO73_CORRECTED = (
+    (11.2, 1123.9),
+    (11.03, 1100.0),
+    (11.41, 1094.1),
+    (11.11, 1079.8),
+    (11.26, 1067.3),
+    (11.12, 1066.2),
+)
 
 
 def is_rounding_noise(case, field):
@@ -72,6 +81,10 @@ def assert_alike(now, then, name):
 def test_the_receiver_the_equalizer_and_the_commands(case):
     released = json.loads((RELEASE.with_name("1.3.0") / "radio_answers.json").read_text())
     now, then = RADIO_CASES[case](), released[case]
+    if case == "ao73.wav":  # Its carrier wanders, and 1.3.0 followed it stiffly and missed a spur.
+        then["analyze"].update(snr_db=11.298, removed=["spur"] * 3)
+        for line, (snr_db, carrier) in zip(then["monitor"], AO73_CORRECTED, strict=True):
+            line.update(snr_db=snr_db, carrier=carrier)
     if "receive" in then:  # The phase ambiguity is open, and 1.3.0 too settles it anew on NumPy 2.
         ours, theirs = (np.array(each["receive"]["symbols"]).view(complex) for each in (now, then))
         sector = np.pi if "bpsk" in case else np.pi / 2

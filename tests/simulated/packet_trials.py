@@ -10,11 +10,11 @@ from unittest import mock
 
 import numpy as np
 from gnuradio import blindsnr
-from gnuradio.blindsnr.receivers import Receiver
+from gnuradio.blindsnr.receivers import Plan, Receiver
 
 from simulated import front_ends
-from simulated.packet_links import PacketLink, draw
-from simulated.radio_links import Array
+from simulated.packet_links import Burst, PacketLink, draw
+from simulated.radio_links import Array, Link
 
 #: A trusted figure is wrong if it is this far from the truth, beyond its interval.
 WRONG_DB = 1.5
@@ -86,3 +86,24 @@ def outcome(seed: int) -> Outcome:
 
 def plain_errors(packets: PacketLink) -> int:
     return sum(packets.plain.errors(blindsnr.receive(packets.plain.samples(), **packets.settings)))
+
+
+def slips(link: Link, wander: float, seed: int, seconds: float = 30) -> tuple[int, int, int]:
+    """Count the slips of a wandering carrier, those that are doubted, and the needless doubts.
+
+    A slip within 32 symbols of a segment's end may be doubted in the next.
+    """
+    bursts = (Burst(9, round(seconds * link.baud), link.snr_db, 0),)
+    packets = PacketLink(link, bursts, wander=wander, seed=seed)
+    plan = Plan(link.samp_rate, link.baud, link.modulation)
+    segments = Receiver(plan).feed(packets.samples(), last=True)
+    sent, symbols = packets.sent()[0], np.concatenate([each.symbols for each in segments])
+    products = (symbols[9 : 9 + len(sent)] * sent.conj())[: len(sent) // 32 * 32]
+    phases = np.unwrap(np.angle(products.reshape(-1, 32).sum(axis=1)))
+    sectors = np.rint(phases / (np.pi if link.modulation == "bpsk" else np.pi / 2))
+    places = 9 + 32 * (1 + np.flatnonzero(np.diff(sectors)))
+    ends = np.cumsum([0, *(len(each.symbols) for each in segments)])
+    doubted = [ends[k : k + 2] for k, each in enumerate(segments) if "slips" in each.verdict.doubts]
+    is_near = np.array([(places > start - 32) & (places < end + 32) for start, end in doubted])
+    is_near = is_near.reshape(len(doubted), len(places)).astype(bool)
+    return len(places), int(is_near.any(axis=0).sum()), int((~is_near.any(axis=1)).sum())

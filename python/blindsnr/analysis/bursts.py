@@ -238,7 +238,10 @@ def _scraps(stretches: Any) -> NDArray[np.bool_]:
 def _without_settling(stretches: Any, is_burst: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """An AGC or a loop settling beside a longer burst is not listed, unless it is better."""
     length, listed = stretches.end - stretches.start, is_burst.copy()
-    for k in np.flatnonzero(is_burst & (stretches.is_trusted > 0)):
+    is_trusted = stretches.is_trusted > 0
+    for k in np.flatnonzero(
+        np.where(is_trusted, is_burst, (stretches.is_signal > 0) & (length < SHORT))
+    ):
         for side in (range(k - 1, -1, -1), range(k + 1, len(length))):
             for near in side:
                 reach = max(

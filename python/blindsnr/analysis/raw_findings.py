@@ -120,7 +120,11 @@ def _other_settings(received: CaptureReceiver, best: CaptureReceiver) -> Finding
 
 def _any_other_signal(plan: Plan, clearest: ReceivedSegment) -> Finding | None:
     """The strongest signal is of no use, so the one that is wanted may have any width."""
-    plans = (replace(plan, baud=plan.baud * times) for times in _WIDTHS if 4 * times <= plan.samp_rate / plan.baud)
+    plans = (
+        replace(plan, baud=plan.baud * times)
+        for times in _WIDTHS
+        if 4 * times <= plan.samp_rate / plan.baud
+    )
     for neighbours in map(spectrum.Neighbours, plans):
         neighbours.look(clearest.samples, clearest.carrier or 0)
         if finding := neighbours.finding():

@@ -83,9 +83,11 @@ def lost_lock(lines: Symbols) -> Mask:
     cosines = lines.real / magnitudes
     mean = min(max(float(cosines.mean()), 0), _MOST_MEAN_COSINE)
     concentration = mean * (2 - mean**2) / (1 - mean**2)  # This is Banerjee's approximation.
-    gains = math.log(special.i0e(concentration)) + concentration * (1 - cosines)
-    sums = np.minimum(gains, _MOST_A_SYMBOL).cumsum(dtype=float)
-    before, after = np.minimum.accumulate(sums), np.minimum.accumulate(sums[::-1])[::-1]
+    gains = math.log(special.i0e(concentration)) + concentration - concentration * cosines
+    sums = np.minimum(gains, _MOST_A_SYMBOL).cumsum()
+    if (sums - (before := np.fmin.accumulate(sums))).max() < _LOST:
+        return np.zeros(len(lines), bool)
+    after = np.fmin.accumulate(sums[::-1])[::-1]
     is_lost = (sums - np.maximum(before, after) > _LOST) & (before < -_LOST)
     for end in np.flatnonzero(is_lost[:-1] & ~is_lost[1:]) + 1:
         start = int(sums[:end].argmin())

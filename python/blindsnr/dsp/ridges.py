@@ -92,7 +92,7 @@ class Presence(NamedTuple):
 
     def covers(self, span: Span) -> bool:
         """Tell whether the signal is likely in the middle of a span."""
-        return bool(self.at(np.mean(span)) > 0.5)
+        return bool(np.interp(np.mean(span), self.times, self.probabilities) > 0.5)
 
     def is_likely(self, times: Floats) -> Mask:
         """Tell whether the signal is likely at these rising times, by the nearest known one."""

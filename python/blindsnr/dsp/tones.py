@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -89,12 +89,19 @@ def subtracted(samples: Symbols, tones: Iterable[Tone], is_live: Mask) -> Symbol
     return samples
 
 
-def find(
-    samples: Symbols, sps: float, is_live: Mask, near: Iterable[float] | None = None
-) -> list[Tone]:
-    """Return the tones, with the strongest first; or only those `near` some frequencies."""
+def find(samples: Symbols, sps: float, is_live: Mask, expected: Iterable[float] = ()) -> list[Tone]:
+    """Return the tones, with the strongest first. One that is `expected` may be fainter."""
+    candidates = _candidates(samples, sps, is_live)
+    for frequency in expected:
+        if all(abs(math.remainder(frequency - each, sps)) > 1 / _SECTION for each in candidates):
+            candidates.append(frequency)
+    return near(samples, sps, is_live, candidates)
+
+
+def near(samples: Symbols, sps: float, is_live: Mask, candidates: Sequence[float]) -> list[Tone]:
+    """Return the tones near those frequencies. Each is measured without those before it."""
     tones: list[Tone] = []
-    if not (candidates := _candidates(samples, sps, is_live) if near is None else [*near]):
+    if not (candidates and is_live.any()):
         return tones
     grid = _Grid(is_live)
     for candidate in candidates:

@@ -81,7 +81,9 @@ def _where_it_helps(trial: Trial, constellation: Constellation, gain: complex) -
         if falls.max() > 2 * _SWITCH:
             trough = first + int(falls.argmax())
             peak = first + int(sums[first:trough].argmax())
-            helps[peak:trough] = False
+            # Where the filter does clear harm, a symbol that it moved onto another point may adjoin.
+            doubtful = int(falls.max() > 4 * _SWITCH)
+            helps[max(peak - doubtful, 0) : trough + doubtful] = False
             parts += [(first, peak + 1), (trough, end)]
     return helps
 

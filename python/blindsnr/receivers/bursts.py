@@ -33,7 +33,7 @@ _RAMP = 0.25
 class Parts(NamedTuple):
     """The spans of steady power in a band, if it has more than one."""
 
-    bursts: list[Span]
+    loud: list[Span]
     #: Those at the least power. They are gaps, or weak bursts if no gap is long enough to show.
     quiet: list[Span]
 
@@ -55,17 +55,19 @@ def find(band: Band, bandwidth: float) -> Parts:
     times = np.append(edges[:-1] * length * count, len(band.samples)) / band.sps
     spans, is_long = [*map(Span._make, pairwise(times.tolist()))], np.diff(times) >= _SHORTEST
     is_loud = means > change_points.LEAST_RATIO * means.min()
-    is_quiet = ~is_loud & is_loud.any() & band.is_live[(edges[:-1] + edges[1:]) * length * count // 2]
+    is_quiet = (
+        ~is_loud & is_loud.any() & band.is_live[(edges[:-1] + edges[1:]) * length * count // 2]
+    )
     return Parts([*compress(spans, is_loud & is_long)], [*compress(spans, is_quiet & is_long)])
 
 
 def acquired(demodulator: Demodulator, band: Band, parts: Parts) -> Ridge | None:
     """Find a carrier in each span alone, and return the ridge through those that have one."""
     bursts, tracks, evidence = list[Span](), list[tuple[Floats, Floats]](), 0.0
-    for span in sorted(parts.bursts + parts.quiet):
+    for span in sorted(parts.loud + parts.quiet):
         alone, origin = _alone(band, span)
         ridge = demodulator.acquire(alone, is_held=False)
-        if ridge.is_seen or (ridge.evidence and span in parts.bursts):
+        if ridge.is_seen or (ridge.evidence and span in parts.loud):
             times = ridge.track.times + origin
             knots = np.r_[span.start + 1, times[(times > span.start + 1) & (times < span.end - 1)]]
             knots = np.append(knots, span.end - 1)

@@ -1,8 +1,8 @@
-"""Which of the steady tones in a segment are spurs, to be removed, and which are the signal's own.
+"""Which of the tones in a segment are spurs, to be removed, and which are the signal's own.
 
 Idle flags, plain text, padding and a 0101 preamble all have lines, and nothing in the spectrum
-tells those from spurs. The decisions do: what they explain is signal, and a tone that is left in
-the residual is a spur. But a strong spur spoils the decisions, so a few guesses start the search.
+tells those from spurs. The decisions do: what they explain is signal, and a steady tone that is
+left in the residual is a spur. But a strong spur spoils the decisions, so a few guesses are tried.
 """
 
 from __future__ import annotations
@@ -17,28 +17,30 @@ import numpy as np
 from ..core.array_types import Mask, Symbols
 from ..dsp import filters, tones
 from ..dsp.tones import Tone
-from .candidates import SAME_FREQUENCY, Candidate, Signal, powers, signal_of
+from .candidates import SAME_FREQUENCY, Candidate, signal_of
 from .demodulator import PULL_IN, Band
 from .plan import Plan
+from .signal import Signal
 
-#: Two estimates of one noise power, from different decisions, lie within this ratio.
+#: Two estimates of one power, from different decisions, lie within this ratio.
 _ALIKE = 1.25
-#: Other spurs are taken out only if that raises the Es/N0 by this ratio, which is 0.1 dB.
+#: A smaller ratio between two noise powers, 0.1 dB, does not count.
 _BETTER = 1.025
 #: Tones can stand for any signal that repeats, so their power counts as this fraction of noise.
 _SPUR_COST = 0.1
 #: A guess takes up to _MOST_GUESSED of the _STRONGEST tones for spurs. The residual shows the rest.
 _MOST_GUESSED, _STRONGEST = 2, 3
-#: One with under this fraction of the band's power cannot spoil the decisions, and is not guessed.
+#: A tone with under this fraction of the power cannot spoil the decisions, so it is not guessed.
 _HARMFUL = 0.05
-#: The most times that the spurs are measured again in the residual.
-_MOST_ROUNDS = 3
-#: They are not, if the noise is this many times that of the best guess.
-_HOPELESS = 3
-#: Errors in the decisions and the pulse leave up to this fraction of the signal's own lines.
+#: The spurs are measured again in the residual up to _MOST_ROUNDS times, unless the noise is
+#: _HOPELESS times that of the best guess.
+_MOST_ROUNDS, _HOPELESS = 3, 3
+#: Errors in the decisions and the pulse leave up to this fraction of an own line's amplitude.
 _LEAST_LEFT = 0.25
 #: From this Es/N0 (6 dB) the decisions are good enough to end the search.
 _CONVINCING = 4
+#: A DC spike is measured if the band's mean has this many times the power that data would give it.
+_LIKELY_DC = 6
 
 #: It demodulates a band.
 Examiner = Callable[[Band], Candidate]
@@ -58,6 +60,11 @@ class _Trial(NamedTuple):
     signal_power: float
     noise_power: float
     spur_power: float  # Of those that could be the signal's own.
+    is_settled: bool = False  # Whether the residual has just those spurs.
+
+    @property
+    def spurs(self) -> Sequence[Tone]:
+        return self.candidate.band.spurs
 
     @property
     def gamma(self) -> float:
@@ -69,9 +76,9 @@ class _Trial(NamedTuple):
         return self.candidate.has_clock or (self.candidate.has_carrier and self.candidate.goes_on)
 
     def is_convincing(self, best: _Trial) -> bool:
-        """Whether no other guess is likely to do better."""
+        """Tell whether no other guess is likely to do better."""
         is_alike = self.noise_power < _ALIKE * best.noise_power
-        return self.is_signal and is_alike and self.gamma > _CONVINCING
+        return self.is_settled and self.is_signal and is_alike and self.gamma > _CONVINCING
 
     def beats(self, other: _Trial) -> bool:
         """The less noise the better. With about the same noise, the less that is removed."""
@@ -81,13 +88,11 @@ class _Trial(NamedTuple):
             return True
         if self.is_signal != other.is_signal:
             return self.is_signal
-        own, others = self.spur_power, other.spur_power
-        if _ALIKE * own < others:
-            return self.noise_power < _BETTER * other.noise_power + _SPUR_COST * (others - own)
-        return (
-            _BETTER * self.noise_power + _SPUR_COST * (own - others) * (own > _ALIKE * others)
-            < other.noise_power
-        )
+        cost = _SPUR_COST * (self.spur_power - other.spur_power)
+        if _ALIKE * self.spur_power < other.spur_power:
+            return self.noise_power + cost < _BETTER * other.noise_power
+        removes_more = self.spur_power > _ALIKE * other.spur_power
+        return _BETTER * self.noise_power + cost * removes_more < other.noise_power
 
 
 class SpurJudge:
@@ -96,34 +101,19 @@ class SpurJudge:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._known: list[tuple[float, float]] = []  # The frequency in Hz, and the power.
+        #: In bauds from a band's centre: the furthest that a line of its signal can lie.
+        self._reach = PULL_IN + plan.demodulator.bandwidth / 2
 
     def without_spurs(self, band: Band, examine: Examiner) -> Candidate:
         """Return the candidate that is left once the band's spurs are removed."""
-        found = tones.find(band.samples, band.sps, band.is_live)
-        steady = [tone for tone in found if tone.is_steady]
-        cleaned = examine(_subtracted(band, steady))
-        doubtful = [tone for tone in found if self._may_be_own(cleaned, tone)]
-        known = [tone for tone in doubtful if self._is_known(cleaned, tone)]
-        if all(tone.is_steady for tone in doubtful) and len(known) == len(doubtful):
+        expected = [hertz / self._plan.baud for hertz, _ in self._known] + [0.0] * _has_dc(band)
+        lines = tones.find(band.samples, band.sps, band.is_live, expected)
+        cleaned = examine(_subtracted(band, [tone for tone in lines if tone.is_steady]))
+        doubtful = [tone for tone in lines if self._may_be_own(cleaned, tone)]
+        if all(tone.is_steady and self._is_known(cleaned, tone) for tone in doubtful):
             return cleaned
-
-        best = first = self._trial(cleaned)
-        rest = _subtracted(band, _without(steady, doubtful))
-        near = SAME_FREQUENCY * self._plan.baud
-        likely = known + [tone for tone in doubtful if abs(self._hertz(band, tone)) < near]
-        for guess in _guesses(doubtful, likely, first.signal_power + first.noise_power):
-            is_first = len(guess) + len(rest.spurs) == len(steady) and not _without(guess, steady)
-            trial = first if is_first else self._trial(examine(_subtracted(rest, guess)))
-            is_promising = trial.is_signal or (guess and not _without(guess, likely))
-            if is_promising and trial.noise_power < _HOPELESS * best.noise_power:
-                trial = self._settled(trial, rest, doubtful, examine)
-            if not all(tone.is_steady for tone in trial.candidate.band.spurs):
-                continue  # Such a guess is only a start, since a spur is steady.
-            best = trial if trial.beats(best) else best
-            removed = len(trial.candidate.band.spurs) - len(rest.spurs)
-            if trial.is_convincing(best) and removed <= max(len(known), _MOST_GUESSED):
-                break
-        return best.candidate
+        rest = _subtracted(band, _without(cleaned.band.spurs, doubtful))
+        return self._best_guess(self._trial(cleaned), rest, doubtful, examine).candidate
 
     def note(self, chosen: Candidate) -> None:
         """Remember the spurs of the candidate that was chosen from this segment."""
@@ -142,22 +132,48 @@ class SpurJudge:
         spurs = (Spur(self._hertz(band, tone), tone.power / power) for tone in within)
         return [spur for spur in spurs if spur.hertz > lowest]
 
+    def _best_guess(
+        self, cleaned: _Trial, band: Band, doubtful: list[Tone], examine: Examiner
+    ) -> _Trial:
+        """Start from the trial with no steady tone, and from a band that has the doubtful ones."""
+        steady = [tone for tone in doubtful if tone.is_steady]
+        power = cleaned.signal_power + cleaned.noise_power + sum(tone.power for tone in steady)
+        strong = [tone for tone in doubtful[:_STRONGEST] if tone.power > _HARMFUL * power]
+        known = [tone for tone in doubtful if self._is_known(cleaned.candidate, tone)]
+        at_dc = [tone for tone in doubtful if self._is_at(band, tone, 0)]
+        likely = known + _without(at_dc, known)
+        if not _without(steady + strong, known) and not _without(known, steady):
+            return cleaned  # What is new is weak and unsteady, as the lines of a burst are.
+
+        best = cleaned
+        for guess in _guesses(likely, strong, doubtful):
+            is_new = not _is_same(guess, steady)
+            trial = self._trial(examine(_subtracted(band, guess))) if is_new else cleaned
+            # A likely spur may lie on one of the signal's lines, and have taken that with it.
+            is_promising = trial.is_signal and trial.noise_power < _HOPELESS * best.noise_power
+            if is_promising or (guess and guess is likely):
+                trial = self._settled(trial, band, doubtful, examine)
+            if not all(tone.is_steady for tone in trial.spurs):
+                continue  # A spur that beats with a line is only a start for the residual.
+            best = trial if trial.beats(best) else best
+            is_simple = len(trial.spurs) - len(band.spurs) <= max(len(known), _MOST_GUESSED)
+            if is_simple and trial.is_convincing(best):
+                break
+        return best
+
     def _settled(
         self, trial: _Trial, band: Band, doubtful: list[Tone], examine: Examiner
     ) -> _Trial:
         """Take what the residual has of those tones for the spurs, for as long as that helps."""
         for _ in range(_MOST_ROUNDS):
-            if not (
-                trial.candidate.has_carrier and (residual := self._residual(band, trial.candidate))
-            ):
+            if not (residual := self._residual(band, trial.candidate)):
                 break
-            left = tones.find(*residual, near=[tone.frequency for tone in doubtful])
+            left = tones.near(*residual, [tone.frequency for tone in doubtful])
             cleaned = _subtracted(band, [tone for tone in left if _is_spur(tone, doubtful)])
             change = cleaned.samples - trial.candidate.band.samples
-            least = (_BETTER - 1) * trial.noise_power * band.is_live.sum()
-            has_more = len(cleaned.spurs) > len(trial.candidate.band.spurs)
-            if not has_more and np.vdot(change, change).real < least:
-                break
+            negligible = (_BETTER - 1) * trial.noise_power * np.count_nonzero(band.is_live)
+            if len(cleaned.spurs) <= len(trial.spurs) and np.vdot(change, change).real < negligible:
+                return trial._replace(is_settled=True)
             again = self._trial(examine(cleaned))
             if not (again.beats(trial) or _BETTER * again.gamma > trial.gamma):
                 break
@@ -165,46 +181,52 @@ class SpurJudge:
         return trial
 
     def _residual(self, band: Band, candidate: Candidate) -> tuple[Symbols, float, Mask] | None:
-        """Return what the decisions do not explain, its rate, and where it is known."""
+        """Return what the decisions do not explain, its samples a symbol, and where it is known."""
+        if not candidate.has_carrier:
+            return None
         signal = signal_of(self._plan, candidate)
-        expected = signal.expected_symbols(self._plan)
-        explained = self._plan.demodulator.remodulated(band, signal.demodulated, expected)
-        if explained is None:
+        demodulated, expected = signal.demodulated, signal.expected_symbols()
+        if (explained := self._plan.demodulator.remodulated(band, demodulated, expected)) is None:
             return None
         times = np.arange(len(explained)) / band.sps
-        is_used = np.interp(times, signal.demodulated.times, signal.is_inside) == 1
+        is_used = np.interp(times, demodulated.times, signal.is_inside) == 1
         return (band.samples - explained) * is_used, band.sps, is_used
 
     def _trial(self, candidate: Candidate) -> _Trial:
-        reach, band = PULL_IN + self._plan.demodulator.bandwidth / 2, candidate.band
-        near = (tone for tone in band.spurs if abs(tone.offset_from(band.centre)) < reach)
-        return _Trial(candidate, *powers(self._plan, candidate), sum(tone.power for tone in near))
+        band, powers = candidate.band, signal_of(self._plan, candidate).powers
+        near = (tone for tone in band.spurs if abs(tone.offset_from(band.centre)) < self._reach)
+        return _Trial(candidate, *powers(candidate.has_carrier), sum(tone.power for tone in near))
 
     def _hertz(self, band: Band, tone: Tone) -> float:
         return self._plan.wrapped((band.centre + tone.offset_from(band.centre)) * self._plan.baud)
+
+    def _is_at(self, band: Band, tone: Tone, hertz: float) -> bool:
+        return abs(self._hertz(band, tone) - hertz) < SAME_FREQUENCY * self._plan.baud
 
     def _is_known(self, cleaned: Candidate, tone: Tone) -> bool:
         """A tone at the carrier never is, since unbalanced data may have added to it."""
         if cleaned.has_carrier and _distance(cleaned, tone) < SAME_FREQUENCY:
             return False
-        hertz, near = self._hertz(cleaned.band, tone), SAME_FREQUENCY * self._plan.baud
-        return any(abs(hertz - at) < near and tone.power < 2 * power for at, power in self._known)
+        band, known = cleaned.band, self._known
+        return any(self._is_at(band, tone, at) and tone.power < 2 * power for at, power in known)
 
     def _may_be_own(self, cleaned: Candidate, tone: Tone) -> bool:
         """Whether it lies in the signal's band, or with no signal in sight, in that of any near."""
-        half_band = self._plan.demodulator.bandwidth / 2
         # A carrier with no clock may be only what is left of a signal that was nearly all tones.
         if not cleaned.has_clock:
-            return abs(tone.offset_from(cleaned.band.centre)) < PULL_IN + half_band
-        return _distance(cleaned, tone) < half_band
+            return abs(tone.offset_from(cleaned.band.centre)) < self._reach
+        return _distance(cleaned, tone) < self._plan.demodulator.bandwidth / 2
+
+
+def _has_dc(band: Band) -> bool:
+    total, energy = abs(band.samples.sum()), np.vdot(band.samples, band.samples).real
+    return bool(total**2 > _LIKELY_DC * band.sps * energy)
 
 
 def _distance(candidate: Candidate, tone: Tone) -> float:
     """How near the carrier comes to a tone."""
-    centre = candidate.band.centre
-    return float(
-        np.abs(centre + tone.offset_from(centre) - candidate.ridge.track.frequencies).min()
-    )
+    centre, carriers = candidate.band.centre, candidate.ridge.track.frequencies
+    return float(np.abs(centre + tone.offset_from(centre) - carriers).min())
 
 
 def _is_spur(left: Tone, doubtful: list[Tone]) -> bool:
@@ -213,21 +235,24 @@ def _is_spur(left: Tone, doubtful: list[Tone]) -> bool:
     return left.is_steady and left.power > _LEAST_LEFT**2 * whole.power
 
 
-def _guesses(doubtful: list[Tone], likely: list[Tone], power: float) -> Iterator[list[Tone]]:
-    """Yield the tones to take for spurs: the `likely` ones, then the fewest first, and all."""
-    places = range(len(doubtful))
-    before = tuple(place for place in places if not _without([doubtful[place]], likely))
-    least = _HARMFUL * (power + sum(tone.power for tone in doubtful if tone.is_steady))
-    strong = [place for place in places[:_STRONGEST] if doubtful[place].power > least]
-    few = (combinations(strong, count) for count in range(_MOST_GUESSED + 1))
-    for guess in dict.fromkeys([before, *chain(*few), tuple(places)]):
-        yield [doubtful[place] for place in guess]
+def _guesses(likely: list[Tone], strong: list[Tone], every: list[Tone]) -> Iterator[Sequence[Tone]]:
+    """Yield the tones to take for spurs: the likely ones, then the fewest first, and then all."""
+    tried: list[Sequence[Tone]] = []
+    few = chain(*(combinations(strong, count) for count in range(_MOST_GUESSED + 1)))
+    for guess in likely, *few, every:
+        if not any(_is_same(guess, each) for each in tried):
+            tried.append(guess)
+            yield guess
 
 
-def _subtracted(band: Band, spurs: list[Tone]) -> Band:
+def _subtracted(band: Band, spurs: Sequence[Tone]) -> Band:
     samples = tones.subtracted(band.samples, spurs, band.is_live)
     return band._replace(samples=samples, spurs=[*band.spurs, *spurs])
 
 
 def _without(every: Sequence[Tone], unwanted: Sequence[Tone]) -> list[Tone]:
     return [tone for tone in every if all(tone is not each for each in unwanted)]
+
+
+def _is_same(one: Sequence[Tone], other: Sequence[Tone]) -> bool:
+    return len(one) == len(other) and not _without(one, other)

@@ -20,10 +20,11 @@ from ..dsp import conditioning
 from ..dsp.clock import Forecast
 from ..dsp.filters import decimated
 from .bursts import EDGE
-from .candidates import RUN, Candidate, Signal, examined, signal_of
+from .candidates import Candidate, examined, signal_of
 from .demodulator import Band, Demodulated, Excerpt
 from .plan import Plan
 from .search import Search
+from .signal import RUN, Signal
 from .spurs import Spur, SpurJudge
 from .verdicts import Classifier, Verdict
 

@@ -11,9 +11,10 @@ import numpy as np
 from ..core.array_types import Symbols
 from ..core.streams import TagQueue
 from ..estimation.windowing import Group
-from .candidates import Candidate, Signal
+from .candidates import Candidate
 from .demodulator import Demodulated
 from .plan import Plan
+from .signal import Signal
 
 #: The receiver's own doubts about a carrier. The others are its demodulator's.
 NO_CLOCK, SLIPS = "no_clock", "slips"
@@ -83,7 +84,7 @@ class Classifier:
 
     def _slips(self, signal: Signal, kept: slice) -> bool:
         may_slip, symbols = self._plan.demodulator.may_slip, signal.demodulated.symbols
-        places = (part[may_slip(symbols[part])] for part in signal.parts())
+        places = (part[may_slip(symbols[part])] for part in signal.parts)
         return any(np.any((each >= kept.start) & (each < kept.stop)) for each in places)
 
 

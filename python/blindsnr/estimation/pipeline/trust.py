@@ -41,6 +41,9 @@ _UNUSED_POINT = 0.02
 #: No fitted prior is that small in a short window. There a point is unused if it has under this
 #: many symbols, and under this fraction of its share.
 _UNUSED_COUNT, _RARE_POINT = 4, 0.2
+#: Two neighbouring points fit as two opposite ones about an offset of their own amplitude. With an
+#: offset of this fraction of that, the points that are rare count as unused too.
+_LARGE_OFFSET = 0.5
 #: A shorter window can hold one symbol alone by accident, as in a preamble.
 _SHORTEST_CONSTANT = 64
 
@@ -146,8 +149,9 @@ def _clipping_hides_the_amplitude(fit: ImpairmentFit, constellation: Constellati
 def _uses_half_the_points(fit: ImpairmentFit) -> bool:
     """Half of a constellation's points are another constellation."""
     points = len(fit.priors)
-    in_a_short_window = min(_UNUSED_COUNT / fit.inspection.count, _RARE_POINT / points)
-    least = max(_UNUSED_POINT / points, in_a_short_window)
+    least = max(_UNUSED_POINT / points, _UNUSED_COUNT / fit.inspection.count)
+    if least > _RARE_POINT / points or abs(fit.offset) > _LARGE_OFFSET * fit.amplitude:
+        least = _RARE_POINT / points
     return sum(prior < least for prior in fit.priors) >= max(points / 2, 2)
 
 

@@ -93,7 +93,7 @@ class Qpsk(Psk):
     order = ambiguity = 4
 
     def acquire(self, band: Band, is_held: bool) -> Ridge:
-        """The fourth power also has lines a baud to each side, which some data makes the stronger."""
+        """The fourth power has a line a baud to each side too, which data can make stronger."""
         ridge = super().acquire(band, is_held)
         times, frequencies = ridge.track
         is_same = is_held and abs(np.median(frequencies) - band.centre) < _ALIAS / 2
@@ -101,8 +101,13 @@ class Qpsk(Psk):
             return ridge
         low, high = band.carriers
         shifts = [each for each in (-_ALIAS, _ALIAS) if low < frequencies.mean() + each < high]
-        ridges = [ridge, *(ridge._replace(track=Track(times, frequencies + each)) for each in shifts)]
-        errors = [decisions.relative_error(self.demodulate(band, each, Forecast())) for each in ridges]
+        ridges = [
+            ridge,
+            *(ridge._replace(track=Track(times, frequencies + each)) for each in shifts),
+        ]
+        errors = [
+            decisions.relative_error(self.demodulate(band, each, Forecast())) for each in ridges
+        ]
         return ridges[int(np.argmin(errors))] if _CLEARER * min(errors) < errors[0] else ridge
 
 

@@ -62,7 +62,7 @@ def refined(result: PskSymbols, order: int) -> Symbols:
 
 
 def relative_error(result: PskSymbols) -> float:
-    """Return the power of QPSK's decision errors over that of its symbols, where those are strong."""
+    """Return QPSK's decision errors over its power, where the symbols are strong."""
     _, amplitudes, ratios = _errors(result.symbols, 4, 2 * _CELL)
     is_strong = amplitudes >= amplitudes.max() / 2
     powers = amplitudes[is_strong] ** 2 + np.float32(1e-30)

@@ -25,7 +25,7 @@ _SHORT_BURST = 1024
 #: At the right clock, the symbols lie nearer their decisions than the values between them do, by
 #: this many standard errors. Choosing the best timing in noise gains up to about half as many.
 _OPEN_EYE = 5.0
-#: Their errors are also smaller by this ratio, as they are in PSK from about 5 dB up.
+#: Their errors are also smaller by this ratio, since a long burst shows even a small difference.
 _OPENING = 1.6
 #: At a multiple of the true baud rate, no symbol differs from both of its neighbours. In random
 #: data and in idle flags, half of the changes are followed at once by another.
