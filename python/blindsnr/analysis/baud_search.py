@@ -120,7 +120,10 @@ class BaudSearch:
             return None
         carrier = self.carrier if self.span else line.carrier
         carrier = None if carrier is None else plan.nearest_carrier(carrier)
-        trial = CaptureReceiver.over(line.samples, plan, carrier)
+        trial = CaptureReceiver(plan, carrier)
+        for _ in streams.run(trial, streams.sliced(line.samples, plan.step * plan.decimation)):
+            if "not_psk" in trial.mismatches:  # FSK has many lines, and each is slow to try.
+                return None
         return trial if trial.has_data and trial.is_convincing else None
 
 

@@ -22,6 +22,8 @@ _BASELINE_REACH = 33
 #: Within a stretch, it costs _SWITCH nats to turn the filter off or on. An error counts for at most
 #: _MOST_A_SYMBOL, so that the noise in a gap, which is near no point, has no say.
 _SWITCH, _MOST_A_SYMBOL = 5.0, 5.0
+#: The filter's own noise is correlated, so within a stretch it can lose a shorter run by chance.
+_SHORTEST_RUN = 32
 
 
 class Finished(NamedTuple):
@@ -81,9 +83,10 @@ def _where_it_helps(trial: Trial, constellation: Constellation, gain: complex) -
         if falls.max() > 2 * _SWITCH:
             trough = first + int(falls.argmax())
             peak = first + int(sums[first:trough].argmax())
-            # Where the filter does clear harm, a symbol that it moved onto another point may adjoin.
+            # Beside clear harm may lie a symbol that the filter has moved onto another point.
             doubtful = int(falls.max() > 4 * _SWITCH)
-            helps[max(peak - doubtful, 0) : trough + doubtful] = False
+            if trough - peak >= _SHORTEST_RUN or peak == 0 or trough == len(helps):
+                helps[max(peak - doubtful, 0) : trough + doubtful] = False
             parts += [(first, peak + 1), (trough, end)]
     return helps
 

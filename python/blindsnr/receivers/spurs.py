@@ -39,6 +39,8 @@ _MOST_ROUNDS, _HOPELESS = 3, 3
 _LEAST_LEFT = 0.25
 #: From this Es/N0 (6 dB) the decisions are good enough to end the search.
 _CONVINCING = 4
+#: Keyed tones that give no signal, as FSK's do, get every guess in only one segment of so many.
+_RETRY = 4
 #: A DC spike is measured if the band's mean has this many times the power that data would give it.
 _LIKELY_DC = 6
 
@@ -101,6 +103,7 @@ class SpurJudge:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._known: list[tuple[float, float]] = []  # The frequency in Hz, and the power.
+        self._futile_searches = 0
         #: In bauds from a band's centre: the furthest that a line of its signal can lie.
         self._reach = PULL_IN + plan.demodulator.bandwidth / 2
 
@@ -146,7 +149,8 @@ class SpurJudge:
             return cleaned  # What is new is weak and unsteady, as the lines of a burst are.
 
         best = cleaned
-        for guess in _guesses(likely, strong, doubtful):
+        is_due = self._futile_searches % _RETRY == 0
+        for guess in _guesses(likely, strong, doubtful) if is_due else [likely]:
             is_new = not _is_same(guess, steady)
             trial = self._trial(examine(_subtracted(band, guess))) if is_new else cleaned
             # A likely spur may lie on one of the signal's lines, and have taken that with it.
@@ -159,6 +163,8 @@ class SpurJudge:
             is_simple = len(trial.spurs) - len(band.spurs) <= max(len(known), _MOST_GUESSED)
             if is_simple and trial.is_convincing(best):
                 break
+        is_futile = not best.is_signal and len(steady) < len(doubtful)
+        self._futile_searches = self._futile_searches + 1 if is_futile else 0
         return best
 
     def _settled(
