@@ -62,6 +62,28 @@ def _clean() -> Iterator[list[object]]:
             yield [name, int(changed.sum()), f"{losses.max():.2f}"]
 
 
+def _burst_losses(seed: int) -> list[float]:
+    """Two to four bursts follow one another, and half of them have an echo of their own."""
+    rng = np.random.default_rng(seed)
+    name, gap = str(rng.choice(["BPSK", "QPSK", "8PSK", "16QAM"])), rng.choice([0, 0, 16, 200])
+    snr_db, bursts, parts = rng.uniform(WORKING[name][1] + 6, 30), [], []
+    for _ in range(rng.integers(2, 5)):
+        echo = rng.choice([0, rng.uniform(0.1, 0.5)]) * np.exp(2j * np.pi * rng.random())
+        length, delay = round(128 * 47 ** rng.random()), int(rng.choice([-1, 1, 2]))
+        bursts.append(burst := echoes.send(rng, name, snr_db, length, {delay: echo}))
+        deviation = abs(burst.channel.gain) * (10 ** (-snr_db / 10) / 2) ** 0.5
+        parts += [burst.received, deviation * rng.standard_normal(2 * gap).view(complex)]
+    output = blindsnr.equalize(np.concatenate(parts), WORKING[name][0])
+    outputs = np.split(output, np.cumsum([*map(len, parts)]))[:-1:2]
+    return [b.snr_db(b.received) - b.snr_db(each) for b, each in zip(bursts, outputs, strict=True)]
+
+
+def _changes() -> Iterator[list[object]]:
+    with multiprocessing.Pool() as pool:
+        losses = np.concatenate(pool.map(_burst_losses, range(CLEAN_LINKS)))
+    yield [len(losses), (losses > 0.5).sum(), f"{losses.max():.1f}"]
+
+
 def _stock(step_size: float) -> Any:
     algorithm = digital.adaptive_algorithm_cma(digital.constellation_qpsk().base(), step_size, 1)
     return digital.linear_equalizer(STOCK_TAPS, 1, algorithm.base(), True, [], "")
@@ -197,6 +219,11 @@ def main() -> None:
             f"{CLEAN_LINKS} clean links a row",
             ("Data", "Links changed", "Most lost, dB"),
             _clean(),
+        ),
+        "changes": (
+            f"{CLEAN_LINKS} streams of bursts, each with its own channel",
+            ("Bursts", "Over 0.5 dB worse", "Most lost, dB"),
+            _changes(),
         ),
         "cma": (
             "Es/N0 in dB, against the stock CMA equalizer",

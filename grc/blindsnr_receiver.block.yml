@@ -111,7 +111,7 @@ templates:
 documentation: |-
     Raw samples in, locked symbols out, one a baud. It finds the carrier, follows its Doppler drift, and chooses how long to average, with nothing to tune. Follow it with Blind LLR or Blind SNR Probe, with Window auto. For OQPSK, set those to QPSK.
 
-    The phase is ambiguous by 180°, or for QPSK by 90°: resolve it with a sync word, or with differential coding. Each tag leaves on its symbol, and the tag carrier has the frequency that was found. The tag no_clock beside it means that Baud or Modulation may be wrong. The tag doubts names a signal that is not of this modulation, such as FSK, and our blocks downstream then trust no figure.
+    The phase is ambiguous by 180°, or for QPSK by 90°: resolve it with a sync word, or with differential coding. Each tag leaves on its symbol, and the tag carrier has the frequency that was found. The tag no_clock beside it means that Baud or Modulation may be wrong. The tag doubts names a signal that is not of this modulation, such as FSK, and our blocks downstream then trust no figure. It also marks where the phase slips.
 
     Input Type: Float is for audio from an SSB receiver.
     Sample Rate: of the input, in Hz.

@@ -196,6 +196,7 @@ def _measured(samples: Symbols, grid: _Grid, sps: float, candidate: float) -> To
     sums = mixed_down(candidate)
     reach = max(1 / _SECTION, sps / counts.sum())
     if drift := _drift(sums, reach / offsets[1] / _FINER):
+        # The candidate may lie anywhere along the sweep, which reaches 4 bins for each cycle.
         chirp = drift * grid.positions(len(samples)) ** 2
         rows = grid.rows(samples * phasors(radians(-chirp)))
         sums, reach = mixed_down(candidate), reach + 4 * abs(drift) * _FINER * offsets[1]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..core.array_types import Mask, Symbols
+from ..core.array_types import Floats, Mask, Symbols
 from ..modulation.constellations import Constellation
 from . import contrasts, selection
 from .bypass import Fit
@@ -62,9 +62,9 @@ def _where_it_helps(trial: Trial, constellation: Constellation, gain: complex) -
 
     A stretch's edges are rough, and the channel may change within it for too short a time to show.
     """
-    stretch, helps = trial.stretch, np.ones(len(trial.output), bool)
+    stretch = trial.stretch
     if not trial.has_open_eye:
-        return helps
+        return np.ones(len(trial.output), bool)
     symbols, ratio = stretch.used(trial.output), trial.negentropy.gamma * 2 / stretch.dimensions
     noise = float(np.vdot(symbols, symbols).real) / len(symbols) / (1 + ratio)
     unfiltered, filtered = (
@@ -72,8 +72,14 @@ def _where_it_helps(trial: Trial, constellation: Constellation, gain: complex) -
         for each in (stretch.samples / np.asarray(gain, stretch.samples.dtype), trial.output)
     )
     most = np.float32(_MOST_A_SYMBOL / (per_error := stretch.dimensions / (2 * noise)))
-    sums = np.cumsum(np.minimum(unfiltered, most) - np.minimum(filtered, most), dtype=float)
-    sums = per_error * np.append(0, sums)
+    return _without_losing_runs(
+        per_error * (np.minimum(unfiltered, most) - np.minimum(filtered, most))
+    )
+
+
+def _without_losing_runs(gains: Floats) -> Mask:
+    """Clear the run that loses the most nats, and then those to each side of it in turn."""
+    helps, sums = np.ones(len(gains), bool), np.append(0, gains.cumsum(dtype=float))
     # The ends are margins, so there the filter is off until it gains.
     sums[0], sums[-1] = 2 * _SWITCH, sums[-1] - 2 * _SWITCH
     parts = [(0, len(sums))]

@@ -26,7 +26,7 @@ EDGE = _CELL
 _SHORTEST = 48
 #: A burst is set between this many symbols of silence, since a spectrogram hides its ends.
 _SILENCE = 64
-#: Presence rises and falls over twice this time at a burst's edges.
+#: Presence rises and falls over this time at a burst's edges.
 _RAMP = 0.25
 
 
@@ -41,23 +41,22 @@ class Parts(NamedTuple):
 def find(band: Band, bandwidth: float) -> Parts:
     """Cut the band wherever its power changes."""
     # Integrate and dump is a crude filter, but wide enough for a carrier that is not yet known.
-    length = max(round(band.sps / (bandwidth + PULL_IN)), 1)
-    count = round(_CELL * band.sps / length)
-    rows = band.samples[: len(band.samples) // (length * count) * length * count]
-    if length > 1:
-        rows = rows.reshape(-1, length) @ phasors(
-            radians(-band.centre / band.sps * np.arange(length))
-        )
-    components = rows.view(np.float32).reshape(-1, 2 * count)
+    dumped = max(round(band.sps / (bandwidth + PULL_IN)), 1)
+    outputs_a_cell = round(_CELL * band.sps / dumped)
+    cell = dumped * outputs_a_cell
+    outputs = band.samples[: len(band.samples) // cell * cell]
+    if dumped > 1:
+        oscillator = phasors(radians(-band.centre / band.sps * np.arange(dumped)))
+        outputs = outputs.reshape(-1, dumped) @ oscillator
+    components = outputs.view(np.float32).reshape(-1, 2 * outputs_a_cell)
     powers = np.einsum("cs,cs->c", components, components).astype(float)
-    edges = change_points.edges(powers, count)
+
+    edges = change_points.edges(powers, outputs_a_cell)
     means = np.add.reduceat(powers, edges[:-1]) / np.diff(edges)
-    times = np.append(edges[:-1] * length * count, len(band.samples)) / band.sps
+    times = np.append(edges[:-1] * cell, len(band.samples)) / band.sps
     spans, is_long = [*map(Span._make, pairwise(times.tolist()))], np.diff(times) >= _SHORTEST
     is_loud = means > change_points.LEAST_RATIO * means.min()
-    is_quiet = (
-        ~is_loud & is_loud.any() & band.is_live[(edges[:-1] + edges[1:]) * length * count // 2]
-    )
+    is_quiet = ~is_loud & is_loud.any() & band.is_live[(edges[:-1] + edges[1:]) * cell // 2]
     return Parts([*compress(spans, is_loud & is_long)], [*compress(spans, is_quiet & is_long)])
 
 
@@ -88,9 +87,8 @@ def _alone(band: Band, span: Span) -> tuple[Band, float]:
 
 
 def _presence(bursts: list[Span], band: Band) -> Presence:
-    times = np.ravel(
-        [(start, start + _RAMP, end - 2 * _RAMP, end - _RAMP) for start, end in bursts]
-    )
+    # The knots rise strictly, even where one burst starts as another ends.
+    times = (np.repeat(bursts, 2, axis=1) + _RAMP * np.array([0, 1, -2, -1])).ravel()
     probabilities = np.tile([0.0, 1, 1, 0], len(bursts))
     if bursts[-1].end >= len(band.samples) / band.sps:  # This one goes on in the next segment.
         times, probabilities = times[:-1], probabilities[:-1]

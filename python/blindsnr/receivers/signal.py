@@ -63,7 +63,8 @@ class Signal:
     def bursts(self) -> list[Span]:
         """The spans that have the carrier. There are none where the power is steady."""
         times, spans = self.demodulated.times, self.demodulated.ridge.presence.bursts
-        return [s for s in spans or self.loud_spans if self.is_present[s.among(times)].mean() > 0.5]
+        masks = ((span, self.is_present[span.among(times)]) for span in spans or self.loud_spans)
+        return [span for span, mask in masks if 2 * np.count_nonzero(mask) > len(mask)]
 
     @cached_property
     def is_inside(self) -> Mask:
@@ -126,7 +127,9 @@ class Signal:
     def nats_over(self, other: Signal) -> float:
         """Return the log-likelihood ratio of its decision errors to another's, span by span."""
         band, nats = self.band, 0.0
-        for start, end in pairwise([0, *np.ravel(self.loud_spans), self.demodulated.times[-1]]):
+        times = self.demodulated.times, other.demodulated.times
+        shared = max(each[0] for each in times), min(each[-1] for each in times)
+        for start, end in pairwise(np.clip([0, *np.ravel(self.loud_spans), math.inf], *shared)):
             span = Span(start, end).shortened(EDGE)
             if span.length >= RUN and band.is_live[round((start + end) / 2 * band.sps)]:
                 gain = math.log(other.decision_error(span) / self.decision_error(span))

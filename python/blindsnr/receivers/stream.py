@@ -61,7 +61,8 @@ class Receiver:
         self.set_carrier(carrier)
         self.equalizer = equalizer.Equalizer(equalizer.Plan(plan.demodulator.symbol_modulation))
         self._dtype = np.float32 if plan.real else np.complex64
-        self._input, self._start = Buffer(), -plan.lead * plan.decimation  # That of the segment.
+        self._input = Buffer()
+        self._start = -plan.lead * plan.decimation  # The segment's place in the input.
         self._spur_judge, self._classifier = SpurJudge(plan), Classifier(plan)
         # This is what each segment hands on to the next.
         self._next_time = plan.lead / plan.sps
@@ -81,13 +82,15 @@ class Receiver:
             chunk = buffer.fill(chunk, self._start + length - buffer.start)
             if buffer.end == self._start + length:
                 segments.append(self._receive(step))
-        while (
-            last
-            and (left := ((buffer.end - self._start) / plan.decimation - plan.lead) / plan.sps)
-            > 0.25
-        ):
+        while last and (left := self._time_left) > 0.25:
             segments.append(self._receive(min(left - 0.5, step)))
         return [segment for segment in segments if len(segment.symbols)]
+
+    @property
+    def _time_left(self) -> float:
+        """From the start of this segment's step to the end of the input."""
+        plan = self.plan
+        return ((self._input.end - self._start) / plan.decimation - plan.lead) / plan.sps
 
     def _excerpt(self) -> tuple[Symbols, int]:
         """Return the segment's samples, and the decimated ones that come before them.
@@ -201,11 +204,15 @@ class Receiver:
         """
         places = np.arange(kept.start - _COMPARED, kept.start + _COMPARED)
         products = symbols[places].conj() * self._last_symbols
-        is_in = [(places >= each.start) & (places < each.stop) for each in bursts]
-        at_border = [each for each in is_in if each[_COMPARED - EDGE : _COMPARED + EDGE].any()]
-        products = products[at_border[0] if at_border else ~np.any([places < 0, *is_in], axis=0)]
+        is_shared = np.ones(len(places), bool)
+        for burst in bursts:
+            is_in_burst = (places >= burst.start) & (places < burst.stop)
+            if burst.start - EDGE < kept.start < burst.stop + EDGE:
+                is_shared = is_in_burst
+                break
+            is_shared &= ~is_in_burst
         ambiguity = self.plan.demodulator.ambiguity
-        sectors = round(np.angle(products.sum()) * ambiguity / (2 * math.pi))
+        sectors = round(np.angle(products[is_shared].sum()) * ambiguity / (2 * math.pi))
         return symbols * np.complex64(1j ** (4 / ambiguity * sectors))
 
     def _move_on(self, symbols: Symbols, times: Floats, kept: slice) -> None:
