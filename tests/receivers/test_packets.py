@@ -60,6 +60,7 @@ def test_each_short_burst_has_its_own_carrier_phase_clock_and_level(modulation, 
     assert errors(packets) == [0] * 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("front_end", front_ends.FRONT_ENDS)
 def test_one_burst_of_200_symbols_is_trusted_at_its_own_baud_rate_alone(front_end):
     packets = PacketLink(LINK, (Burst(700.3, 200, 12, 0),))
@@ -86,11 +87,13 @@ RULES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_rule(rule):
     assert not any(sum(errors(packet_links.draw(seed))) for seed in RULES[rule])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1094, 1137, 3323, 3329])
 def test_no_wrong_figure_is_trusted(seed):
     """A weak spur at the stream's start, between bursts and under them; and QPSK's flags."""
@@ -127,12 +130,14 @@ def test_the_baud_search_waits_for_data_and_follows_a_change_of_rate():
     assert [line["snr_db"] for line in lines[1:]] == pytest.approx([12] * 5, abs=4 * 0.19)
 
 
+@pytest.mark.slow
 def test_a_short_frame_that_repeats_gives_no_figure_at_another_rate():
     packets = packet_links.draw(50)
     lines = monitored(packets.samples(), samp_rate=packets.link.samp_rate, baud="auto")
     assert not any(line["trusted"] for line in lines)
 
 
+@pytest.mark.slow
 def test_beside_a_stronger_neighbour_the_wanted_signal_is_named_and_is_psk(analyze):
     path, rate = recording("meteor_m22.cu8.gz"), ("--samp-rate", 288e3)
     assert "second_signal" in analyze(path, *rate, "--baud", "auto")["codes"]
@@ -159,6 +164,7 @@ def test_span_bounds_the_search(beside_a_neighbour, carrier, span, bauds):
     assert {each.carrier and round(each.carrier / 1200) for each in segments} == {bauds}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("front_end", front_ends.FRONT_ENDS)
 def test_each_front_end_takes_span(beside_a_neighbour, front_end):
     packets, samples = beside_a_neighbour

@@ -24,6 +24,8 @@ _BASELINE_REACH = 33
 _SWITCH, _MOST_A_SYMBOL = 5.0, 5.0
 #: The filter's own noise is correlated, so within a stretch it can lose a shorter run by chance.
 _SHORTEST_RUN = 32
+#: Beside a run that it harms, the filter may have moved so many symbols onto other points.
+_DOUBTFUL = 3
 
 
 class Finished(NamedTuple):
@@ -89,8 +91,8 @@ def _without_losing_runs(gains: Floats) -> Mask:
         if falls.max() > 2 * _SWITCH:
             trough = first + int(falls.argmax())
             peak = first + int(sums[first:trough].argmax())
-            # Beside clear harm may lie a symbol that the filter has moved onto another point.
-            doubtful = int(falls.max() > 4 * _SWITCH)
+            # A run with more than the margins' own loss is widened.
+            doubtful = _DOUBTFUL * (falls.max() > 4 * _SWITCH)
             if trough - peak >= _SHORTEST_RUN or peak == 0 or trough == len(helps):
                 helps[max(peak - doubtful, 0) : trough + doubtful] = False
             parts += [(first, peak + 1), (trough, end)]
