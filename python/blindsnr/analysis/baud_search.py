@@ -114,7 +114,13 @@ class BaudSearch:
         is_real = line.samples.dtype.kind != "c"
         try:
             plan = Plan(
-                self.samp_rate, line.baud, modulation, self.rolloff, is_real, None, False, self.span
+                self.samp_rate,
+                line.baud,
+                modulation,
+                self.rolloff,
+                is_real,
+                equalize=False,
+                span=self.span,
             )
         except ValueError:  # The capture cannot hold such a rate.
             return None

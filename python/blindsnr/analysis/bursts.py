@@ -238,10 +238,9 @@ def _scraps(stretches: Any) -> NDArray[np.bool_]:
 def _without_settling(stretches: Any, is_burst: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """An AGC or a loop settling beside a longer burst is not listed, unless it is better."""
     length, listed = stretches.end - stretches.start, is_burst.copy()
-    is_trusted = stretches.is_trusted > 0
-    for k in np.flatnonzero(
-        np.where(is_trusted, is_burst, (stretches.is_signal > 0) & (length < SHORT))
-    ):
+    # A short packet that is not trusted is never listed, and neither are the edges of it.
+    is_short_signal = (stretches.is_signal > 0) & (length < SHORT)
+    for k in np.flatnonzero(np.where(stretches.is_trusted > 0, is_burst, is_short_signal)):
         for side in (range(k - 1, -1, -1), range(k + 1, len(length))):
             for near in side:
                 reach = max(

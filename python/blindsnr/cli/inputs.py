@@ -143,7 +143,13 @@ class ReceiverOptions:
         )
         is_real, equalize = samples.dtype.kind != "c", self._arguments.equalize is not False
         return Plan(
-            samp_rate, baud or 0, modulation, self._rolloff, is_real, None, equalize, self._span
+            samp_rate,
+            baud or 0,
+            modulation,
+            self._rolloff,
+            is_real,
+            equalize=equalize,
+            span=self._span,
         )
 
 

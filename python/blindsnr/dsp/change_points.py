@@ -12,11 +12,11 @@ from ..core.array_types import Floats, Indices
 
 #: The fewest cells between two changes. A place is first judged by as many on each side.
 _SHORTEST = 3
-#: A place is tried if it gains this many nats there, which about one in fifty does in noise.
+#: A place is tried if it gains this many nats there. Few do in noise.
 _LIKELY = 2.5
 #: The most places that are tried, since the time grows with their square.
 _MOST_TRIED = 1024
-#: The nats that each change must gain. Noise gains twice this from a pair once in 100,000 cells.
+#: The nats that each change must gain. A gap has two edges, and so needs twice as many.
 _PENALTY = 7.0
 #: A smaller ratio is a fade, or a change in the data.
 LEAST_RATIO = 1.8

@@ -56,7 +56,7 @@ def find(envelope: Singles, sps: float, forecast: Forecast, presence: Presence) 
     """Return the symbol clock that the line in the envelope gives, in each burst alone."""
     if not presence.bursts:
         return _in_one_piece(envelope, sps, forecast, presence)
-    curves, rates, lengths = [], [], []
+    curves, rates, seen_lengths = [], [], []
     for start, end in presence.bursts:
         first = round(start * sps)
         own = _in_one_piece(
@@ -68,12 +68,12 @@ def find(envelope: Singles, sps: float, forecast: Forecast, presence: Presence) 
         times += first / sps
         curves.append((times, counts - forecast.rate * times))
         rates.append(own.rate)
-        lengths.append((end - start) * own.is_seen)
-    knots, leads = stitched(curves, presence.bursts, period=1)
+        seen_lengths.append((end - start) * own.is_seen)
+    knots, timing_offsets = stitched(curves, presence.bursts, period=1)
     times = np.r_[0, knots, len(envelope) / sps]
-    counts = forecast.rate * times + np.r_[leads[0], leads, leads[-1]]
-    rate = np.average(rates, weights=lengths) if any(lengths) else forecast.rate
-    return Clock(times, counts, float(rate), any(lengths))
+    counts = forecast.rate * times + np.r_[timing_offsets[0], timing_offsets, timing_offsets[-1]]
+    rate = np.average(rates, weights=seen_lengths) if any(seen_lengths) else forecast.rate
+    return Clock(times, counts, float(rate), any(seen_lengths))
 
 
 def _in_one_piece(envelope: Singles, sps: float, forecast: Forecast, presence: Presence) -> Clock:

@@ -21,7 +21,7 @@ _SHORTEST = 0.7
 _DOUBT = 1.0
 #: The phasors are summed over cells of at least _CELL symbols, and at most _MOST_CELLS cells.
 _CELL, _MOST_CELLS = 8, 768
-#: Lock is lost on this many nats of evidence. A locked carrier gains that in one symbol of 10⁷.
+#: Lock is lost on this many nats of evidence, which takes five bad symbols or more.
 _LOST = 14.0
 #: No one symbol gives more, since it may be an impulse.
 _MOST_A_SYMBOL = 3.0

@@ -25,12 +25,12 @@ EDGE = _CELL
 #: A shorter span holds too few symbols to show a carrier.
 _SHORTEST = 48
 #: A burst is set between this many symbols of silence, since a spectrogram hides its ends.
-_SILENCE = 64
+_PADDING = 64
 #: Presence rises and falls over this time at a burst's edges.
 _RAMP = 0.25
 
 
-class Parts(NamedTuple):
+class PowerSpans(NamedTuple):
     """The spans of steady power in a band, if it has more than one."""
 
     loud: list[Span]
@@ -38,16 +38,16 @@ class Parts(NamedTuple):
     quiet: list[Span]
 
 
-def find(band: Band, bandwidth: float) -> Parts:
+def find(band: Band, bandwidth: float) -> PowerSpans:
     """Cut the band wherever its power changes."""
     # Integrate and dump is a crude filter, but wide enough for a carrier that is not yet known.
-    dumped = max(round(band.sps / (bandwidth + PULL_IN)), 1)
-    outputs_a_cell = round(_CELL * band.sps / dumped)
-    cell = dumped * outputs_a_cell
+    dump_length = max(round(band.sps / (bandwidth + PULL_IN)), 1)
+    outputs_a_cell = round(_CELL * band.sps / dump_length)
+    cell = dump_length * outputs_a_cell
     outputs = band.samples[: len(band.samples) // cell * cell]
-    if dumped > 1:
-        oscillator = phasors(radians(-band.centre / band.sps * np.arange(dumped)))
-        outputs = outputs.reshape(-1, dumped) @ oscillator
+    if dump_length > 1:
+        oscillator = phasors(radians(-band.centre / band.sps * np.arange(dump_length)))
+        outputs = outputs.reshape(-1, dump_length) @ oscillator
     components = outputs.view(np.float32).reshape(-1, 2 * outputs_a_cell)
     powers = np.einsum("cs,cs->c", components, components).astype(float)
 
@@ -57,16 +57,16 @@ def find(band: Band, bandwidth: float) -> Parts:
     spans, is_long = [*map(Span._make, pairwise(times.tolist()))], np.diff(times) >= _SHORTEST
     is_loud = means > change_points.LEAST_RATIO * means.min()
     is_quiet = ~is_loud & is_loud.any() & band.is_live[(edges[:-1] + edges[1:]) * cell // 2]
-    return Parts([*compress(spans, is_loud & is_long)], [*compress(spans, is_quiet & is_long)])
+    return PowerSpans([*compress(spans, is_loud & is_long)], [*compress(spans, is_quiet & is_long)])
 
 
-def acquired(demodulator: Demodulator, band: Band, parts: Parts) -> Ridge | None:
+def acquired(demodulator: Demodulator, band: Band, spans: PowerSpans) -> Ridge | None:
     """Find a carrier in each span alone, and return the ridge through those that have one."""
     bursts, tracks, evidence = list[Span](), list[tuple[Floats, Floats]](), 0.0
-    for span in sorted(parts.loud + parts.quiet):
+    for span in sorted(spans.loud + spans.quiet):
         alone, origin = _alone(band, span)
         ridge = demodulator.acquire(alone, is_held=False)
-        if ridge.is_seen or (ridge.evidence and span in parts.loud):
+        if ridge.is_seen or (ridge.evidence and span in spans.loud):
             times = ridge.track.times + origin
             knots = np.r_[span.start + 1, times[(times > span.start + 1) & (times < span.end - 1)]]
             knots = np.append(knots, span.end - 1)
@@ -81,7 +81,7 @@ def acquired(demodulator: Demodulator, band: Band, parts: Parts) -> Ridge | None
 def _alone(band: Band, span: Span) -> tuple[Band, float]:
     """Return a band with nothing but that span, and the time at which it starts."""
     first, end = (round(time * band.sps) for time in span)
-    silence = math.ceil(_SILENCE * band.sps)
+    silence = math.ceil(_PADDING * band.sps)
     samples, is_live = (np.pad(each[first:end], silence) for each in (band.samples, band.is_live))
     return band._replace(samples=samples, is_live=is_live), (first - silence) / band.sps
 

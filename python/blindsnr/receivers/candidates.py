@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..core.samples import BITS_PER_SYMBOL
 from ..dsp.clock import Forecast
-from ..dsp.ridges import Ridge
+from ..dsp.ridges import Ridge, Span
 from . import bursts
 from .demodulator import Band, Demodulated
 from .plan import Plan
@@ -64,12 +65,14 @@ class Candidate(NamedTuple):
 def examined(plan: Plan, tuning: Tuning, forecast: Forecast, band: Band) -> Candidate:
     """Find a band's bursts and their carriers, demodulate them, and tell a signal from a tone."""
     demodulator = plan.demodulator
-    parts = bursts.find(band, demodulator.bandwidth)
+    spans = bursts.find(band, demodulator.bandwidth)
     coasted = demodulator.coast(band, forecast) if tuning.is_steady else None
     ridge, whole = coasted.ridge if coasted else demodulator.acquire(band, tuning.is_held), None
     if ridge.is_seen:
-        whole = _signal(plan, band, coasted or demodulator.demodulate(band, ridge, forecast), parts)
-    apart = _burst_by_burst(plan, band, forecast, parts, whole)
+        whole = _signal(
+            plan, band, coasted or demodulator.demodulate(band, ridge, forecast), spans.loud
+        )
+    apart = _burst_by_burst(plan, band, forecast, spans, whole)
     if not (signal := apart if apart and (not whole or _is_better(apart, whole)) else whole):
         return Candidate(tuning, band, forecast, ridge)
 
@@ -85,39 +88,34 @@ def examined(plan: Plan, tuning: Tuning, forecast: Forecast, band: Band) -> Cand
 def signal_of(plan: Plan, candidate: Candidate) -> Signal:
     """Return a candidate's symbols, even if they are only noise."""
     _, band, forecast, ridge, signal, *_ = candidate
-    no_parts = bursts.Parts([], [])
-    return signal or _signal(
-        plan, band, plan.demodulator.demodulate(band, ridge, forecast), no_parts
-    )
+    return signal or _signal(plan, band, plan.demodulator.demodulate(band, ridge, forecast), ())
 
 
-def _signal(plan: Plan, band: Band, demodulated: Demodulated, parts: bursts.Parts) -> Signal:
-    return Signal(
-        band, demodulated, BITS_PER_SYMBOL[plan.demodulator.symbol_modulation], parts.loud
-    )
+def _signal(plan: Plan, band: Band, demodulated: Demodulated, loud: Sequence[Span]) -> Signal:
+    return Signal(band, demodulated, BITS_PER_SYMBOL[plan.demodulator.symbol_modulation], loud)
 
 
 def _burst_by_burst(
-    plan: Plan, band: Band, forecast: Forecast, parts: bursts.Parts, whole: Signal | None
+    plan: Plan, band: Band, forecast: Forecast, spans: bursts.PowerSpans, whole: Signal | None
 ) -> Signal | None:
     """Demodulate each burst alone, where that may do better than the `whole` band did."""
     whole_ridge = whole.demodulated.ridge if whole else Ridge.unseen(band.centre)
-    quiet = [span for span in parts.quiet if whole and whole_ridge.presence.covers(span)]
-    has_several = whole and len(parts.loud + quiet) > 1
+    quiet = [span for span in spans.quiet if whole and whole_ridge.presence.covers(span)]
+    has_several = whole and len(spans.loud + quiet) > 1
     longest = min(_LONG_BURST, np.count_nonzero(band.is_live) / band.sps - RUN)
-    parts = bursts.Parts([s for s in parts.loud if has_several or s.length < longest], quiet)
-    if not (parts.loud and (ridge := bursts.acquired(plan.demodulator, band, parts))):
+    spans = bursts.PowerSpans([s for s in spans.loud if has_several or s.length < longest], quiet)
+    if not (spans.loud and (ridge := bursts.acquired(plan.demodulator, band, spans))):
         return None
     ridge = ridge._replace(evidence=max(ridge.evidence, whole_ridge.evidence))
     if not ridge.is_seen:
         return None
     return _signal(
-        plan, band, plan.demodulator.demodulate(band, ridge, Forecast(forecast.rate)), parts
+        plan, band, plan.demodulator.demodulate(band, ridge, Forecast(forecast.rate)), spans.loud
     )
 
 
 def _is_better(apart: Signal, whole: Signal) -> bool:
-    gaps = sum(one.end < other.start for one, other in pairwise(apart.bursts))
     if apart.demodulated.has_clock and not whole.demodulated.has_clock:
         return True
+    gaps = sum(one.end < other.start for one, other in pairwise(apart.bursts))
     return apart.nats_over(whole) > _ALONE_PENALTY - _GAP_PRIOR * gaps

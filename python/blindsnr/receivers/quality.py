@@ -47,12 +47,14 @@ def of(windows: Symbols, modulation: str) -> Quality:
     """Judge some windows."""
     estimate = fit(windows, checked(modulation=modulation, robust=False))[0]
     varying, length = windows - windows.mean(axis=1, keepdims=True), windows.shape[1]
-    lags = np.abs(fft.ifft(np.abs(fft.fft(varying, 2 * length)) ** 2)[:, : length // 2 + 1])
-    overlaps = length - np.arange(lags.shape[1])
-    varying_power, power = lags[:, 0] / length, np.mean(np.abs(windows) ** 2, axis=1)
+    autocorrelation = np.abs(
+        fft.ifft(np.abs(fft.fft(varying, 2 * length)) ** 2)[:, : length // 2 + 1]
+    )
+    overlaps = length - np.arange(autocorrelation.shape[1])
+    varying_power, power = autocorrelation[:, 0] / length, np.mean(np.abs(windows) ** 2, axis=1)
     signal_power = varying_power - power / (1 + estimate.gamma)
     by_chance = _BY_CHANCE * varying_power[:, None] / overlaps**0.5
-    repeats = lags / overlaps > np.maximum(_ALIKE * signal_power[:, None], by_chance)
+    repeats = autocorrelation / overlaps > np.maximum(_ALIKE * signal_power[:, None], by_chance)
     gamma = estimate.gamma * estimate.present * (varying_power > _VARYING * power)
     of_data = gamma * ~repeats[:, 1:].any(axis=1)
     return Quality(of_data if of_data.any() else gamma, bool(of_data.any()), estimate)

@@ -102,7 +102,7 @@ class Signal:
         symbols, parts = self.demodulated.symbols, self._with_data if has_carrier else []
         energy = sum(len(part) * self._signal_power(symbols[part]) for part in parts)
         power = energy / max(len(inside := symbols[self.is_inside]), 1)
-        return power, max(_power(inside) - power, 1e-30)
+        return power, max(mean_power(inside) - power, 1e-30)
 
     def expected_symbols(self) -> Symbols:
         """Return the decisions, scaled so that their mean is what was sent, whatever that was."""
@@ -140,7 +140,7 @@ class Signal:
         """Return the mean squared distance of a span's symbols from their decisions."""
         symbols = self.demodulated.symbols[span.among(self.demodulated.times)]
         explained = self.rail_count * float(np.abs(self._rails(symbols)).mean()) ** 2
-        return max(_power(symbols) - explained, 1e-30)
+        return max(mean_power(symbols) - explained, 1e-30)
 
     @cached_property
     def _with_data(self) -> list[Indices]:
@@ -156,7 +156,7 @@ class Signal:
         i, q = runs.real.var(axis=1).mean(), runs.imag.var(axis=1).mean()
         if abs(i - q) > max(_SIGNIFICANT * (i + q) / runs.size**0.5, (1 - CONSTANT) * constant):
             return 0
-        return constant / max(self._signal_power(symbols), _FAINTEST * _power(symbols), 1e-30)
+        return constant / max(self._signal_power(symbols), _FAINTEST * mean_power(symbols), 1e-30)
 
     def _signal_power(self, symbols: Symbols) -> float:
         """The M2M4 estimate, which takes for noise all that keeps the rails from being ±a."""
@@ -169,5 +169,6 @@ class Signal:
         return symbols.view(np.float32).reshape(-1, 2)[:, : self.rail_count].astype(float)
 
 
-def _power(symbols: Symbols) -> float:
+def mean_power(symbols: Symbols) -> float:
+    """Return it, or 0 for no symbols."""
     return float(np.vdot(symbols, symbols).real) / max(len(symbols), 1)

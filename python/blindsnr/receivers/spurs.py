@@ -20,7 +20,7 @@ from ..dsp.tones import Tone
 from .candidates import SAME_FREQUENCY, Candidate, signal_of
 from .demodulator import PULL_IN, Band
 from .plan import Plan
-from .signal import Signal
+from .signal import Signal, mean_power
 
 #: Two estimates of one power, from different decisions, lie within this ratio.
 _ALIKE = 1.25
@@ -130,7 +130,7 @@ class SpurJudge:
             return []
         reach = filters.PASSBAND * plan.sps if plan.decimation > 1 else math.inf
         lowest = -SAME_FREQUENCY * plan.baud if plan.real else -math.inf
-        power = float(np.vdot(symbols, symbols).real) / len(symbols) + 1e-30
+        power = mean_power(symbols) + 1e-30
         within = (tone for tone in band.spurs if abs(tone.offset_from(band.centre)) < reach)
         spurs = (Spur(self._hertz(band, tone), tone.power / power) for tone in within)
         return [spur for spur in spurs if spur.hertz > lowest]
@@ -145,7 +145,7 @@ class SpurJudge:
         known = [tone for tone in doubtful if self._is_known(cleaned.candidate, tone)]
         at_dc = [tone for tone in doubtful if self._is_at(band, tone, 0)]
         likely = known + _without(at_dc, known)
-        if not _without(steady + strong, known) and not _without(known, steady):
+        if _is_same(known, steady) and not _without(strong, known):
             return cleaned  # What is new is weak and unsteady, as the lines of a burst are.
 
         best = cleaned

@@ -31,7 +31,7 @@ from .verdicts import Classifier, Verdict
 #: Two segments are compared on so many symbols to each side of their border.
 _COMPARED = 64
 #: So many decimated samples of silence hold the decimator's ringing, and are over a symbol long.
-_SILENCE = 16
+_PADDING = 16
 
 
 class ReceivedSegment(NamedTuple):
@@ -99,8 +99,8 @@ class Receiver:
         high rate may be a thousandth of a segment.
         """
         plan, buffer = self.plan, self._input
-        first = max((buffer.start - self._start) // plan.decimation - _SILENCE, 0)
-        end = min((buffer.end - self._start) // plan.decimation + _SILENCE, plan.segment)
+        first = max((buffer.start - self._start) // plan.decimation - _PADDING, 0)
+        end = min((buffer.end - self._start) // plan.decimation + _PADDING, plan.segment)
         before = buffer.start - self._start - first * plan.decimation
         after = self._start + end * plan.decimation - buffer.end
         samples = buffer[buffer.start : buffer.end]

@@ -105,8 +105,10 @@ class Poll:
     @property
     def verdict(self) -> Verdict:
         """The result so far."""
-        doubts = tuple(doubt for doubt, weight in self._votes.items() if 2 * weight > self._total)
-        doubts = (*(each for each in doubts if each != SLIPS), *self._votes.keys() & {SLIPS})
+        majority = (doubt for doubt, weight in self._votes.items() if 2 * weight > self._total)
+        doubts = tuple(doubt for doubt in majority if doubt != SLIPS)
+        if SLIPS in self._votes:
+            doubts += (SLIPS,)
         return NO_CARRIER if self._carrier is None else Verdict(self._carrier, doubts)
 
 

@@ -23,7 +23,7 @@ from .demodulation import PskSymbols
 from .spectrogram import without_data
 
 #: QPSK's false carriers lie this far from the true one, in bauds.
-_ALIAS = 0.25
+_FALSE_CARRIER = 0.25
 #: The strongest line is given up only for one whose decision errors are smaller by this ratio.
 _CLEARER = 1.05
 
@@ -96,11 +96,15 @@ class Qpsk(Psk):
         """The fourth power has a line a baud to each side too, which data can make stronger."""
         ridge = super().acquire(band, is_held)
         times, frequencies = ridge.track
-        is_same = is_held and abs(np.median(frequencies) - band.centre) < _ALIAS / 2
+        is_same = is_held and abs(np.median(frequencies) - band.centre) < _FALSE_CARRIER / 2
         if is_same or not ridge.evidence:
             return ridge
         low, high = band.carriers
-        shifts = [each for each in (-_ALIAS, _ALIAS) if low < frequencies.mean() + each < high]
+        shifts = [
+            each
+            for each in (-_FALSE_CARRIER, _FALSE_CARRIER)
+            if low < frequencies.mean() + each < high
+        ]
         ridges = [
             ridge,
             *(ridge._replace(track=Track(times, frequencies + each)) for each in shifts),
