@@ -132,15 +132,17 @@ class Signal:
         for start, end in pairwise(np.clip([0, *np.ravel(self.loud_spans), math.inf], *shared)):
             span = Span(start, end).shortened(EDGE)
             if span.length >= RUN and band.is_live[round((start + end) / 2 * band.sps)]:
-                gain = math.log(other.decision_error(span) / self.decision_error(span))
+                # A filter that is off tune passes less, and what it loses is not explained either.
+                totals, explained = zip(self._explained(span), other._explained(span), strict=True)
+                own, others = (max(max(totals) - each, 1e-30) for each in explained)
+                gain = math.log(others / own)
                 nats += span.length * gain * (abs(gain) > _NEGLIGIBLE)
         return nats
 
-    def decision_error(self, span: Span) -> float:
-        """Return the mean squared distance of a span's symbols from their decisions."""
+    def _explained(self, span: Span) -> tuple[float, float]:
+        """Return the power of a span's symbols, and the part of it that their decisions explain."""
         symbols = self.demodulated.symbols[span.among(self.demodulated.times)]
-        explained = self.rail_count * float(np.abs(self._rails(symbols)).mean()) ** 2
-        return max(mean_power(symbols) - explained, 1e-30)
+        return mean_power(symbols), self.rail_count * np.abs(self._rails(symbols)).mean() ** 2
 
     @cached_property
     def _with_data(self) -> list[Indices]:

@@ -11,11 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.array_types import Indices, Mask, Symbols
+from ...core.array_types import Floats, Indices, Mask, Symbols
 from ...core.errors import Finding
 from ...dsp import phase, rate_lines
 from ...dsp.clock import Forecast
-from ...dsp.mixing import Track
 from ...dsp.ridges import Ridge
 from ..demodulator import Band, Demodulator
 from . import classification, decisions, demodulation, frequency
@@ -24,8 +23,10 @@ from .spectrogram import without_data
 
 #: QPSK's false carriers lie this far from the true one, in bauds.
 _FALSE_CARRIER = 0.25
-#: The strongest line is given up only for one whose decision errors are smaller by this ratio.
-_CLEARER = 1.05
+#: The second pair of them is reached in this many steps.
+_MOST_SHIFTS = 2
+#: The strongest line is given up only for one whose correlation is greater by this ratio.
+_CLEARER = 1.01
 
 
 class Psk(Demodulator):
@@ -95,24 +96,31 @@ class Qpsk(Psk):
     def acquire(self, band: Band, is_held: bool) -> Ridge:
         """The fourth power has a line a baud to each side too, which data can make stronger."""
         ridge = super().acquire(band, is_held)
-        times, frequencies = ridge.track
-        is_same = is_held and abs(np.median(frequencies) - band.centre) < _FALSE_CARRIER / 2
-        if is_same or not ridge.evidence:
+        is_same = np.abs(ridge.track.frequencies - band.centre).max() < _FALSE_CARRIER / 2
+        if (is_held and is_same) or not ridge.evidence:
             return ridge
-        low, high = band.carriers
-        shifts = [
-            each
-            for each in (-_FALSE_CARRIER, _FALSE_CARRIER)
-            if low < frequencies.mean() + each < high
-        ]
-        ridges = [
-            ridge,
-            *(ridge._replace(track=Track(times, frequencies + each)) for each in shifts),
-        ]
-        errors = [
-            decisions.relative_error(self.demodulate(band, each, Forecast())) for each in ridges
-        ]
-        return ridges[int(np.argmin(errors))] if _CLEARER * min(errors) < errors[0] else ridge
+        for _ in range(_MOST_SHIFTS):
+            if not (shifts := self._better_shifts(band, ridge)).any():
+                break
+            ridge = ridge._replace(track=ridge.track.shifted(shifts))
+        return ridge
+
+    def _better_shifts(self, band: Band, ridge: Ridge) -> Floats:
+        """Return the shift of each knot that makes the decisions explain the most of the band.
+
+        Their errors would not do, since a wide filter that is off tune only loses some power.
+        """
+        track, (low, high), shifts = ridge.track, band.carriers, _FALSE_CARRIER * np.r_[0, -1, 1]
+        runs, correlations = track.runs(), []
+        for shift in shifts:
+            result = self.demodulate(band, ridge._replace(track=track.shifted(shift)), Forecast())
+            magnitudes = np.abs(result.symbols.real) + np.abs(result.symbols.imag)
+            weights = magnitudes * ridge.presence.at(result.times)
+            run_of_symbol = runs[track.times.searchsorted(result.times).clip(max=len(runs) - 1)]
+            sums = np.bincount(run_of_symbol, weights, runs[-1] + 1)
+            is_allowed = low < track.frequencies.mean() + shift < high
+            correlations.append(sums * is_allowed if shift else sums * _CLEARER)
+        return shifts[np.argmax(correlations, axis=0)][runs]
 
 
 class Oqpsk(Psk):

@@ -61,16 +61,6 @@ def refined(result: PskSymbols, order: int) -> Symbols:
     return symbols - _spurs(errors * is_used, is_used, result, order)
 
 
-def relative_error(result: PskSymbols) -> float:
-    """Return QPSK's decision errors over its power, where the symbols are strong."""
-    _, amplitudes, ratios = _errors(result.symbols, 4, 2 * _CELL)
-    is_strong = amplitudes >= amplitudes.max() / 2
-    powers = amplitudes[is_strong] ** 2 + np.float32(1e-30)
-    variances = powers / (ratios[is_strong] + np.float32(1e-30))
-    # A cell at a burst's edge has large errors, whichever the carrier.
-    return float(np.minimum(variances, 2 * np.median(variances)).sum() / powers.sum())
-
-
 def _parameters(result: PskSymbols, order: int) -> Iterator[tuple[Floats, Symbols]]:
     """Yield the blind phase and timing at each symbol, with the symbols' derivative by each."""
     symbols = result.symbols
