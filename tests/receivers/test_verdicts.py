@@ -133,7 +133,7 @@ def test_the_verdict_on_some_symbols_is_that_of_most_that_had_a_carrier():
     verdicts, good, bad = Verdicts(), Verdict(5.0), Verdict(7.0, ("not_psk",))
     assert verdicts.over(0, 100) is None
     for place, verdict in (0, good), (100, NO_CARRIER), (500, bad):
-        verdicts.add(place, verdict)
+        verdicts.add(place, [(0, verdict)])
     assert verdicts.over(0, 550) == Verdict(7.0)
     assert verdicts.over(80, 550) == bad
     assert verdicts.over(200, 300) == NO_CARRIER

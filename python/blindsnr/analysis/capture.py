@@ -60,7 +60,7 @@ class CaptureReceiver:
         return [segment.symbols for segment in segments]
 
     def _note(self, segment: ReceivedSegment) -> None:
-        self.verdicts.add(self._symbol_count, segment.verdict)
+        self.verdicts.add(self._symbol_count, segment.burst_verdicts)
         self._places.append(self._symbol_count)
         self._seconds.append(segment.times[0] / self.plan.samp_rate)
         self._symbol_count += len(segment.symbols)

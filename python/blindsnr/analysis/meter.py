@@ -15,6 +15,7 @@ from ..estimation.settings import Settings
 from ..estimation.windowing import Windower
 from ..receivers.verdicts import Verdict, Verdicts
 from .bursts import SHORT, BurstFinder, Bursts
+from .runs import windows_between
 from .sampling import Sampling
 
 #: A reading pools a second of symbols, within these limits. The fewest give about ±0.3 dB, and the
@@ -97,8 +98,7 @@ class Meter:
 
     def add(self, symbols: Symbols, verdicts: Iterable[tuple[int, Verdict]] = ()) -> None:
         """Take more symbols, with any verdicts that begin at an index among them."""
-        for index, verdict in verdicts:
-            self._verdicts.add(self._symbols.end + index, verdict)
+        self._verdicts.add(self._symbols.end, verdicts)
         self._symbols.append(symbols)
 
     def read(self) -> Reading:
@@ -108,7 +108,8 @@ class Meter:
         self._verdicts.forget(buffer.start)
         symbols, self._first_new = buffer[buffer.start : buffer.end], buffer.end
         finder = BurstFinder(self._settings)
-        finder.add(Windower(self._settings).feed(symbols, last=True))
+        gaps = self._verdicts.gaps(buffer.start, buffer.end)
+        finder.add(windows_between(gaps, Windower(self._settings), symbols, buffer.start, True))
         bursts = finder.finish(len(symbols))
         is_received = self._verdicts.over(buffer.start, buffer.end) is not None
         least_db = _FAINTEST_RECEIVED_DB if is_received and self._settings.bits > 1 else -np.inf

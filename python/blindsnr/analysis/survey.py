@@ -19,6 +19,7 @@ from ..estimation.windowing import Group, Windower
 from ..receivers.verdicts import Verdicts
 from . import modulation
 from .bursts import COMMON, BurstFinder, Bursts
+from .runs import windows_between
 from .sampling import Sampling
 
 _RECORD_AGAIN = "Record it again with "
@@ -94,7 +95,8 @@ class Advisor(NamedTuple):
 class Survey:
     """Each of the `sinks` is shown every Group, after any `verdicts` of a receiver on it.
 
-    If the window is too short to pool, the bursts come from windows of their own.
+    The bursts come from windows of their own if those are too short to pool, or if a receiver
+    marks the gaps, since the symbols on a gap's edge must keep their LLRs.
     """
 
     def __init__(
@@ -106,7 +108,7 @@ class Survey:
         self._verdicts = verdicts or Verdicts()
         self.symbols, self.erased, self.is_complex = 0, 0, False
         self._sinks, is_short = sinks, settings.span < _SHORTEST
-        self._short = Windower(settings) if is_short and sinks else None
+        self._for_sinks = Windower(settings) if (is_short or verdicts) and sinks else None
         self._settings = settings = replace(settings, window="auto") if is_short else settings
         self._windower = Windower(settings)
         self._finder = BurstFinder(settings)
@@ -122,12 +124,11 @@ class Survey:
         self._take(chunk)
 
     def _take(self, chunk: Symbols, last: bool = False) -> None:
-        def judged_groups(windower: Windower) -> list[Group]:
-            return [*map(self._verdicts.applied_to, windower.feed(chunk, last))]
-
-        groups = judged_groups(self._windower)
+        start, judged = self.symbols - len(chunk), self._verdicts.applied_to
+        gaps = self._verdicts.gaps(start, self.symbols)
+        groups = [*map(judged, windows_between(gaps, self._windower, chunk, start, last))]
         self._finder.add(groups)
-        for group in judged_groups(self._short) if self._short else groups:
+        for group in map(judged, self._for_sinks.feed(chunk, last)) if self._for_sinks else groups:
             for sink in self._sinks:
                 sink(group)
         self._verdicts.forget(self.symbols - self._settings.span)

@@ -39,8 +39,8 @@ class _ReceiverCore(HoldingBlock):
         )
 
     def _give_segment(self, segment: ReceivedSegment) -> None:
-        for key, value in verdict_tags.of(segment):
-            self.backlog.add_tag(self._given, key, value)
+        for index, key, value in verdict_tags.of(segment):
+            self.backlog.add_tag(self._given + index, key, value)
         ends = segment.times + self.plan.samp_rate / self.plan.baud / 2
         self._given_until = float(ends[-1])
         tags = self._tags.take_before(self._given_until)

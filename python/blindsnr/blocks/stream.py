@@ -92,8 +92,7 @@ class StreamCore(HoldingBlock):
     def _feed(self, symbols: NDArray[Any], is_last: bool, out: NDArray[Any]) -> int:
         windower, groups, fed = self._windower, [], 0
         if self._tags.between(self._read, math.inf):
-            for index, verdict in verdict_tags.verdicts_in(self, len(symbols)):
-                self._verdicts.add(self._read + index, verdict)
+            self._verdicts.add(self._read, verdict_tags.verdicts_in(self, len(symbols)))
         for index, packet, repeats in _in_runs(self._cuts(self._reset_key)):
             groups += windower.feed(symbols[fed:index]) + windower.cut(packet, repeats)
             fed = index

@@ -14,15 +14,15 @@ from ..receivers.verdicts import NO_CLOCK, Verdict
 _CARRIER, _NO_CLOCK, _DOUBTS = map(pmt.intern, ("carrier", NO_CLOCK, "doubts"))
 
 
-def of(segment: ReceivedSegment) -> Iterator[tuple[Any, Any]]:
-    """Yield the key and the value of each tag for a segment's first symbol."""
-    carrier, doubts = segment.verdict
-    if carrier is not None:
-        yield _CARRIER, pmt.from_double(carrier)
-        if segment.baud is None:
-            yield _NO_CLOCK, pmt.PMT_T
-    if doubts:
-        yield _DOUBTS, pmt.to_pmt([*doubts])
+def of(segment: ReceivedSegment) -> Iterator[tuple[int, Any, Any]]:
+    """Yield each tag's index among a segment's symbols, its key and its value."""
+    for index, (carrier, doubts) in segment.burst_verdicts:
+        if carrier is not None:
+            yield index, _CARRIER, pmt.from_double(carrier)
+            if segment.baud is None:
+                yield index, _NO_CLOCK, pmt.PMT_T
+        if doubts:
+            yield index, _DOUBTS, pmt.to_pmt([*doubts])
 
 
 def verdicts_in(block: Any, count: int) -> Iterable[tuple[int, Verdict]]:

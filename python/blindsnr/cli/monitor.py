@@ -167,8 +167,8 @@ class Second(NamedTuple):
     reading: Reading
 
 
-#: Some symbols, the time of each in seconds, and any receiver's verdict on them.
-_Timed = tuple[Symbols, Floats, Verdict | None]
+#: Some symbols, the time of each in seconds, and any receiver's verdicts by their index.
+_Timed = tuple[Symbols, Floats, list[tuple[int, Verdict]]]
 
 
 def _of_symbols(
@@ -179,7 +179,7 @@ def _of_symbols(
     def timed() -> Iterator[_Timed]:
         count = 0
         for chunk in inputs.symbols(arguments, chunks)[0]:
-            yield chunk, (count + np.arange(len(chunk))) / baud, None
+            yield chunk, (count + np.arange(len(chunk))) / baud, []
             count += len(chunk)
 
     return _readings(timed(), Meter(inputs.settings(arguments), baud), baud)
@@ -205,7 +205,7 @@ def _received(
     asked = inputs.ReceiverOptions(arguments)
     plan = asked.plan(samp_rate, first, trial)
     segments = streams.run(Receiver(plan, asked.carrier), chain([first], chunks))
-    timed = ((each.symbols, each.times / samp_rate, each.verdict) for each in segments)
+    timed = ((each.symbols, each.times / samp_rate, each.burst_verdicts) for each in segments)
     yield from _readings(timed, Meter(inputs.settings(arguments, plan), plan.baud), plan.baud)
 
 
@@ -262,8 +262,8 @@ def _is_better(rival: CaptureReceiver, trial: CaptureReceiver | None, reading: R
 
 def _readings(chunks: Iterable[_Timed], meter: Meter, baud: float) -> Iterator[Second]:
     end, latest = 1, 0.0
-    for symbols, times, verdict in chunks:
-        meter.add(symbols[:0], [(0, verdict)] if verdict else [])
+    for symbols, times, verdicts in chunks:
+        meter.add(symbols[:0], verdicts)
         while (cut := int(times.searchsorted(end))) < len(times):
             meter.add(symbols[:cut])
             yield Second(end, meter.read())

@@ -19,6 +19,8 @@ _SHORTEST = 0.7
 #: A longer span wins unless it does worse by this many standard errors, since a span that is too
 #: short causes cycle slips.
 _DOUBT = 1.0
+#: An angle that is held by a phasor of this many times the noise's magnitude hardly ever slips.
+_HOLD = 2.0
 #: The phasors are summed over cells of at least _CELL symbols, and at most _MOST_CELLS cells.
 _CELL, _MOST_CELLS = 8, 768
 #: Lock is lost on this many nats of evidence, which takes five bad symbols or more.
@@ -43,8 +45,8 @@ def _kernels(length: int) -> tuple[Singles, Singles]:
 def angles(cells: Symbols, steadiness: float = 0) -> Floats:
     """Unwrapped, at each of the cells. Each is the sum of some phasors.
 
-    A cell has no say in its own angle, or noise would line itself up and pass for a signal. A
-    fraction `steadiness` of the longest average is added, which holds the angle where they vanish.
+    A cell has no say in its own angle, or noise would line itself up and pass for a signal. At
+    least a fraction `steadiness` of the longest average is added, to hold it where they vanish.
     """
     length = 2 * fft.next_fast_len(len(cells))
     responses, own = _kernels(length)
@@ -54,8 +56,14 @@ def angles(cells: Symbols, steadiness: float = 0) -> Floats:
     agreement = (cells * others.conj()).real / (np.abs(others) + np.float32(1e-6))
     shortfall = agreement[agreement.sum(axis=1).argmax()] - agreement
     errors = np.sqrt(np.einsum("sk,sk->s", shortfall, shortfall))
-    average = others[np.flatnonzero(shortfall.sum(axis=1) <= _DOUBT * errors)[-1]]
-    phases = np.angle(average + np.float32(steadiness) * others[-1]).astype(float)
+    span = np.flatnonzero(shortfall.sum(axis=1) <= _DOUBT * errors)[-1]
+    average = others[span]
+    if steadiness:
+        # The squares of a Gaussian kernel's weights sum to its peak over √2.
+        noise = np.std(cells - average) * np.sqrt(own[span, 0] / math.sqrt(2))
+        enough = _HOLD * noise / (np.abs(others[-1]).mean() + 1e-9)
+        average = average + np.float32(np.clip(enough, steadiness, 1)) * others[-1]
+    phases = np.angle(average).astype(float)
     phases[1:] -= 2 * np.pi * np.rint(np.diff(phases) / (2 * np.pi)).cumsum()
     return phases
 

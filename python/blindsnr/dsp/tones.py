@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..core.array_types import Floats, Indices, Mask, Symbols
 from . import spectra
@@ -44,6 +44,9 @@ _DOMINANT = 0.25
 _RIPPLE = 0.2
 #: The noise's part in that is χ² with a degree of freedom a part, and stays under thrice its mean.
 _SCATTER = 3.0
+#: In symbols: a boxcar of _PULSE takes out most of the noise and little of a signal's power, and a
+#: _RUN is long enough for the mean of random data to be small.
+_PULSE, _RUN = 0.75, 16
 
 
 class Tone(NamedTuple):
@@ -73,6 +76,11 @@ class Tone(NamedTuple):
     def offset_from(self, frequency: float) -> float:
         """Return how far it lies above a frequency. Sampling leaves that known modulo `sps`."""
         return math.remainder(self.frequency - frequency, self.sps)
+
+    @property
+    def steadied(self) -> Tone:
+        """Return the tone with its mean amplitude throughout."""
+        return self._replace(amplitudes=np.full_like(self.amplitudes, self.amplitudes.mean()))
 
     @property
     def negated(self) -> Tone:
@@ -119,6 +127,33 @@ def near(samples: Symbols, sps: float, is_live: Mask, candidates: Sequence[float
         tones[index] = _measured(alone, grid, sps, tone.frequency) or tone
         samples = subtracted(alone, [tones[index]], is_live)
     return tones
+
+
+def under_a_signal(tone: Tone, samples: Symbols, is_live: Mask) -> Tone:
+    """Measure a tone again, where the mean of a signal with a steady power has added to it.
+
+    The right amplitude leaves the same power in every run of samples, whatever their mean. So it is
+    the centre of a circle, and Kåsa's fit finds it by linear least squares.
+    """
+    unit = tone._replace(amplitudes=np.ones_like(tone.amplitudes), is_steady=True)
+    mixed = (samples * unit.samples(len(samples)).conj())[is_live]
+    smoothed_over_a_symbol = ndimage.uniform_filter1d(mixed, max(round(_PULSE * tone.sps), 1))
+    mean, length = mixed.mean(), min(round(_RUN * tone.sps), len(mixed))
+    runs = (smoothed_over_a_symbol - mean)[: len(mixed) // length * length].reshape(-1, length)
+    means, powers = runs.mean(axis=1), np.mean(np.abs(runs) ** 2, axis=1)
+    terms = np.column_stack([2 * means.real, 2 * means.imag, np.ones(len(runs))])
+    real, imag, _ = np.linalg.lstsq(terms, powers, rcond=None)[0]
+    return unit._replace(amplitudes=unit.amplitudes * np.complex64(mean + complex(real, imag)))
+
+
+def except_for(every: Iterable[Tone], unwanted: Sequence[Tone]) -> list[Tone]:
+    """Return the tones that are not among the others. Tones are told apart by identity."""
+    return [tone for tone in every if all(tone is not each for each in unwanted)]
+
+
+def are_same(one: Sequence[Tone], other: Sequence[Tone]) -> bool:
+    """Tell whether two lists have the same tones, in any order."""
+    return len(one) == len(other) and not except_for(one, other)
 
 
 def _candidates(samples: Symbols, sps: float, is_live: Mask) -> list[float]:

@@ -23,7 +23,7 @@ _CELL = 4
 #: A burst's edge is known to within this many symbols.
 EDGE = _CELL
 #: A shorter span holds too few symbols to show a carrier.
-_SHORTEST = 48
+SHORTEST = 48
 #: A burst is set between this many symbols of silence, since a spectrogram hides its ends.
 _PADDING = 64
 #: Presence rises and falls over this time at a burst's edges.
@@ -54,7 +54,7 @@ def find(band: Band, bandwidth: float) -> PowerSpans:
     edges = change_points.edges(powers, outputs_a_cell)
     means = np.add.reduceat(powers, edges[:-1]) / np.diff(edges)
     times = np.append(edges[:-1] * cell, len(band.samples)) / band.sps
-    spans, is_long = [*map(Span._make, pairwise(times.tolist()))], np.diff(times) >= _SHORTEST
+    spans, is_long = [*map(Span._make, pairwise(times.tolist()))], np.diff(times) >= SHORTEST
     is_loud = means > change_points.LEAST_RATIO * means.min()
     is_quiet = ~is_loud & is_loud.any() & band.is_live[(edges[:-1] + edges[1:]) * cell // 2]
     return PowerSpans([*compress(spans, is_loud & is_long)], [*compress(spans, is_quiet & is_long)])

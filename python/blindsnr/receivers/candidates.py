@@ -11,6 +11,7 @@ import numpy as np
 from ..core.samples import BITS_PER_SYMBOL
 from ..dsp.clock import Forecast
 from ..dsp.ridges import Ridge, Span
+from ..dsp.tones import Tone
 from . import bursts
 from .demodulator import Band, Demodulated
 from .plan import Plan
@@ -19,6 +20,8 @@ from .signal import CONSTANT, RUN, Signal
 #: Above this constancy, a candidate with no clock is a tone. Above CONSTANT it is a tone even with
 #: a clock, which then belongs to a signal under the tone.
 _DOUBTFUL = 0.7
+#: Under this one it is data, with a margin for the scatter of a weak tone's constancy.
+_VARIED = _DOUBTFUL / 2
 #: In bauds: two frequencies this near are those of the same tone, from one segment to the next.
 SAME_FREQUENCY = 0.01
 #: To be taken alone, bursts must gain _ALONE_PENALTY nats. But each gap takes _GAP_PRIOR from that,
@@ -34,7 +37,7 @@ class Tuning(NamedTuple):
     hertz: float
     is_held: bool = False  # Whether the segment before ended with the signal there.
     is_steady: bool = False  # Whether it was also strong and steady enough to coast on.
-    has_sent_data: bool = False  # Whether it has shown a clock since it was first held.
+    has_sent_data: bool = False  # Whether it has, since it was first held.
 
 
 class Candidate(NamedTuple):
@@ -44,7 +47,7 @@ class Candidate(NamedTuple):
     band: Band
     forecast: Forecast
     ridge: Ridge
-    #: None if there is no ridge, since noise is demodulated only if it must be given out.
+    #: It may be None if there is no ridge, since noise is demodulated only when that is needed.
     signal: Signal | None = None
     #: Whether this is the carrier that was held, which may send one symbol for a long time.
     goes_on: bool = False
@@ -60,6 +63,16 @@ class Candidate(NamedTuple):
     def has_clock(self) -> bool:
         """Whether there is also a symbol clock."""
         return self.has_carrier and self.signal is not None and self.signal.demodulated.has_clock
+
+    @property
+    def sends_data(self) -> bool:
+        """Whether its symbols plainly change, though a few may be too few to show a clock."""
+        return self.has_clock or (self.signal is not None and self.signal.constancy() < _VARIED)
+
+    def distance(self, tone: Tone) -> float:
+        """Return how near the carrier comes to a tone."""
+        centre, carriers = self.band.centre, self.ridge.track.frequencies
+        return float(np.abs(centre + tone.offset_from(centre) - carriers).min())
 
 
 def examined(plan: Plan, tuning: Tuning, forecast: Forecast, band: Band) -> Candidate:

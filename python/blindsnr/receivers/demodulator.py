@@ -17,7 +17,7 @@ from ..core.errors import Finding
 from ..dsp.clock import Forecast
 from ..dsp.rate_lines import LineFinder, in_envelope
 from ..dsp.ridges import Ridge
-from ..dsp.tones import Tone
+from ..dsp.tones import Tone, subtracted
 
 #: How far from the centre of a band a demodulator must find the carrier.
 PULL_IN = 0.75
@@ -43,6 +43,11 @@ class Band(NamedTuple):
     drift: float  # The fastest that must be followed, in bauds a symbol.
     undecimated: Excerpt  # It has all that the input held.
     spurs: Sequence[Tone] = ()  # What has been subtracted from `samples`.
+
+    def without(self, spurs: Sequence[Tone]) -> Band:
+        """Return the band with those tones subtracted too."""
+        samples = subtracted(self.samples, spurs, self.is_live)
+        return self._replace(samples=samples, spurs=[*self.spurs, *spurs])
 
 
 @dataclass(frozen=True)

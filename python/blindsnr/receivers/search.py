@@ -66,7 +66,7 @@ class Search:
             self._tunable(hertz[-1]),
             is_held=presence[-1] > 0.5,
             is_steady=ridge.is_steady,
-            has_sent_data=chosen.has_clock or chosen.goes_on,
+            has_sent_data=chosen.goes_on or chosen.sends_data,
         )
         self._lost = 0
         if len(times) > 1:  # The median passes over a step.

@@ -14,7 +14,7 @@ from scipy import ndimage
 from ..core.array_types import Floats, Indices, Mask, Symbols
 from ..dsp.conditioning import levelled
 from ..dsp.ridges import Span
-from .bursts import EDGE
+from .bursts import EDGE, SHORTEST
 from .demodulator import Band, Demodulated
 
 #: Whether the symbols change is judged in runs of so many.
@@ -65,6 +65,16 @@ class Signal:
         times, spans = self.demodulated.times, self.demodulated.ridge.presence.bursts
         masks = ((span, self.is_present[span.among(times)]) for span in spans or self.loud_spans)
         return [span for span, mask in masks if 2 * np.count_nonzero(mask) > len(mask)]
+
+    @cached_property
+    def gaps(self) -> list[Span]:
+        """What lies between the bursts and holds no signal, with the edges on both sides."""
+        if not self.bursts:
+            return []
+        edges = [0, *np.ravel(self.bursts), len(self.band.samples) / self.band.sps]
+        spans, presence = map(Span, edges[::2], edges[1::2]), self.demodulated.ridge.presence
+        gaps = (span for span in spans if span.length < SHORTEST or not presence.covers(span))
+        return [gap.shortened(-EDGE) for gap in gaps if gap.end > 0 and gap.start < edges[-1]]
 
     @cached_property
     def is_inside(self) -> Mask:

@@ -26,7 +26,7 @@ from .plan import Plan
 from .search import Search
 from .signal import RUN, Signal
 from .spurs import Spur, SpurJudge
-from .verdicts import Classifier, Verdict
+from .verdicts import Classifier, Verdict, burst_by_burst
 
 #: Two segments are compared on so many symbols to each side of their border.
 _COMPARED = 64
@@ -40,6 +40,7 @@ class ReceivedSegment(NamedTuple):
     symbols: Symbols
     times: Floats  # Of each symbol, in samples of the input.
     verdict: Verdict
+    burst_verdicts: list[tuple[int, Verdict]]  # Each holds from that index among the symbols.
     baud: float | None  # None if no clock is seen.
     spurs: list[Spur]  # Those that were removed.
     samples: Symbols  # The input about the symbols.
@@ -127,6 +128,7 @@ class Receiver:
             np.where(is_live, symbols[kept], 0),
             demodulated.times[kept] * (plan.samp_rate / plan.baud) + float(start),
             verdict,
+            burst_by_burst(plan, verdict, signal, demodulated.times[kept]),
             plan.baud * self._rate if best.has_clock else None,
             self._spur_judge.listed(best.band, signal),
             samples,

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.array_types import Symbols
+from ..core.array_types import Floats, Symbols
 from ..core.streams import TagQueue
 from ..estimation.windowing import Group
 from .candidates import Candidate
@@ -44,6 +46,8 @@ class Verdict(NamedTuple):
 
 
 NO_CARRIER = Verdict(None, ("no_carrier",))
+#: This is the verdict between two bursts, and on their edges.
+GAP = Verdict(None, ("no_carrier", "gap"))
 
 
 class Classifier:
@@ -66,7 +70,7 @@ class Classifier:
             return NO_CARRIER
         is_present = best.signal.is_present[: len(equalized)]
         times = demodulated.times[kept][is_present[kept]]
-        carrier = plan.wrapped(plan.baud * float(best.ridge.track.at(times[len(times) // 2])))
+        carrier = _carrier(plan, best.signal, times)
 
         self._untested += 1
         if self._passed < _PROBATION or self._untested == _RETEST:
@@ -86,6 +90,33 @@ class Classifier:
         may_slip, symbols = self._plan.demodulator.may_slip, signal.demodulated.symbols
         places = (part[may_slip(symbols[part])] for part in signal.parts)
         return any(np.any((each >= kept.start) & (each < kept.stop)) for each in places)
+
+
+def burst_by_burst(
+    plan: Plan, verdict: Verdict, signal: Signal, times: Floats
+) -> list[tuple[int, Verdict]]:
+    """Part a segment's verdict at the gaps among its symbols, and give each burst its carrier."""
+    if verdict.carrier is None or not signal.gaps:
+        return [(0, verdict)]
+    is_gap = np.zeros(len(times), bool)
+    for gap in signal.gaps:
+        is_gap[gap.among(times)] = True
+    edges = [0, *(np.flatnonzero(np.diff(is_gap)) + 1).tolist(), len(times)]
+    return [
+        (
+            start,
+            GAP
+            if is_gap[start]
+            else Verdict(_carrier(plan, signal, times[start:end]), verdict.doubts),
+        )
+        for start, end in pairwise(edges)
+    ]
+
+
+def _carrier(plan: Plan, signal: Signal, times: Floats) -> float:
+    """Return the frequency in Hz at the middle one of those times."""
+    track = signal.demodulated.ridge.track
+    return plan.wrapped(plan.baud * float(track.at(times[len(times) // 2])))
 
 
 class Poll:
@@ -118,18 +149,22 @@ class Verdicts:
     def __init__(self) -> None:
         self._queue = TagQueue[Verdict]()
 
-    def add(self, place: int, verdict: Verdict) -> None:
-        """Take the verdict on the symbols from that place on."""
-        self._queue.extend([(place, verdict)])
+    def add(self, start: int, verdicts: Iterable[tuple[int, Verdict]]) -> None:
+        """Take the verdicts that begin so many symbols after a place."""
+        self._queue.extend((start + index, verdict) for index, verdict in verdicts)
 
     def over(self, start: int, end: int) -> Verdict | None:
         """Return the verdict on some symbols, or None if they came from no receiver."""
-        if not (placed := self._queue.between(-math.inf, end)):
+        if not self._queue.between(-math.inf, end):
             return None
-        poll, edges = Poll(), [*(max(place, start) for place, _ in placed), end]
-        for (_, verdict), weight in zip(placed, np.diff(edges).tolist(), strict=True):
-            poll.add(verdict, weight)
+        poll = Poll()
+        for first, last, verdict in self._spans(start, end):
+            poll.add(verdict, last - first)
         return poll.verdict
+
+    def gaps(self, start: int, end: int) -> list[tuple[int, int]]:
+        """Return where each gap between bursts starts and ends, among some symbols."""
+        return [(first, last) for first, last, each in self._spans(start, end) if each == GAP]
 
     def applied_to(self, group: Group) -> Group:
         """Take the trust from each window that came from some other kind of signal."""
@@ -143,3 +178,10 @@ class Verdicts:
     def forget(self, before: int) -> None:
         """Drop the verdicts that end before a place."""
         self._queue.extend(self._queue.take_before(before + 1)[-1:])
+
+    def _spans(self, start: int, end: int) -> Iterator[tuple[int, int, Verdict]]:
+        placed = self._queue.between(-math.inf, end)
+        edges = [*(max(place, start) for place, _ in placed), end]
+        for (first, last), (_, verdict) in zip(pairwise(edges), placed, strict=True):
+            if first < last:
+                yield first, last, verdict

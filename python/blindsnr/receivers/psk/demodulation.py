@@ -15,13 +15,11 @@ from ...dsp import clock, filters, phase
 from ...dsp.clock import Clock, Forecast
 from ...dsp.filters import Waveform
 from ...dsp.mixing import Track, mixed_down, phasors, radians
-from ...dsp.ridges import Presence, Ridge
+from ...dsp.ridges import Presence, Ridge, Span
 from ..bursts import EDGE
 from ..demodulator import Band, Demodulated
 from .spectrogram import without_data
 
-#: A longer burst must show its clock as a line.
-_SHORT_BURST = 1024
 #: At the right clock, the symbols lie nearer their decisions than the values between them do, by
 #: this many standard errors. Choosing the best timing in noise gains up to about half as many.
 _OPEN_EYE = 5.0
@@ -85,11 +83,15 @@ def demodulated(
 
 
 def _has_open_eye(result: PskSymbols, order: int) -> bool:
-    """A short burst has too faint a line at its baud rate, but its decisions show the clock."""
-    bursts = result.ridge.presence.bursts
-    if not 0 < max((burst.length for burst in bursts), default=0) < _SHORT_BURST:
+    """A short or padded burst has too faint a line at the baud rate, but has an open eye."""
+    ridge = result.ridge
+    if not ridge.is_seen:
         return False
-    places = np.r_[(*(burst.shortened(EDGE).among(result.times) for burst in bursts),)]
+    places = ridge.presence.is_likely(result.times)
+    for edge in np.ravel(ridge.presence.bursts):
+        places[Span(edge - EDGE, edge + EDGE).among(result.times)] = False
+    if not places.any():
+        return False
     on_time, between = (
         each[places].view(np.float32).reshape(-1, 2)[:, : order // 2]
         for each in (result.symbols, result.resampled(delay=0.5))
