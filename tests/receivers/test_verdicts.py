@@ -153,6 +153,6 @@ class Tags(FlowgraphCase):
             tags = [(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in sink.tags()]
             assert (8192, "trusted", is_trusted) in tags
             doubts = {value[0] for _, key, value in tags if key == "doubts"}
-            assert doubts == ({"no_carrier"} if is_trusted else {"not_psk"})
+            assert doubts == ({"no_carrier", "gap"} if is_trusted else {"not_psk"})
             assert (probe.peak_snr() > -40) == is_trusted
             assert np.count_nonzero(sink.data()) > 11_900

@@ -68,13 +68,16 @@ class Signal:
 
     @cached_property
     def gaps(self) -> list[Span]:
-        """What lies between the bursts and holds no signal, with the edges on both sides."""
-        if not self.bursts:
-            return []
-        edges = [0, *np.ravel(self.bursts), len(self.band.samples) / self.band.sps]
-        spans, presence = map(Span, edges[::2], edges[1::2]), self.demodulated.ridge.presence
-        gaps = (span for span in spans if span.length < SHORTEST or not presence.covers(span))
-        return [gap.shortened(-EDGE) for gap in gaps if gap.end > 0 and gap.start < edges[-1]]
+        """The noise between the bursts, with the edges on both sides of it."""
+        band, presence = self.band, self.demodulated.ridge.presence
+        edges = [0, *np.ravel(self.bursts), len(band.samples) / band.sps]
+        spans = map(Span, edges[::2], edges[1::2]) if self.bursts else ()
+        return [
+            span.shortened(-EDGE)
+            for span in spans
+            if band.is_live_in(span) and (span.length < SHORTEST or not presence.covers(span))
+            if span.end > 0 and span.start < edges[-1]
+        ]
 
     @cached_property
     def is_inside(self) -> Mask:
@@ -141,7 +144,7 @@ class Signal:
         shared = max(each[0] for each in times), min(each[-1] for each in times)
         for start, end in pairwise(np.clip([0, *np.ravel(self.loud_spans), math.inf], *shared)):
             span = Span(start, end).shortened(EDGE)
-            if span.length >= RUN and band.is_live[round((start + end) / 2 * band.sps)]:
+            if span.length >= RUN and band.is_live_in(span):
                 # A filter that is off tune passes less, and what it loses is not explained either.
                 totals, explained = zip(self._explained(span), other._explained(span), strict=True)
                 own, others = (max(max(totals) - each, 1e-30) for each in explained)

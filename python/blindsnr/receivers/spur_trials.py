@@ -87,10 +87,7 @@ class Trials:
 
     def guess(self, spurs: Sequence[Tone], is_likely: bool = False) -> None:
         """Try those spurs. A likely one may lie on a line of the signal, and have taken it too."""
-        trial = self._first
-        if not tones.are_same(spurs, trial.spurs):
-            # A spur's magnitude is steady, so where a tone's is not, that is the signal's part.
-            trial = self._without([tone if tone.is_steady else tone.steadied for tone in spurs])
+        trial = self._first if tones.are_same(spurs, self._first.spurs) else self._without(spurs)
         least_noise = self.clearest.noise_power if self.clearest else math.inf
         if is_likely or (trial.is_signal and trial.noise_power < _HOPELESS * least_noise):
             trial = self.settled(trial)
@@ -107,8 +104,9 @@ class Trials:
         for _ in range(_MOST_ROUNDS):
             if not (residual := self._residual(trial.candidate)):
                 break
-            if (again := self._corrected(trial, tones.near(*residual, frequencies))) is trial:
-                return trial._replace(is_settled=True)
+            again = self._corrected(trial, tones.near(*residual, frequencies))
+            if abs(again.cost - trial.cost) < math.log(_BETTER):
+                return (again if again.beats(trial) else trial)._replace(is_settled=True)
             if not (again.beats(trial) or _BETTER * again.gamma > trial.gamma):
                 break
             trial = again
@@ -130,9 +128,7 @@ class Trials:
         band, spurs = self.band, [tone for tone in left if self._is_spur(tone)]
         change = band.without(spurs).samples - trial.candidate.band.samples
         negligible = (_BETTER - 1) * trial.noise_power * np.count_nonzero(band.is_live)
-        if len(spurs) <= len(trial.spurs) and np.vdot(change, change).real < negligible:
-            return trial
-        return self._without(spurs)
+        return trial if np.vdot(change, change).real < negligible else self._without(spurs)
 
     def _is_spur(self, left: Tone) -> bool:
         """Tell whether a tone of the residual is steady, and more than a trace of an own line."""

@@ -27,6 +27,11 @@ from .spur_trials import Examiner, Trials
 _STRONGEST, _PAIRED = 5, 3
 #: A tone with under this fraction of the power cannot spoil the decisions, so it is not guessed.
 _HARMFUL = 0.05
+#: More new spurs than this are likely to be the lines of a pattern, so the guessing goes on.
+_FEW = 2
+#: From this Es/N0 (6 dB) the decisions are good enough to end it, unless a tone has this fraction
+#: of the signal's power, and so could be what they have decided.
+_DECIDABLE, _MIMIC = 4, 0.25
 #: Keyed tones that give no signal, as FSK's do, get every guess in only one segment of so many.
 _RETRY = 4
 #: A DC spike is measured if the band's mean has this many times the power that data would give it.
@@ -83,8 +88,9 @@ class SpurJudge:
 
     def _guess(self, trials: Trials) -> None:
         """Run the trials that are worth their time."""
-        cleaned, doubtful = trials.best, trials.doubtful
-        steady = cleaned.spurs
+        cleaned, steady = trials.best, trials.best.spurs
+        # A spur's magnitude is steady, so where a tone's is not, that is likely the signal's part.
+        doubtful = [tone if tone.is_steady else tone.steadied for tone in trials.doubtful]
         power = cleaned.signal_power + cleaned.noise_power + sum(tone.power for tone in steady)
         strong = [tone for tone in doubtful[:_STRONGEST] if tone.power > _HARMFUL * power]
         known = [tone for tone in doubtful if self._is_known(cleaned.candidate, tone)]
@@ -94,10 +100,10 @@ class SpurJudge:
         at_dc = [tone for tone in doubtful if self._is_at(trials.band, tone, 0)]
         likely = known + tones.except_for(at_dc, known)
         is_due = self._futile_searches % _RETRY == 0
-        for guess in _guesses(likely, strong, doubtful) if is_due else [likely]:
+        first = [steady] * cleaned.is_convincing + [likely]
+        for guess in _guesses(first, strong, trials.doubtful) if is_due else first:
             trials.guess(guess, is_likely=bool(guess) and guess is likely)
-            best = trials.best
-            if best.is_settled and best.is_convincing and len(best.spurs) <= max(len(known), 2):
+            if _is_final(trials.best, strong, len(known)):
                 break
         _guess_at_the_carrier(trials, strong)
         is_futile = not trials.best.is_signal and len(steady) < len(doubtful)
@@ -131,21 +137,33 @@ def _has_dc(band: Band) -> bool:
 
 
 def _guesses(
-    likely: Sequence[Tone], strong: Sequence[Tone], every: Sequence[Tone]
+    likely: Sequence[Sequence[Tone]], strong: Sequence[Tone], every: Sequence[Tone]
 ) -> Iterator[Sequence[Tone]]:
-    """Yield the tones to take for spurs: the likely ones, then the fewest first, and then all."""
+    """Yield the tones to take for spurs: the likely ones, then the fewest first, and then all.
+
+    The last keeps each tone's changing magnitude, as two spurs have when they beat.
+    """
     tried: list[Sequence[Tone]] = []
-    for guess in likely, (), *combinations(strong, 1), *combinations(strong[:_PAIRED], 2), every:
+    for guess in *likely, (), *combinations(strong, 1), *combinations(strong[:_PAIRED], 2), every:
         if not any(tones.are_same(guess, each) for each in tried):
             tried.append(guess)
             yield guess
+
+
+def _is_final(best: Trial, strong: Sequence[Tone], known_count: int) -> bool:
+    """Tell whether no other guess is likely to do better."""
+    is_simple = len(best.spurs) <= max(known_count, _FEW)
+    could_mimic = any(tone.power > _MIMIC * best.signal_power for tone in strong)
+    is_real = best.is_convincing or (best.is_signal and best.gamma > _DECIDABLE and not could_mimic)
+    return best.is_settled and is_simple and is_real
 
 
 def _guess_at_the_carrier(trials: Trials, strong: Sequence[Tone]) -> None:
     """Unbalanced data adds to a tone at the carrier, so try less of that tone, and none of it."""
     if not (trial := trials.best if trials.best.is_signal else trials.clearest):
         return
-    suspects = [*trial.spurs, *(() if trials.best.is_convincing else strong)]
+    suspects = [tone for tone in trial.spurs if tone.power > _HARMFUL * trial.signal_power]
+    suspects += () if trials.best.is_convincing else strong
     at_carrier = [tone for tone in suspects if trial.candidate.distance(tone) < SAME_FREQUENCY]
     if at_carrier:
         others = tones.except_for(trial.spurs, at_carrier)

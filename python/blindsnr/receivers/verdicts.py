@@ -20,6 +20,8 @@ from .signal import Signal
 
 #: The receiver's own doubts about a carrier. The others are its demodulator's.
 NO_CLOCK, SLIPS = "no_clock", "slips"
+#: The doubt on the symbols between two bursts, and on the bursts' edges.
+GAP = "gap"
 #: A weak signal does not show its clock in each segment, so it is doubted only after this many.
 _MOST_WITHOUT_A_CLOCK = 4
 #: The demodulator's tests would slow a steady signal by a third. So once _PROBATION symbols of a
@@ -41,13 +43,11 @@ class Verdict(NamedTuple):
     @property
     def mismatches(self) -> tuple[str, ...]:
         """The doubts that come from a sign of some other signal, and not from a weak one."""
-        others = (doubt for doubt in self.doubts if doubt not in (NO_CLOCK, SLIPS))
+        others = (doubt for doubt in self.doubts if doubt not in (NO_CLOCK, SLIPS, GAP))
         return () if self.carrier is None else tuple(others)
 
 
 NO_CARRIER = Verdict(None, ("no_carrier",))
-#: This is the verdict between two bursts, and on their edges.
-GAP = Verdict(None, ("no_carrier", "gap"))
 
 
 class Classifier:
@@ -101,16 +101,14 @@ def burst_by_burst(
     is_gap = np.zeros(len(times), bool)
     for gap in signal.gaps:
         is_gap[gap.among(times)] = True
-    edges = [0, *(np.flatnonzero(np.diff(is_gap)) + 1).tolist(), len(times)]
-    return [
-        (
-            start,
-            GAP
-            if is_gap[start]
-            else Verdict(_carrier(plan, signal, times[start:end]), verdict.doubts),
-        )
-        for start, end in pairwise(edges)
-    ]
+    edges, verdicts = [0, *(np.flatnonzero(np.diff(is_gap)) + 1).tolist(), len(times)], []
+    for start, end in pairwise(edges):
+        if is_gap[start]:  # A segment that has a signal gives its carrier on its first symbol.
+            verdicts.append((start, Verdict(None if start else verdict.carrier, (GAP,))))
+        else:
+            carrier = _carrier(plan, signal, times[start:end])
+            verdicts.append((start, Verdict(carrier, verdict.doubts)))
+    return verdicts
 
 
 def _carrier(plan: Plan, signal: Signal, times: Floats) -> float:
@@ -128,7 +126,7 @@ class Poll:
 
     def add(self, verdict: Verdict, weight: float) -> None:
         """Count one verdict."""
-        if verdict.carrier is not None and weight > 0:
+        if verdict.carrier is not None and GAP not in verdict.doubts and weight > 0:
             self._carrier, self._total = verdict.carrier, self._total + weight
             for doubt in verdict.doubts:
                 self._votes[doubt] += weight
@@ -164,7 +162,8 @@ class Verdicts:
 
     def gaps(self, start: int, end: int) -> list[tuple[int, int]]:
         """Return where each gap between bursts starts and ends, among some symbols."""
-        return [(first, last) for first, last, each in self._spans(start, end) if each == GAP]
+        spans = self._spans(start, end)
+        return [(first, last) for first, last, verdict in spans if GAP in verdict.doubts]
 
     def applied_to(self, group: Group) -> Group:
         """Take the trust from each window that came from some other kind of signal."""
