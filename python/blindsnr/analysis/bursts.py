@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import theory
-from ..core.array_types import Floats
+from ..core.array_types import Floats, Symbols
 from ..estimation import models
 from ..estimation.channel import Impairment
 from ..estimation.pipeline import Estimate, RailFit, Results
 from ..estimation.settings import Settings
-from ..estimation.windowing import Group
+from ..estimation.windowing import Group, Windower
 from ..methods import auto, paper
+from ..receivers.verdicts import Verdicts
 from ..theory import confidence
 from . import runs
 from .runs import FALSE_ALARM, SIGNAL, SILENT, UNTRUSTED, Runs, Window
@@ -157,17 +158,30 @@ class Bursts:
 class BurstFinder:
     """Gathers a capture's windows into bursts, as they come."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, verdicts: Verdicts) -> None:
+        self._settings, self._verdicts, self._windower = settings, verdicts, Windower(settings)
         self._stretches = array("d")
         self._runs = Runs(self._close)
         #: For each Impairment, the symbols that have it.
         self.impaired = np.zeros(len(_BITS))
 
-    def add(self, groups: list[Group]) -> None:
-        """Take the next windows of the capture."""
-        if not groups:
-            return
+    def feed(self, symbols: Symbols, start: int, last: bool = False) -> list[Group]:
+        """Take the symbols from the place `start` on, and return the windows that they complete.
+
+        No window or burst reaches into a gap that a receiver has marked. The estimator would place
+        a weak burst's edge less well, and five symbols of noise take 2 dB from a burst of 128.
+        """
+        windower, groups, fed = self._windower, list[Group](), 0
+        for first, end in self._verdicts.gaps(start, start + len(symbols)):
+            groups += self._added(windower.feed(symbols[fed : first - start]) + windower.cut())
+            self._runs.finish()
+            fed = end - start
+            groups += windower.feed(symbols[first - start : fed]) + windower.cut()
+        return groups + self._added(windower.feed(symbols[fed:], last))
+
+    def _added(self, groups: list[Group]) -> list[Group]:
+        if not (groups := [*map(self._verdicts.applied_to, groups)]):
+            return groups
         results = Results.joined([group.results for group in groups])
         lengths = np.concatenate([group.lengths for group in groups])
         starts = groups[0].offset + lengths.cumsum() - lengths
@@ -176,6 +190,7 @@ class BurstFinder:
         self.impaired += lengths @ (flags[:, None] & _BITS != 0)
         for window in windows:
             self._runs.add(window)
+        return groups
 
     def _close(self, table: Floats) -> None:
         if Window(*table[0]).kind != SILENT:

@@ -12,10 +12,8 @@ from ..core.array_types import Symbols
 from ..core.streams import Buffer
 from ..estimation import channel
 from ..estimation.settings import Settings
-from ..estimation.windowing import Windower
 from ..receivers.verdicts import Verdict, Verdicts
 from .bursts import SHORT, BurstFinder, Bursts
-from .runs import windows_between
 from .sampling import Sampling
 
 #: A reading pools a second of symbols, within these limits. The fewest give about ±0.3 dB, and the
@@ -107,9 +105,8 @@ class Meter:
         buffer.forget(min(buffer.end - self.span, first_new - SHORT))
         self._verdicts.forget(buffer.start)
         symbols, self._first_new = buffer[buffer.start : buffer.end], buffer.end
-        finder = BurstFinder(self._settings)
-        gaps = self._verdicts.gaps(buffer.start, buffer.end)
-        finder.add(windows_between(gaps, Windower(self._settings), symbols, buffer.start, True))
+        finder = BurstFinder(self._settings, self._verdicts)
+        finder.feed(symbols, buffer.start, last=True)
         bursts = finder.finish(len(symbols))
         is_received = self._verdicts.over(buffer.start, buffer.end) is not None
         least_db = _FAINTEST_RECEIVED_DB if is_received and self._settings.bits > 1 else -np.inf
@@ -120,7 +117,7 @@ class Meter:
         start, end = buffer.start + bursts.start[burst], buffer.start + bursts.end[burst]
         verdict = self._verdicts.over(start, end) or Verdict(None)
         doubts = _sampling_doubts(buffer[start:end]) if verdict.carrier is None else verdict.doubts
-        if not bursts.trusted[burst]:
+        if not (bursts.trusted[burst] or verdict.mismatches):
             impairments = channel.impairment_names(int(bursts.flags[burst])) or ("misfit",)
             doubts += tuple(sorted(impairments, key=lambda name: name not in _HINTS))
         carrier = None if bursts.unlocked[burst] else verdict.carrier

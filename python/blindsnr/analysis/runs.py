@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import theory
-from ..core.array_types import Floats, Symbols
+from ..core.array_types import Floats
 from ..estimation.channel import Impairment
 from ..estimation.pipeline import Estimate, RailFit, Results
 from ..estimation.settings import Settings
-from ..estimation.windowing import Group, Windower
 
 #: The probability that a window of noise is taken for a signal.
 FALSE_ALARM = 1e-4
@@ -51,22 +50,6 @@ class Window(NamedTuple):
     def length(self) -> float:
         """The length in symbols."""
         return self.end - self.start
-
-
-def windows_between(
-    gaps: Iterable[tuple[int, int]], windower: Windower, symbols: Symbols, start: int, last: bool
-) -> list[Group]:
-    """Feed symbols that begin at the place `start`, with each gap as a silent window of its own.
-
-    The estimator would place a weak burst's edge less well than the receiver has, and five symbols
-    of a gap take 2 dB from a burst of 128.
-    """
-    groups, fed = list[Group](), 0
-    for first, end in np.subtract([*gaps], start).tolist():
-        groups += windower.feed(symbols[fed:first]) + windower.cut()
-        groups += windower.feed(np.zeros_like(symbols[first:end])) + windower.cut()
-        fed = end
-    return groups + windower.feed(symbols[fed:], last)
 
 
 def windows_of(
@@ -130,7 +113,7 @@ class Runs:
             self._start_anew()
 
     def finish(self) -> None:
-        """Close the runs that are still open at the capture's end."""
+        """Close the runs that are still open, at a gap or at the capture's end."""
         while self._run:
             self._start_anew()
 

@@ -19,7 +19,6 @@ from ..estimation.windowing import Group, Windower
 from ..receivers.verdicts import Verdicts
 from . import modulation
 from .bursts import COMMON, BurstFinder, Bursts
-from .runs import windows_between
 from .sampling import Sampling
 
 _RECORD_AGAIN = "Record it again with "
@@ -110,8 +109,7 @@ class Survey:
         self._sinks, is_short = sinks, settings.span < _SHORTEST
         self._for_sinks = Windower(settings) if (is_short or verdicts) and sinks else None
         self._settings = settings = replace(settings, window="auto") if is_short else settings
-        self._windower = Windower(settings)
-        self._finder = BurstFinder(settings)
+        self._finder = BurstFinder(settings, self._verdicts)
         self._sampling, self._interference = Sampling(), InterferenceWatch()
         self._has_hard_decisions = False
         self._specimen: Symbols = np.empty(0, np.complex64)  # the longest window with a signal
@@ -124,11 +122,10 @@ class Survey:
         self._take(chunk)
 
     def _take(self, chunk: Symbols, last: bool = False) -> None:
-        start, judged = self.symbols - len(chunk), self._verdicts.applied_to
-        gaps = self._verdicts.gaps(start, self.symbols)
-        groups = [*map(judged, windows_between(gaps, self._windower, chunk, start, last))]
-        self._finder.add(groups)
-        for group in map(judged, self._for_sinks.feed(chunk, last)) if self._for_sinks else groups:
+        groups = shown = self._finder.feed(chunk, self.symbols - len(chunk), last)
+        if self._for_sinks:
+            shown = [*map(self._verdicts.applied_to, self._for_sinks.feed(chunk, last))]
+        for group in shown:
             for sink in self._sinks:
                 sink(group)
         self._verdicts.forget(self.symbols - self._settings.span)

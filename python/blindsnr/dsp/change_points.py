@@ -10,8 +10,9 @@ from scipy import ndimage
 
 from ..core.array_types import Floats, Indices
 
-#: The fewest cells between two changes. A place is first judged by as many on each side.
-_SHORTEST = 3
+#: A place is first judged by runs of so many cells on each side. The longer shows a small change,
+#: and the shorter one that follows close on a large one, as at the end of a short gap.
+_RUNS = 2, 3
 #: A place is tried if it gains this many nats there. Few do in noise.
 _LIKELY = 2.5
 #: The most places that are tried, since the time grows with their square.
@@ -48,9 +49,13 @@ def edges(powers: Floats, samples_a_cell: float) -> Indices:
 
 def _likely_places(sums: Floats, samples_a_cell: float) -> Indices:
     """Return the peaks of the likelihood ratio for a change between two short runs of cells."""
-    runs = sums[_SHORTEST:] - sums[:-_SHORTEST]
-    before, after = runs[:-_SHORTEST], runs[_SHORTEST:]
-    gains = _SHORTEST * samples_a_cell * np.log((before + after) ** 2 / (4 * before * after))
-    is_peak = gains == ndimage.maximum_filter1d(gains, 2 * _SHORTEST - 1)
-    peaks = np.flatnonzero(is_peak & (gains > _LIKELY))
-    return _SHORTEST + np.sort(peaks[np.argsort(-gains[peaks])[:_MOST_TRIED]])
+    peak_gains = np.zeros(len(sums))
+    for length in _RUNS:
+        runs = sums[length:] - sums[:-length]
+        before, after = runs[:-length], runs[length:]
+        gains = length * samples_a_cell * np.log((before + after) ** 2 / (4 * before * after))
+        peak_gains[length:-length] += gains * (
+            gains == ndimage.maximum_filter1d(gains, 2 * length - 1)
+        )
+    peaks = np.flatnonzero(peak_gains > _LIKELY)
+    return np.sort(peaks[np.argsort(-peak_gains[peaks])[:_MOST_TRIED]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -37,7 +38,8 @@ class Tuning(NamedTuple):
     hertz: float
     is_held: bool = False  # Whether the segment before ended with the signal there.
     is_steady: bool = False  # Whether it was also strong and steady enough to coast on.
-    has_sent_data: bool = False  # Whether it has, since it was first held.
+    #: In Hz: the carrier where this segment's symbols begin, if it is on there and has sent data.
+    sending: float | None = None
 
 
 class Candidate(NamedTuple):
@@ -90,9 +92,9 @@ def examined(plan: Plan, tuning: Tuning, forecast: Forecast, band: Band) -> Cand
         return Candidate(tuning, band, forecast, ridge)
 
     ridge = signal.demodulated.ridge
-    at_handover = float(ridge.track.at((plan.segment - plan.step) / plan.sps))
-    is_same = abs(at_handover - band.centre) < SAME_FREQUENCY
-    goes_on = tuning.is_held and tuning.has_sent_data and is_same
+    at_handover = plan.baud * float(ridge.track.at(plan.lead / plan.sps))
+    change = math.inf if tuning.sending is None else plan.wrapped(at_handover - tuning.sending)
+    goes_on = abs(change) < SAME_FREQUENCY * plan.baud
     most_constancy = CONSTANT if signal.demodulated.has_clock else _DOUBTFUL
     is_tone = not goes_on and signal.constancy() > most_constancy
     return Candidate(tuning, band, forecast, ridge, signal, goes_on, is_tone)

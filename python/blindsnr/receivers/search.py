@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.array_types import Symbols
 from ..dsp import spectra
+from ..dsp.ridges import Span
 from .candidates import Candidate, Tuning
 from .demodulator import PULL_IN
 from .plan import DRIFT, Plan
@@ -62,11 +63,14 @@ class Search:
         times, presence, _ = ridge.presence
         times = times[presence >= presence.max() / 2]
         hertz = ridge.track.at(times) * plan.baud
+        handover = (plan.lead + plan.step) / plan.sps
+        is_sending = ridge.presence.covers(Span(handover, handover))
+        is_sending = is_sending and (chosen.goes_on or chosen.sends_data)
         self._last = Tuning(
             self._tunable(hertz[-1]),
             is_held=presence[-1] > 0.5,
             is_steady=ridge.is_steady,
-            has_sent_data=chosen.goes_on or chosen.sends_data,
+            sending=plan.baud * float(ridge.track.at(handover)) if is_sending else None,
         )
         self._lost = 0
         if len(times) > 1:  # The median passes over a step.

@@ -70,13 +70,15 @@ class Signal:
     def gaps(self) -> list[Span]:
         """The noise between the bursts, with the edges on both sides of it."""
         band, presence = self.band, self.demodulated.ridge.presence
-        edges = [0, *np.ravel(self.bursts), len(band.samples) / band.sps]
-        spans = map(Span, edges[::2], edges[1::2]) if self.bursts else ()
+        edges = [0, *np.ravel(self.bursts), len(band.samples) / band.sps] if self.bursts else []
+        spans = [*map(Span, edges[::2], edges[1::2])]
+        # Two bursts may touch, unless they share a carrier, and so are one signal that fades.
+        touching = spans[1:-1] if presence.bursts else []
         return [
             span.shortened(-EDGE)
             for span in spans
-            if band.is_live_in(span) and (span.length < SHORTEST or not presence.covers(span))
-            if span.end > 0 and span.start < edges[-1]
+            if (span.length > 0 or span in touching) and band.is_live_in(span)
+            if span.length < SHORTEST or not presence.covers(span)
         ]
 
     @cached_property

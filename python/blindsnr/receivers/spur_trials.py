@@ -106,7 +106,7 @@ class Trials:
                 break
             again = self._corrected(trial, tones.near(*residual, frequencies))
             if abs(again.cost - trial.cost) < math.log(_BETTER):
-                return (again if again.beats(trial) else trial)._replace(is_settled=True)
+                return (again if again.candidate.has_carrier else trial)._replace(is_settled=True)
             if not (again.beats(trial) or _BETTER * again.gamma > trial.gamma):
                 break
             trial = again

@@ -20,7 +20,7 @@ from .candidates import SAME_FREQUENCY, Candidate
 from .demodulator import PULL_IN, Band
 from .plan import Plan
 from .signal import Signal, mean_power
-from .spur_trials import Examiner, Trials
+from .spur_trials import Examiner, Trial, Trials
 
 #: A guess takes one of the _STRONGEST tones for a spur, or two of the _PAIRED strongest. The
 #: residual shows the rest.
