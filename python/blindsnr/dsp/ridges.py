@@ -44,6 +44,11 @@ class Span(NamedTuple):
         """The time that it lasts."""
         return self.end - self.start
 
+    @property
+    def middle(self) -> float:
+        """The time halfway through it."""
+        return (self.start + self.end) / 2
+
     def shortened(self, margin: float) -> Span:
         """Return it without that time at each end."""
         return Span(self.start + margin, self.end - margin)
@@ -90,9 +95,9 @@ class Presence(NamedTuple):
         """Return the probability of a signal at these times."""
         return np.interp(times, self.times, self.probabilities)
 
-    def covers(self, span: Span) -> bool:
-        """Tell whether the signal is likely in the middle of a span."""
-        return bool(np.interp(np.mean(span), self.times, self.probabilities) > 0.5)
+    def covers(self, time: float) -> bool:
+        """Tell whether the signal is likely at a time."""
+        return bool(np.interp(time, self.times, self.probabilities) > 0.5)
 
     def is_likely(self, times: Floats) -> Mask:
         """Tell whether the signal is likely at these rising times, by the nearest known one."""

@@ -56,7 +56,7 @@ def find(band: Band, bandwidth: float) -> PowerSpans:
     times = np.append(edges[:-1] * cell, len(band.samples)) / band.sps
     spans, is_long = [*map(Span._make, pairwise(times.tolist()))], np.diff(times) >= SHORTEST
     is_loud = means > change_points.LEAST_RATIO * means.min()
-    is_quiet = ~is_loud & is_loud.any() & [*map(band.is_live_in, spans)]
+    is_quiet = ~is_loud & is_loud.any() & [band.is_live_at(span.middle) for span in spans]
     return PowerSpans([*compress(spans, is_loud & is_long)], [*compress(spans, is_quiet & is_long)])
 
 

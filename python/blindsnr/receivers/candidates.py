@@ -115,7 +115,7 @@ def _burst_by_burst(
 ) -> Signal | None:
     """Demodulate each burst alone, where that may do better than the `whole` band did."""
     whole_ridge = whole.demodulated.ridge if whole else Ridge.unseen(band.centre)
-    quiet = [span for span in spans.quiet if whole and whole_ridge.presence.covers(span)]
+    quiet = [span for span in spans.quiet if whole and whole_ridge.presence.covers(span.middle)]
     has_several = whole and len(spans.loud + quiet) > 1
     longest = min(_LONG_BURST, np.count_nonzero(band.is_live) / band.sps - RUN)
     spans = bursts.PowerSpans([s for s in spans.loud if has_several or s.length < longest], quiet)

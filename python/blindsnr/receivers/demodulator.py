@@ -16,7 +16,7 @@ from ..core.array_types import Floats, Indices, Mask, Symbols
 from ..core.errors import Finding
 from ..dsp.clock import Forecast
 from ..dsp.rate_lines import LineFinder, in_envelope
-from ..dsp.ridges import Ridge, Span
+from ..dsp.ridges import Ridge
 from ..dsp.tones import Tone, subtracted
 
 #: How far from the centre of a band a demodulator must find the carrier.
@@ -44,9 +44,9 @@ class Band(NamedTuple):
     undecimated: Excerpt  # It has all that the input held.
     spurs: Sequence[Tone] = ()  # What has been subtracted from `samples`.
 
-    def is_live_in(self, span: Span) -> bool:
-        """Tell whether the middle of a span lies outside a silence."""
-        return bool(self.is_live.take(round((span.start + span.end) / 2 * self.sps), mode="clip"))
+    def is_live_at(self, time: float) -> bool:
+        """Tell whether a time lies outside a silence."""
+        return bool(self.is_live.take(round(time * self.sps), mode="clip"))
 
     def without(self, spurs: Sequence[Tone]) -> Band:
         """Return the band with those tones subtracted too."""

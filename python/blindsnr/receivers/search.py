@@ -10,7 +10,6 @@ import numpy as np
 
 from ..core.array_types import Symbols
 from ..dsp import spectra
-from ..dsp.ridges import Span
 from .candidates import Candidate, Tuning
 from .demodulator import PULL_IN
 from .plan import DRIFT, Plan
@@ -64,7 +63,7 @@ class Search:
         times = times[presence >= presence.max() / 2]
         hertz = ridge.track.at(times) * plan.baud
         handover = (plan.lead + plan.step) / plan.sps
-        is_sending = ridge.presence.covers(Span(handover, handover))
+        is_sending = ridge.presence.covers(handover)
         is_sending = is_sending and (chosen.goes_on or chosen.sends_data)
         self._last = Tuning(
             self._tunable(hertz[-1]),

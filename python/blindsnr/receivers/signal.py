@@ -77,8 +77,9 @@ class Signal:
         return [
             span.shortened(-EDGE)
             for span in spans
-            if (span.length > 0 or span in touching) and band.is_live_in(span)
-            if span.length < SHORTEST or not presence.covers(span)
+            if (span.length > 0 or span in touching)
+            if band.is_live_at(span.start + EDGE) or band.is_live_at(span.end - EDGE)
+            if span.length < SHORTEST or not presence.covers(span.middle)
         ]
 
     @cached_property
@@ -146,7 +147,7 @@ class Signal:
         shared = max(each[0] for each in times), min(each[-1] for each in times)
         for start, end in pairwise(np.clip([0, *np.ravel(self.loud_spans), math.inf], *shared)):
             span = Span(start, end).shortened(EDGE)
-            if span.length >= RUN and band.is_live_in(span):
+            if span.length >= RUN and band.is_live_at(span.middle):
                 # A filter that is off tune passes less, and what it loses is not explained either.
                 totals, explained = zip(self._explained(span), other._explained(span), strict=True)
                 own, others = (max(max(totals) - each, 1e-30) for each in explained)

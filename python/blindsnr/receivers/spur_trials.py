@@ -16,7 +16,7 @@ from .candidates import SAME_FREQUENCY, Candidate, signal_of
 from .demodulator import Band
 from .plan import Plan
 
-#: In nats a symbol, which is 1 dB: what it costs a trial to have no clock, and again to take all of
+#: In nats a symbol, which is 1 dB: what it costs a trial to show no data, and again to take all of
 #: the power for spurs. Tones can stand for any signal that repeats, so they must not come free.
 _PENALTY = 0.22
 #: A smaller ratio between two noise powers, 0.1 dB, does not count.
@@ -63,7 +63,8 @@ class Trial(NamedTuple):
         """The negative log-likelihood of a symbol, with the penalties."""
         spur_power = sum(tone.power for tone in self.spurs)
         removed = spur_power / (spur_power + self.signal_power + self.noise_power)
-        return math.log(self.noise_power) + _PENALTY * (removed + (not self.candidate.has_clock))
+        has_data = self.is_signal and self.candidate.sends_data
+        return math.log(self.noise_power) + _PENALTY * (removed + (not has_data))
 
     def beats(self, other: Trial) -> bool:
         """Tell whether it has a carrier, and explains the band at least as well as another."""
