@@ -77,27 +77,60 @@ def test_analyze_lists_each_short_burst_and_no_scrap_of_one():
     assert figures == pytest.approx([15, 25] * 6, abs=4 * 0.55)
 
 
-#: Each rule, with draws of the sweep that have errors without it.
+#: Each rule, with draws of the sweep that have errors or a wrong figure without it.
 RULES = {
     "QPSK's carrier is chosen by its decisions": (163, 1201),
+    "it is chosen by their correlation, and not by their errors": (2007,),
+    "a false carrier may lie half a baud off": (3091,),
+    "power that a filter loses counts against one piece or bursts": (4752,),
     "a weak burst with no gap in sight is still a burst": (2316,),
-    "an unsteady tone is only a guess": (2017,),
+    "a short gap is found beside a strong burst": (14100,),
+    "no figure includes a burst's edge": (992, 3776),
+    "no figure spans a gap": (13935,),
+    "the noise at the stream's start is a gap": (1805,),
+    "the residual of bursts is searched for spurs": (744, 1747),
+    "a guess takes a tone at its mean amplitude": (354,),
+    "a weaker tone may be the one spur": (4595,),
+    "a guess is measured against signals, and not against what no tone leaves": (4441,),
     "a guess convinces only once its residual agrees": (3098,),
-    "the clock is steady through padding": (1224,),
+    "a strong tone could mimic a weak signal": (4104, 4280),
+    "many new spurs are no reason to stop": (2509,),
+    "a tone at the carrier may be all the signal's": (3726,),
+    "a tone at the carrier may be partly the signal's": (7168, 9862),
+    "a tone that goes on is less likely than data": (6287,),
+    "data need not show its clock": (13351,),
+    "a burst may end in padding": (13395, 14013),
+    "the clock is steady through padding": (1224, 3038),
+    "a weak spur at the stream's start, between bursts or under them": (1094, 1137, 3323),
+    "QPSK's flags": (3329,),
 }
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_rule(rule):
-    assert not any(sum(errors(packet_links.draw(seed))) for seed in RULES[rule])
+    for outcome in map(packet_trials.outcome, RULES[rule]):
+        assert (outcome.has_more_errors, outcome.wrong_figures) == (False, 0)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [1094, 1137, 3323, 3329])
-def test_no_wrong_figure_is_trusted(seed):
-    """A weak spur at the stream's start, between bursts and under them; and QPSK's flags."""
-    assert not packet_trials.outcome(seed).wrong_figures
+def test_padding_shows_its_clock_in_its_eye():
+    packets = PacketLink(Link(baud=400, sps=4, rolloff=0.25), steady(13), packet_links.padding)
+    assert "no_clock" not in front_ends.monitor(packets.samples(), **packets.settings).doubts
+
+
+def test_each_burst_has_its_carrier_in_its_verdict_and_each_gap_has_none():
+    packets, verdicts, count = PacketLink(LINK, short_bursts(8, 15)), [], 0
+    for segment in Receiver(Plan(LINK.samp_rate, LINK.baud)).feed(packets.samples(), last=True):
+        verdicts += [(count + index, verdict) for index, verdict in segment.burst_verdicts]
+        count += len(segment.symbols)
+
+    def verdict_at(place):
+        return [verdict for start, verdict in verdicts if start <= place][-1]
+
+    for start, length, _, offset in packets.bursts:
+        hertz = pytest.approx((LINK.offset + offset) * LINK.baud, abs=3)
+        assert verdict_at(start + length / 2) == (hertz, ())
+        assert verdict_at(start + length + 8).doubts == ("gap",)
 
 
 def test_weak_padding_is_no_tone():

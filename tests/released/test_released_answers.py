@@ -24,7 +24,7 @@ AO73_CORRECTED = (
     (11.41, 1094.1),
     (11.11, 1079.8),
     (11.26, 1067.3),
-    (11.12, 1066.2),
+    (11.07, 1066.2),
 )
 
 
@@ -85,6 +85,8 @@ def test_the_receiver_the_equalizer_and_the_commands(case):
         then["analyze"].update(snr_db=11.298, removed=["spur"] * 3)
         for line, (snr_db, carrier) in zip(then["monitor"], AO73_CORRECTED, strict=True):
             line.update(snr_db=snr_db, carrier=carrier)
+    if case == "entrysat.wav":  # 1.3.0 counted the symbols on which its transmitter is keyed.
+        then["analyze"]["snr_db"], then["monitor"][0]["snr_db"] = 23.595, 23.56
     if "receive" in then:  # The phase ambiguity is open, and 1.3.0 too settles it anew on NumPy 2.
         ours, theirs = (np.array(each["receive"]["symbols"]).view(complex) for each in (now, then))
         sector = np.pi if "bpsk" in case else np.pi / 2

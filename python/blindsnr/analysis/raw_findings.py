@@ -139,7 +139,7 @@ def _slips(received: CaptureReceiver) -> Finding | None:
     return Finding(
         SLIPS,
         f"the receiver lost the carrier's phase after {max(times[0], 0):.1f} s{more}, so the LLRs "
-        "may change sign there. The signal is too weak for so unsteady a carrier, or it fades.",
+        "may change sign there. The signal is too weak for so unsteady a carrier.",
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.array_types import Floats, Indices, Singles, Symbols
+from ..core.array_types import Floats, Singles, Symbols
 
 #: The mixer works out its oscillator's phase once in this many samples, to save time.
 GRAIN = 16
@@ -37,14 +37,6 @@ class Track(NamedTuple):
         knot = np.maximum(self.times.searchsorted(times, "right") - 1, 0)
         since = times - self.times[knot]
         return at_knots[knot] + since * (self.frequencies[knot] + self.at(times)) / 2
-
-    def shifted(self, offsets: Floats | float) -> Track:
-        """Return the track with an offset added at each knot."""
-        return Track(self.times, self.frequencies + offsets)
-
-    def runs(self) -> Indices:
-        """Return the number of steps before each knot."""
-        return np.append(0, np.cumsum(np.diff(self.times) == 0))
 
     def until(self, time: float, following: Track) -> Track:
         """Return this track up to that time, and from then on the following one."""

@@ -94,9 +94,7 @@ class Trials:
             trial = self.settled(trial)
         if trial.is_signal and trial.noise_power < least_noise:
             self.clearest = trial
-        # Without the keyed tones of FSK, what is left can pass for a weak signal.
-        is_plausible = trial.is_convincing or all(tone.is_steady for tone in trial.spurs)
-        if is_plausible and trial.beats(self.best):
+        if trial.beats(self.best):
             self.best = trial
 
     def settled(self, trial: Trial) -> Trial:

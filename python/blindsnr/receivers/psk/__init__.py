@@ -11,20 +11,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.array_types import Floats, Indices, Mask, Symbols
+from ...core.array_types import Indices, Mask, Symbols
 from ...core.errors import Finding
 from ...dsp import phase, rate_lines
 from ...dsp.clock import Forecast
+from ...dsp.mixing import Track
 from ...dsp.ridges import Ridge
 from ..demodulator import Band, Demodulator
 from . import classification, decisions, demodulation, frequency
 from .demodulation import PskSymbols
 from .spectrogram import without_data
 
-#: QPSK's false carriers lie this far from the true one, in bauds.
-_FALSE_CARRIER = 0.25
-#: The second pair of them is reached in this many steps.
-_MOST_SHIFTS = 2
+#: QPSK's false carriers lie at these multiples of so many bauds, on each side of the true one.
+_SHIFTS, _FALSE_CARRIER = (1, 2), 0.25
 #: The strongest line is given up only for one whose correlation is greater by this ratio.
 _CLEARER = 1.01
 
@@ -42,7 +41,8 @@ class Psk(Demodulator):
     def coast(self, band: Band, forecast: Forecast) -> PskSymbols | None:
         """Assume the last frequency, and check it by the symbols. It saves a third of the time."""
         assumed = self.demodulate(band, Ridge.unseen(band.centre), forecast)
-        return demodulation.confirmed(assumed, self.order)
+        confirmed = demodulation.confirmed(assumed, self.order)
+        return confirmed and demodulation.with_open_eye(confirmed, forecast, self.order)
 
     def acquire(self, band: Band, is_held: bool) -> Ridge:
         """Follow the line of the M-th power."""
@@ -99,28 +99,25 @@ class Qpsk(Psk):
         is_same = np.abs(ridge.track.frequencies - band.centre).max() < _FALSE_CARRIER / 2
         if (is_held and is_same) or not ridge.evidence:
             return ridge
-        for _ in range(_MOST_SHIFTS):
-            if not (shifts := self._better_shifts(band, ridge)).any():
-                break
-            ridge = ridge._replace(track=ridge.track.shifted(shifts))
-        return ridge
+        (low, high), (times, frequencies) = band.carriers, ridge.track
+        best, most = ridge, _CLEARER * self._correlation(band, ridge)
+        for shifts in _FALSE_CARRIER * np.outer([-1, 1], _SHIFTS):
+            for shift in shifts:
+                shifted = ridge._replace(track=Track(times, frequencies + shift))
+                is_allowed = low < frequencies.mean() + shift < high
+                if not is_allowed or (correlation := self._correlation(band, shifted)) <= most:
+                    break
+                best, most = shifted, correlation
+        return best
 
-    def _better_shifts(self, band: Band, ridge: Ridge) -> Floats:
-        """Return the shift of each knot that makes the decisions explain the most of the band.
+    def _correlation(self, band: Band, ridge: Ridge) -> float:
+        """Return that of the symbols along a ridge with their decisions, which is its likelihood.
 
         Their errors would not do, since a wide filter that is off tune only loses some power.
         """
-        track, (low, high), shifts = ridge.track, band.carriers, _FALSE_CARRIER * np.r_[0, -1, 1]
-        runs, correlations = track.runs(), []
-        for shift in shifts:
-            result = self.demodulate(band, ridge._replace(track=track.shifted(shift)), Forecast())
-            magnitudes = np.abs(result.symbols.real) + np.abs(result.symbols.imag)
-            weights = magnitudes * ridge.presence.at(result.times)
-            run_of_symbol = runs[track.times.searchsorted(result.times).clip(max=len(runs) - 1)]
-            sums = np.bincount(run_of_symbol, weights, runs[-1] + 1)
-            is_allowed = low < track.frequencies.mean() + shift < high
-            correlations.append(sums * is_allowed if shift else sums * _CLEARER)
-        return shifts[np.argmax(correlations, axis=0)][runs]
+        result = self.demodulate(band, ridge, Forecast())
+        magnitudes = np.abs(result.symbols.real) + np.abs(result.symbols.imag)
+        return float(magnitudes @ ridge.presence.at(result.times))
 
 
 class Oqpsk(Psk):

@@ -78,15 +78,21 @@ def demodulated(
     result = PskSymbols(
         *shared, track=ridge.track, rotations=rotations, waveform=waveform, stagger=stagger
     )
-    has_clock = timing.is_seen or _has_open_eye(result, order)
-    return replace(result, has_clock=has_clock)
+    return with_open_eye(result, forecast, order) if ridge.is_seen else result
+
+
+def with_open_eye(result: PskSymbols, forecast: Forecast, order: int) -> PskSymbols:
+    """A short or padded burst has too faint a line at the baud rate, but has an open eye.
+
+    That shows the clock, and says too little of its rate to replace the forecast.
+    """
+    if result.has_clock or not _has_open_eye(result, order):
+        return result
+    return replace(result, has_clock=True, rate=forecast.rate)
 
 
 def _has_open_eye(result: PskSymbols, order: int) -> bool:
-    """A short or padded burst has too faint a line at the baud rate, but has an open eye."""
     ridge = result.ridge
-    if not ridge.is_seen:
-        return False
     places = ridge.presence.is_likely(result.times)
     for edge in np.ravel(ridge.presence.bursts):
         places[Span(edge - EDGE, edge + EDGE).among(result.times)] = False
