@@ -30,7 +30,9 @@ STEPS = (
     ("bpsk", 9600, 10, 150),
     ("qpsk", 9600, 10, 150),
 )
-PACKET_LINKS, WANDERING_LINKS = 5000, 4
+#: These seeds lie beyond those that the tests use, and that the rules were found with.
+PACKET_SEEDS = range(20_000, 25_000)
+WANDERING_LINKS = 4
 #: At 400 baud: the modulation, the Es/N0 in dB, and the Hz that the carrier wanders in a second.
 WANDERS = (
     ("bpsk", 12, 20),
@@ -126,7 +128,7 @@ def _verdicts() -> Iterator[list[object]]:
 
 def _packets() -> Iterator[list[object]]:
     with multiprocessing.Pool() as pool:
-        outcomes = pool.map(packet_trials.outcome, range(PACKET_LINKS), chunksize=8)
+        outcomes = pool.map(packet_trials.outcome, PACKET_SEEDS, chunksize=8)
     kinds = [packet_links.draw(each.seed).data for each in outcomes]
     for kind in *packet_links.DATA, None:
         own = [each for each, data in zip(outcomes, kinds, strict=True) if kind in (data, None)]

@@ -1,5 +1,6 @@
 """The receiver on arrays, with no flowgraph."""
 
+import gc
 import tracemalloc
 from dataclasses import replace
 from itertools import pairwise
@@ -187,6 +188,7 @@ def test_memory_does_not_grow():
     tracemalloc.start()
     for _ in range(12):
         assert sum(len(output.symbols) for output in receiver.feed(z))
+        gc.collect()  # This also empties Python's lists of free tuples, which take long to fill.
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert used[-1] - used[1] < z.nbytes / 4

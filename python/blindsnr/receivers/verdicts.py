@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.array_types import Floats, Symbols
+from ..core.array_types import Floats, Indices, Mask, Symbols
 from ..core.streams import TagQueue
 from ..estimation.windowing import Group
 from .candidates import Candidate
@@ -26,7 +26,7 @@ GAP = "gap"
 _MOST_WITHOUT_A_CLOCK = 4
 #: The demodulator's tests would slow a steady signal by a third. So once _PROBATION symbols of a
 #: carrier have passed them, in two segments or more, they run in only one segment of every _RETEST.
-#: A carrier that has failed stays in doubt until its probation is over.
+#: One that has failed stays in doubt for twice as long, since weak FSK passes now and then.
 _PROBATION, _RETEST = 1024, 8
 #: They also see so many symbols on each side, so that the end of a burst has enough evidence.
 _CONTEXT = 256
@@ -74,12 +74,13 @@ class Classifier:
 
         self._untested += 1
         if self._passed < _PROBATION or self._untested == _RETEST:
-            first = max(kept.start - _CONTEXT, 0)
-            present = first + np.flatnonzero(is_present[first : kept.stop + _CONTEXT])
-            doubts = plan.demodulator.doubts(best.band, demodulated, equalized, present)
-            self._passed = 0 if doubts else self._passed + min(len(times), _PROBATION // 2)
+            tested = _tested(best.signal, is_present, kept)
+            doubts = plan.demodulator.doubts(best.band, demodulated, equalized, tested)
+            credit = min(len(times), _PROBATION // 2)
+            self._passed = -_PROBATION if doubts else self._passed + credit
             self._untested = 0
-            if doubts or self._passed >= _PROBATION or not best.tuning.is_held:
+            is_same_signal = best.tuning.is_held or best.goes_on
+            if doubts or self._passed >= _PROBATION or not is_same_signal:
                 self._doubts = doubts
         self._without_a_clock = 0 if best.has_clock else self._without_a_clock + 1
         has_no_clock = self._without_a_clock >= _MOST_WITHOUT_A_CLOCK
@@ -90,6 +91,17 @@ class Classifier:
         may_slip, symbols = self._plan.demodulator.may_slip, signal.demodulated.symbols
         places = (part[may_slip(symbols[part])] for part in signal.parts)
         return any(np.any((each >= kept.start) & (each < kept.stop)) for each in places)
+
+
+def _tested(signal: Signal, is_present: Mask, kept: slice) -> Indices:
+    """Return the places to test. Bursts are placed more exactly than presence, so they go first."""
+    places = np.flatnonzero(is_present)
+    places = places[(places >= kept.start - _CONTEXT) & (places < kept.stop + _CONTEXT)]
+    is_in_a_burst = np.zeros(len(signal.is_present), bool)
+    for burst in signal.burst_slices(signal.demodulated):
+        is_in_a_burst[burst] = True
+    in_bursts = places[is_in_a_burst[places]]
+    return in_bursts if 2 * len(in_bursts) > len(places) else places
 
 
 def burst_by_burst(

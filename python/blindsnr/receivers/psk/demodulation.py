@@ -20,6 +20,8 @@ from ..bursts import EDGE
 from ..demodulator import Band, Demodulated
 from .spectrogram import without_data
 
+#: PSK whose symbols change more often than this shows its clock as a line. MSK has only the eye.
+_FEW_CHANGES = 512
 #: At the right clock, the symbols lie nearer their decisions than the values between them do, by
 #: this many standard errors. Choosing the best timing in noise gains up to about half as many.
 _OPEN_EYE = 5.0
@@ -103,6 +105,8 @@ def _has_open_eye(result: PskSymbols, order: int) -> bool:
         for each in (result.symbols, result.resampled(delay=0.5))
     )
     changes = np.diff(on_time > 0, axis=0)
+    if np.count_nonzero(changes[:, 0]) > _FEW_CHANGES:
+        return False
     if np.count_nonzero(changes[1:] & changes[:-1]) < _LONE_SYMBOLS * np.count_nonzero(changes):
         return False
     # Neighbours are compared, since the bursts may differ in level.
