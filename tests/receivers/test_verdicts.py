@@ -73,6 +73,15 @@ def test_fsk_that_is_drawn_at_random_is_trusted_nowhere(first):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [97, 98, 123, 370])
+def test_the_ends_of_a_burst_of_fsk_are_not_trusted(seed):
+    """They pass twice running, have an open eye, share a window with noise, or rank below it."""
+    link, settings = fsk_links.draw(seed)
+    z = link._replace(length=3000).samples(np.random.default_rng(seed))
+    assert front_ends.monitor(z, **settings).trusted_db == []
+
+
+@pytest.mark.slow
 def test_psk_that_is_drawn_at_random_is_never_taken_for_another_signal():
     for seed in range(60):
         link, carrier, _ = random_links.draw(seed)

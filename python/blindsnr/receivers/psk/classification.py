@@ -29,6 +29,8 @@ from .demodulation import PskSymbols
 _NOT_PSK = ("not_psk",)
 #: So many windows are ranked, and the best so many of them are tested.
 _MOST_RANKED, _MOST_TESTED = 16, 4
+#: One with no data counts for this fraction of its Es/N0, or noise would rank above FSK's one tone.
+_WITHOUT_DATA = 0.1
 #: Fewer symbols than this show none of the signs.
 _FEWEST = 64
 #: A symbol's spectrum is taken on at most this many samples, which reach FSK's index of 32.
@@ -83,8 +85,9 @@ def doubts(
     windows = present[spectra.spread(count, length, len(present))[:, None] + np.arange(length)]
     gamma, _, estimate = quality.of(rows := equalized[windows], modulation)
     is_other_order = 2 * gamma @ _is_other_order(rows, estimate, modulation) > gamma.sum()
-    best = np.argsort(-gamma)[:_MOST_TESTED]
-    best = best[gamma[best] >= gamma.max() / 2]
+    merit = np.maximum(gamma, _WITHOUT_DATA * estimate.gamma)
+    best = np.argsort(-merit)[:_MOST_TESTED]
+    best = best[merit[best] >= merit.max() / 2]
     waveform = _other_waveform(band, demodulated, windows[best], estimate.gamma[best].mean())
     return waveform + ("modulation",) * bool(is_other_order)
 
