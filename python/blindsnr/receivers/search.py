@@ -64,7 +64,7 @@ class Search:
         hertz = ridge.track.at(times) * plan.baud
         handover = (plan.lead + plan.step) / plan.sps
         is_sending = ridge.presence.covers(handover)
-        is_sending = is_sending and (chosen.goes_on or chosen.sends_data)
+        is_sending = is_sending and (chosen.goes_on or chosen.has_clock)
         self._last = Tuning(
             self._tunable(hertz[-1]),
             is_held=presence[-1] > 0.5,

@@ -63,7 +63,7 @@ class Trial(NamedTuple):
         """The negative log-likelihood of a symbol, with the penalties."""
         spur_power = sum(tone.power for tone in self.spurs)
         removed = spur_power / (spur_power + self.signal_power + self.noise_power)
-        has_data = self.is_signal and self.candidate.sends_data
+        has_data = self.candidate.has_carrier and self.candidate.sends_data
         return math.log(self.noise_power) + _PENALTY * (removed + (not has_data))
 
     def beats(self, other: Trial) -> bool:
@@ -94,7 +94,9 @@ class Trials:
             trial = self.settled(trial)
         if trial.is_signal and trial.noise_power < least_noise:
             self.clearest = trial
-        if trial.beats(self.best):
+        # Without a tone that is keyed or drifts fast, what is left can pass for a weak signal.
+        is_plausible = trial.is_convincing or all(tone.is_steady for tone in trial.spurs)
+        if is_plausible and trial.beats(self.best):
             self.best = trial
 
     def settled(self, trial: Trial) -> Trial:
