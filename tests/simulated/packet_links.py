@@ -137,7 +137,8 @@ class PacketLink:
     def errors(self, symbols: Array) -> list[int]:
         """The bit errors in each burst, at the delay and the rotation that suit it best."""
         modulation, counts = self.link.modulation, []
-        padded = np.pad(symbols.astype(complex), 2 * _REACH)
+        # A clock that runs slow gives too few symbols, and those that are missing count as errors.
+        padded = np.pad(symbols.astype(complex), (2 * _REACH, 2 * _REACH + len(symbols)))
         pairings = [padded, padded.imag[:-1] - 1j * padded.real[1:]][: 1 + (modulation == "oqpsk")]
         rotations = (1, -1) if modulation == "bpsk" else (1, 1j, -1, -1j)
         for burst, sent in zip(self.bursts, self.sent(), strict=True):

@@ -54,8 +54,7 @@ def _likely_places(sums: Floats, samples_a_cell: float) -> Indices:
         runs = sums[length:] - sums[:-length]
         before, after = runs[:-length], runs[length:]
         gains = length * samples_a_cell * np.log((before + after) ** 2 / (4 * before * after))
-        peak_gains[length:-length] += gains * (
-            gains == ndimage.maximum_filter1d(gains, 2 * length - 1)
-        )
+        is_peak = gains == ndimage.maximum_filter1d(gains, 2 * length - 1)
+        peak_gains[length:-length] += gains * is_peak
     peaks = np.flatnonzero(peak_gains > _LIKELY)
     return np.sort(peaks[np.argsort(-peak_gains[peaks])[:_MOST_TRIED]])
