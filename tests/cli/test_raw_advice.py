@@ -138,6 +138,7 @@ def test_auto_says_so_if_the_modulation_that_was_named_is_not_there():
 
 
 @pytest.mark.parametrize("name", ["ops_sat", "tw_1b", "tigrisat", "wide"])
+@pytest.mark.slow
 def test_auto_gives_fsk_no_figure(tmp_path, name):
     if name == "wide":  # Without its two tones, FSK of index 1 is BPSK.
         np.save(path := tmp_path / "fsk.npy", fsk(np.random.default_rng(0), name, 30, 2400))
@@ -184,6 +185,7 @@ def test_real_samples_are_not_taken_for_i_and_q(analyze, tmp_path, offset):
     ("deviation", "snr_db", "changes"),
     [(np.pi / 2, 8, 0.5), (np.pi / 2, 18, 0.75), (1.17, 8, 0.5), (1.17, 25, 0.5)],
 )
+@pytest.mark.slow
 def test_the_advice_on_split_phase_leads_to_a_figure(analyze, deviation, snr_db, changes):
     """A deviation under 90° leaves a residual carrier, as NOAA's beacons have."""
     rng = np.random.default_rng(0)

@@ -136,6 +136,7 @@ def test_recorded_fsk_is_not_psk(analyze, name, baud):
 
 @pytest.mark.parametrize("name", ["ops_sat", "tw_1b"])
 @pytest.mark.parametrize("baud", [1200, 2400])
+@pytest.mark.slow
 def test_fsk_at_a_wrong_rate_is_not_named_as_psk_at_another(analyze, name, baud):
     report = analyze(recording(f"{name}.wav"), "--baud", baud)
     assert (report["codes"] in (["not_psk"], ["no_carrier"]), report["snr_db"]) == (True, None)

@@ -4,11 +4,13 @@ import json
 import math
 import tracemalloc
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 from gnuradio.blindsnr import receive
 from gnuradio.blindsnr.receivers import Plan, Receiver
+from gnuradio.blindsnr.receivers.spur_trials import Trials
 
 from simulated import front_ends, packet_links, packet_trials
 from simulated.packet_links import Burst, PacketLink, Spur
@@ -113,6 +115,15 @@ def test_rule(rule):
         assert (outcome.has_more_errors, outcome.wrong_figures) == (False, 0)
 
 
+def test_a_dc_spike_at_the_carrier_of_balanced_data_is_judged_only_once():
+    packets = PacketLink(Link(baud=9600, sps=4), steady(10, 30_000), spurs=(Spur(0, -10),))
+    receiver, samples = Receiver(Plan(38_400, 9600)), packets.samples()
+    receiver.feed(samples[:60_000])
+    with mock.patch.object(Trials, "guess", autospec=True, side_effect=Trials.guess) as guess:
+        segments = receiver.feed(samples[60_000:])
+    assert ({len(each.spurs) for each in segments}, guess.call_count) == ({1}, 0)
+
+
 def test_padding_shows_its_clock_in_its_eye():
     packets = PacketLink(Link(baud=400, sps=4, rolloff=0.25), steady(13), packet_links.padding)
     assert "no_clock" not in front_ends.monitor(packets.samples(), **packets.settings).doubts
@@ -152,6 +163,7 @@ def monitored(samples, **options):
     return [*map(json.loads, front_ends.printed_by("monitor", samples, **options).splitlines())]
 
 
+@pytest.mark.slow
 def test_the_baud_search_waits_for_data_and_follows_a_change_of_rate():
     def flags_first(rng, count):
         return np.r_[all_flags(rng, 1200), rng.integers(0, 2, count - 1200)]

@@ -183,6 +183,7 @@ def test_no_symbol_waits_for_more_than_max_delay(max_delay):
     assert plan.delay == (max_delay or 1080)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow():
     z, receiver, used = sent_and_samples(Pass(10))[1], Receiver(Plan(12_000, 1200)), []
     tracemalloc.start()

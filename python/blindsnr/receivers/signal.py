@@ -29,6 +29,8 @@ _FAINTEST = 0.15
 _AMPLITUDE_PRIOR = 0.01
 #: The γ that decisions find in noise alone.
 _DECIDED_NOISE = 1 / (math.pi - 2)
+#: So many decisions show an imbalance of 5%, and from this γ (3 dB) 98% of them are right.
+_MANY, _RELIABLE = 6400, 2
 #: Decision errors that differ by a smaller fraction than this, 0.2 dB, count as the same.
 _NEGLIGIBLE = 0.05
 
@@ -98,6 +100,16 @@ class Signal:
             parts.append(places[burst][is_rest[burst]])
             is_rest[burst] = False
         return [part for part in (*parts, places[is_rest]) if len(part) >= RUN]
+
+    @cached_property
+    def is_balanced(self) -> bool:
+        """Whether many reliable decisions have each sign about as often."""
+        if len(symbols := self.present_symbols) < _MANY:
+            return False
+        signal_power, noise_power = self.powers(has_carrier=True)
+        imbalance = np.abs(np.sign(self._rails(symbols)).mean(axis=0)).max()
+        is_reliable = signal_power > _RELIABLE * self.rail_count * noise_power
+        return bool(is_reliable and imbalance < _SIGNIFICANT / len(symbols) ** 0.5)
 
     @property
     def present_symbols(self) -> Symbols:

@@ -116,8 +116,9 @@ class SpurJudge:
         return abs(self._hertz(band, tone) - hertz) < SAME_FREQUENCY * self._plan.baud
 
     def _is_known(self, cleaned: Candidate, tone: Tone) -> bool:
-        """A tone at the carrier never is, since unbalanced data may have added to it."""
-        if cleaned.has_carrier and cleaned.distance(tone) < SAME_FREQUENCY:
+        """A tone at the carrier is known only if the data is balanced, and adds nothing to it."""
+        is_at_carrier = cleaned.has_carrier and cleaned.distance(tone) < SAME_FREQUENCY
+        if is_at_carrier and not (cleaned.signal and cleaned.signal.is_balanced):
             return False
         band, known = cleaned.band, self._known
         return any(self._is_at(band, tone, at) and tone.power < 2 * power for at, power in known)
