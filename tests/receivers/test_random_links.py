@@ -97,6 +97,10 @@ def test_a_carrier_that_is_given_does_not_move_to_a_neighbour_between_bursts():
     assert max(abs(each) for each in carriers if each is not None) < 5
 
 
+def test_a_burst_s_first_symbol_does_not_get_the_gain_of_the_noise_before_it():
+    assert random_links.draw(635).worst_loss_db() < 1
+
+
 def test_at_most_one_doppler_step_in_ten_slips():
     link = Link("bpsk", 10, 1200, 8, length=72_000, drift=150, doppler_step=150)
     slipped, steps = interference.slipped_steps(np.random.default_rng(0), link)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,9 @@ _ORDINARY = 1e-4, 1e3
 _SHORTEST_SILENCE = 5
 #: The power is averaged over a stretch of this many symbols.
 _SPAN = 128
+#: Where two bursts touch, so many symbols on each side may be the stronger one's. At the weaker
+#: one's gain they would come out huge.
+_UNSURE = 4
 #: Below this fraction of the strongest stretch's power, there is only a filter's ringing.
 _FLOOR = 1e-8
 
@@ -62,7 +65,7 @@ def trimmed(samples: NDArray[Any], is_live: Mask) -> NDArray[Any]:
     return rows[is_live.argmax() : len(rows) - is_live[::-1].argmax()].ravel()
 
 
-def levelled(symbols: Symbols, bursts: Iterable[slice] = ()) -> Symbols:
+def levelled(symbols: Symbols, bursts: Sequence[slice] = ()) -> Symbols:
     """Scale to unit power, by the stronger of the stretches before and after each symbol.
 
     So the gain is already right on a burst's first symbol, and stays right to its last. Within each
@@ -81,4 +84,7 @@ def levelled(symbols: Symbols, bursts: Iterable[slice] = ()) -> Symbols:
             own[:] = squares[burst].sum() / max(len(own), 1)
         else:
             own[:_SPAN], own[-_SPAN:] = after[burst][:_SPAN], before[burst][-_SPAN:]
+    for edge in {burst.stop for burst in bursts} & {burst.start for burst in bursts}:
+        near = power[max(edge - _UNSURE, 0) : edge + _UNSURE]
+        near[:] = near.max(initial=0)
     return symbols * (1 / np.sqrt(power + (_FLOOR * means.max() + 1e-30))).astype(np.float32)
