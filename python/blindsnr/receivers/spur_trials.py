@@ -126,10 +126,12 @@ class Trials:
 
     def _corrected(self, trial: Trial, left: Sequence[Tone]) -> Trial:
         """Return the trial of the spurs in a residual; or the same one, if they are its own."""
-        band, spurs = self.band, [tone for tone in left if self._is_spur(tone)]
-        change = band.without(spurs).samples - trial.candidate.band.samples
-        negligible = (_BETTER - 1) * trial.noise_power * np.count_nonzero(band.is_live)
-        return trial if np.vdot(change, change).real < negligible else self._without(spurs)
+        cleaned = self.band.without([tone for tone in left if self._is_spur(tone)])
+        change = cleaned.samples - trial.candidate.band.samples
+        negligible = (_BETTER - 1) * trial.noise_power * np.count_nonzero(cleaned.is_live)
+        if np.vdot(change, change).real < negligible:
+            return trial
+        return self._trial(self.examine(cleaned))
 
     def _is_spur(self, left: Tone) -> bool:
         """Tell whether a tone of the residual is steady, and more than a trace of an own line."""

@@ -59,15 +59,16 @@ class SpurJudge:
         lines = tones.find(band.samples, band.sps, band.is_live, expected)
         best = examine(band.without([tone for tone in lines if tone.is_steady]))
         doubtful = [tone for tone in lines if self._may_be_own(best, tone)]
+        are_all_known = all(tone.is_steady and self._is_known(best, tone) for tone in doubtful)
+        if are_all_known and not _may_hide_spurs(best):
+            return best
         rest = band.without(tones.except_for(best.band.spurs, doubtful))
         trials = Trials(self._plan, rest, doubtful, examine)
-        if not all(tone.is_steady and self._is_known(best, tone) for tone in doubtful):
+        if not are_all_known:
             trials.start_from(best)
             self._guess(trials)
             best = trials.best.candidate
-        # In a steady signal, the demodulator finds the weak spurs at less cost.
-        has_gaps = best.has_clock and best.signal and best.signal.gaps
-        return trials.completed(best) if has_gaps else best
+        return trials.completed(best) if _may_hide_spurs(best) else best
 
     def note(self, chosen: Candidate) -> None:
         """Remember the spurs of the candidate that was chosen from this segment."""
@@ -130,6 +131,11 @@ class SpurJudge:
         if not cleaned.has_clock:
             return abs(tone.offset_from(cleaned.band.centre)) < PULL_IN + half_width
         return cleaned.distance(tone) < half_width
+
+
+def _may_hide_spurs(candidate: Candidate) -> bool:
+    """Bursts may. In a steady signal, the demodulator finds the weak spurs at less cost."""
+    return bool(candidate.has_clock and candidate.signal and candidate.signal.gaps)
 
 
 def _has_dc(band: Band) -> bool:
