@@ -115,6 +115,15 @@ def test_rule(rule):
         assert (outcome.has_more_errors, outcome.wrong_figures) == (False, 0)
 
 
+ONE_BIT_WRONG = pytest.param(2017, marks=pytest.mark.xfail(reason="one padded burst has an error"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [163, 1201, 1224, 2316, 3098, ONE_BIT_WRONG])
+def test_these_strong_links_have_no_error_at_all(seed):
+    assert not sum(errors(packet_links.draw(seed)))
+
+
 def test_a_dc_spike_at_the_carrier_of_balanced_data_is_judged_only_once():
     packets = PacketLink(Link(baud=9600, sps=4), steady(10, 30_000), spurs=(Spur(0, -10),))
     receiver, samples = Receiver(Plan(38_400, 9600)), packets.samples()
