@@ -407,7 +407,8 @@ def test_the_manual_s_number_sink_and_the_meter_show_the_latest_window(tmp_path)
         ("pace", "blocks_throttle", {"type": "float", "samples_per_second": "5000"}),
         ("probe", "blindsnr_probe", {"stream": "True"}),
         ("repeat", "blocks_repeat", {"type": "float", "interp": "16"}),
-        ("number", "qtgui_number_sink", {"avg": "1"}),
+        # It skips what comes within an update period of its last, as the last window may here.
+        ("number", "qtgui_number_sink", {"avg": "1", "update_time": "0"}),
     ]
     wires = [[a[0], "0", b[0], "0"] for a, b in pairwise(placed)] + [["pace", "0", "meter", "0"]]
     placed.append(("meter", "blindsnr_meter", {"in_type": "float", "baud": "5000"}))
