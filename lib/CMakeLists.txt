@@ -6,7 +6,7 @@ add_library(blindsnr_kernels STATIC
     impairment/drift.cc impairment/fitting.cc impairment/information.cc impairment/kernel.cc
     impairment/pilots.cc impairment/scoring.cc
     cuts.cc impulses.cc kernels.cc passes_reference.cc passes_simd.cc screen.cc screen_simd.cc
-    points.cc points_simd.cc)
+    points.cc points_simd.cc trellis.cc)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # The E-step waits on long chains of operations. On x86, GCC interleaves them only if asked.
     set_source_files_properties(impairment/passes.cc PROPERTIES

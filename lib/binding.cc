@@ -321,6 +321,29 @@ double drift_evidence(const py::buffer& row, std::size_t dimensions, const py::l
                                       tallest, track_penalty);
 }
 
+void forward_backward_rows(const py::buffer& metrics, const py::tuple& trellis,
+                           const py::buffer& posteriors, const py::buffer& evidence) {
+    const Array<const float> in("metrics", metrics, 4);
+    const Array<float> out("posteriors", posteriors, 4), nats("evidence", evidence, 2);
+    const std::size_t rows = in.size(0), steps = in.size(1);
+    require(in.size(2) == branch_count && in.size(3) * sizeof(float) == sizeof(Branch),
+            "metrics must have three terms for each of four branches");
+    for (int axis = 0; axis < 4; ++axis)
+        require(out.size(axis) == in.size(axis), "posteriors must have the shape of metrics");
+    require(nats.size(0) == rows && nats.size(1) == steps, "evidence must have an item a step");
+    const PhaseTrellis shape{trellis[0].cast<std::size_t>(), trellis[1].cast<std::size_t>(),
+                             trellis[2].cast<float>(), trellis[3].cast<float>()};
+    require(shape.phases >= 3 && shape.phases <= most_phases && shape.shift < shape.phases,
+            "there must be from 3 to 64 phases, and a shift of fewer");
+
+    const py::gil_scoped_release unlocked;
+    for (std::size_t first = 0; first < rows * steps; first += steps) {
+        forward_backward(reinterpret_cast<const Branch*>(in.data()) + first * branch_count, steps,
+                         shape, reinterpret_cast<Branch*>(out.data()) + first * branch_count,
+                         nats.data() + first);
+    }
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
@@ -336,6 +359,7 @@ PYBIND11_MODULE(_native, module) {
     module.def("fit_points", fit_point_rows);
     module.def("posterior_errors", posterior_errors_of);
     module.def("demap", demap_rows);
+    module.def("forward_backward", forward_backward_rows);
     module.def("drift_evidence", drift_evidence);
     using namespace py::literals;
     py::class_<impairment::Kernel>(module, "ImpairmentKernel", py::module_local())

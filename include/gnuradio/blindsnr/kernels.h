@@ -140,6 +140,25 @@ void demap(Windows windows, Points points, const Map* maps, float limit, float* 
 double posterior_errors(const float* iq, std::size_t count, Points points, double gain,
                         double noise, float* out);
 
+// `PhaseTrellis` in python/blindsnr/kernels/interface.py defines each field.
+struct PhaseTrellis {
+    std::size_t phases, shift;
+    float walk, jump;
+};
+
+inline constexpr std::size_t most_phases = 64, branch_count = 4;
+
+// As a metric, the log-likelihood of a branch from the phase θ is cosine·cos θ + sine·sin θ + one.
+// As a posterior, these are the branch's share of the means of cos θ, sin θ and 1.
+struct Branch {
+    float cosine, sine, one;
+};
+
+// The BCJR algorithm over `steps` steps of `branch_count` branches. `evidence` gets each step's
+// log-likelihood, given the steps before it.
+void forward_backward(const Branch* metrics, std::size_t steps, PhaseTrellis trellis,
+                      Branch* posteriors, float* evidence);
+
 // The instruction set chosen for this processor, such as "AVX2" or "NEON".
 const char* simd_target();
 

@@ -122,6 +122,23 @@ class PointStatistics(NamedTuple):
 POINT_COLUMNS = len(PointStatistics._fields) - 2 + 2 * len(Score)
 
 
+class PhaseTrellis(NamedTuple):
+    """The trellis of binary CPM whose phase also walks at random. A state is a bit and a phase.
+
+    Each step has four branches, for the bits 00, 01, 10 and 11 that it leaves and enters.
+    """
+
+    phases: int  # They are evenly spaced round the circle, and number from 3 to MOST_PHASES.
+    shift: int  # The phases by which entering a 1 moves on.
+    walk: float  # The probability that a step also moves to the next phase, in each direction.
+    jump: float  # The probability that it moves to any phase at all.
+
+
+MOST_PHASES = 64
+#: In each step of that trellis, no branch or state is held to be less likely than this.
+LEAST_LIKELIHOOD = 2.0**-40
+
+
 class Backend(Protocol):
     """The kernels. A row's result depends on that row alone, to the last bit."""
 
@@ -168,6 +185,16 @@ class Backend(Protocol):
 
         `iq` and `out` have rows of I and Q in turn. `noise` is N0. It returns the mean of
         ln Σ exp(−|z − gx|²/N0), with the sum over the points.
+        """
+
+    def forward_backward(
+        self, metrics: Rows, trellis: PhaseTrellis, posteriors: Rows, evidence: Rows
+    ) -> None:
+        """Run the BCJR algorithm along each row of `metrics`: rows × steps × 4 branches × 3.
+
+        The three are x, y and b of the log-likelihood x·cos θ + y·sin θ + b, from the phase θ.
+        `posteriors` has that shape, and gets each branch's share of the posterior means of cos θ,
+        sin θ and 1. `evidence` gets each step's log-likelihood, given the steps before it.
         """
 
     def find_cuts(self, rows: Rows, cell: int, gains: Floats, penalty: float, marks: Mask) -> int:

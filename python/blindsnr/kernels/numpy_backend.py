@@ -14,6 +14,7 @@ from .interface import CONVERGE, Column
 from .numpy_cuts import erase_impulses, find_cuts
 from .numpy_points import demap, fit_points, posterior_errors
 from .numpy_screen import screen, split
+from .numpy_trellis import forward_backward
 from .pieces import PIECE, pieces, workspace
 
 #: This back end runs every method of the registry.
@@ -31,6 +32,7 @@ __all__ = [
     "find_cuts",
     "fit",
     "fit_points",
+    "forward_backward",
     "posterior_errors",
     "scale",
     "screen",
