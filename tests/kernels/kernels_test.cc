@@ -379,6 +379,34 @@ void silence_and_noiseless_input() {
     }
 }
 
+// Each step has one branch that is far likelier than the rest, from the phase that the bits give.
+void the_trellis_follows_its_bits_and_phases(std::mt19937& random) {
+    for (const std::size_t phases : {3, 9, 16, 25, 33, 64}) {
+        const std::size_t steps = 100, shift = random() % phases;
+        std::vector<Branch> metrics(steps * branch_count), sent(metrics), posteriors(metrics);
+        std::size_t bit = 0, phase = random() % phases;
+        for (std::size_t step = 0; step < steps; ++step) {
+            const std::size_t next = random() % 2, place = step * branch_count + 2 * bit + next;
+            const double angle =
+                2 * M_PI * static_cast<double>(phase) / static_cast<double>(phases);
+            sent[place] = {static_cast<float>(std::cos(angle)), static_cast<float>(std::sin(angle)),
+                           1};
+            metrics[place] = {20 * sent[place].cosine, 20 * sent[place].sine, 0};
+            bit = next;
+            phase = (phase + bit * shift) % phases;
+        }
+        Samples evidence(steps);
+        forward_backward(metrics.data(), steps, {phases, shift, 0.001f, 1e-6f}, posteriors.data(),
+                         evidence.data());
+        for (std::size_t k = 0; k < sent.size(); ++k) {
+            expect_near("a branch's probability", posteriors[k].one, sent[k].one, 1e-3);
+            expect_near("its cosine", posteriors[k].cosine, sent[k].cosine, 0.02);
+            expect_near("its sine", posteriors[k].sine, sent[k].sine, 0.02);
+        }
+        expect_near("the evidence", evidence.back(), 20 - std::log(2), 0.05);
+    }
+}
+
 void any_bit_pattern_gives_finite_output(std::mt19937& random) {
     for (int trial = 0; trial < 500; ++trial) {
         Samples y = bpsk(random, 1 + random() % 100, 0), out(y.size());
@@ -423,6 +451,7 @@ int main() {
         a_step_in_the_gain_is_cut(random);
         estimates_find_the_truth(random);
         erasures_are_left_out(random);
+        the_trellis_follows_its_bits_and_phases(random);
         silence_and_noiseless_input();
         any_bit_pattern_gives_finite_output(random);
     }
