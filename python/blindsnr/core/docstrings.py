@@ -65,6 +65,10 @@ carrier : float or None
     The carrier frequency in Hz, right to within 0.75 × `baud`. None takes the strongest signal.
 span : float or None
     The carrier lies within so many Hz of `carrier`, or of 0 Hz. The strongest there is taken.
+deviation : float or None
+    The Hz from the carrier to each of FSK's tones. None finds it, for an index from 0.3 to 4.
+subcarrier : float or None
+    For AFSK, the audio frequency in Hz that lies midway between its tones.
 real : bool
     The input is float, such as audio, with the signal on a carrier.
 equalize : bool

@@ -28,3 +28,8 @@ def column(values: NDArray[Any]) -> Singles:
 def exp_in_place(logs: NDArray[Any]) -> NDArray[Any]:
     """Turn log-probabilities into probabilities, in their own memory."""
     return np.exp(np.maximum(logs, _LEAST_EXPONENT, out=logs), out=logs)
+
+
+def power(values: NDArray[Any]) -> NDArray[Any]:
+    """Return the squared magnitudes, several times as fast as `np.abs` would."""
+    return values.real**2 + values.imag**2

@@ -45,6 +45,8 @@ class Clock(NamedTuple):
     counts: Floats  # The symbols that have passed by then, which is a whole number at each symbol.
     rate: float
     is_seen: bool
+    #: Whether there is at least a faint line, as noise has now and then.
+    is_likely: bool = True
 
     def ticks(self) -> Floats:
         """The time of each symbol."""
@@ -104,4 +106,4 @@ def _in_one_piece(envelope: Singles, sps: float, forecast: Forecast, presence: P
     times = (times[edges] + times[np.append(edges[1:], len(times)) - 1]) / 2
     rate = expected_rate + offset
     counts = rate * times + phase.angles(cells, _STEADINESS) / (2 * np.pi)
-    return Clock(times, counts, rate, bool(spectrum[best] > _SEEN))
+    return Clock(times, counts, rate, bool(spectrum[best] > _SEEN), bool(is_likely))

@@ -125,6 +125,7 @@ def matched(
     rolloff: float,
     rate: float = 1,
     band: tuple[float, float] = (-np.inf, np.inf),
+    least_sps: float = SPS,
 ) -> Waveform:
     """Apply the matched filter for symbols at `rate` bauds, at unit gain and only within `band`."""
     sections = transformed(baseband, sps)
@@ -134,7 +135,7 @@ def matched(
     response = root_raised_cosine(frequencies / rate, rolloff)
     response *= (frequencies >= band[0]) & (frequencies <= band[1])
 
-    spectra = np.zeros((count, length := sections.length_for(SPS)), np.complex64)
+    spectra = np.zeros((count, length := sections.length_for(least_sps)), np.complex64)
     np.multiply(sections.spectra[:, : reach + 1], response[reach:], out=spectra[:, : reach + 1])
     np.multiply(sections.spectra[:, -reach:], response[:reach], out=spectra[:, -reach:])
     return Waveform(sections.joined(spectra), length / sections.bins_per_baud)

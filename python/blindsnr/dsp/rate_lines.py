@@ -64,9 +64,13 @@ def lines(
         band = spectrum.take(middle + offsets, mode="wrap") * taper.astype(np.float32)
         z = fft.ifft(band, 4 * width, norm="ortho")
         hertz = math.remainder(middle * bin_hz, samp_rate)
-        for finder in finders:
+        for finder in (each for each in finders if each is not in_audio):
             for clarity, rate in finder(z):
                 yield finder, Line(clarity, rate * bin_hz, hertz, samples)
+        if is_real and in_audio in finders:
+            low_band = spectrum.take(offsets[width:], mode="clip") * taper[width:]
+            for clarity, rate in in_audio(fft.irfft(low_band, 4 * width)):
+                yield in_audio, Line(clarity, rate * bin_hz, None, samples)
         width *= 2
 
 
@@ -84,6 +88,16 @@ def in_envelope(z: Symbols) -> Iterator[tuple[float, float]]:
     power = np.abs(spectrum.reshape(-1, _AROUND)).astype(float) ** 2
     clarity = (power * math.log(2) / (np.median(power, axis=1, keepdims=True) + 1e-60)).ravel()
     yield clarity.max(), lowest + int(clarity.argmax())
+
+
+def in_audio(z: Symbols) -> Iterator[tuple[float, float]]:
+    """Find the line of real pulses with no carrier, in their slope, which de-emphasis leaves.
+
+    They are levelled first, since an FM receiver's noise is stronger than its signal.
+    """
+    squares = np.gradient(z.real) ** 2
+    levels = ndimage.uniform_filter1d(squares, 2 * _AROUND).clip(min=0)
+    return in_envelope(np.sqrt(squares / (levels + 1e-2 * squares.mean() + 1e-60)))
 
 
 def in_square(z: Symbols) -> Iterator[tuple[float, float]]:

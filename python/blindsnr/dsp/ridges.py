@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -52,6 +52,18 @@ class Span(NamedTuple):
     def shortened(self, margin: float) -> Span:
         """Return it without that time at each end."""
         return Span(self.start + margin, self.end - margin)
+
+    def within(self, limits: Span) -> Span:
+        """Return what it shares with another. The length is negative if that is nothing."""
+        return Span(max(self.start, limits.start), min(self.end, limits.end))
+
+    def overlaps(self, other: Span) -> bool:
+        """Tell whether it shares any time with another."""
+        return self.within(other).length > 0
+
+    def less(self, other: Span) -> list[Span]:
+        """Return what it has before another, and after. Either length may be negative."""
+        return [Span(self.start, other.start), Span(other.end, self.end)]
 
     def among(self, times: Floats) -> slice:
         """Return those of some rising times that lie within it."""
@@ -113,6 +125,8 @@ class Ridge(NamedTuple):
     evidence: float  # In nats.
     #: Whether it is so strong and steady that the next segment may need no search.
     is_steady: bool = False
+    #: Whatever else its finder learnt, and wants for a later step.
+    details: Any = None
 
     @property
     def is_seen(self) -> bool:
@@ -162,3 +176,29 @@ def presence(gains: Singles) -> Floats:
 
     before, after = (list(accumulate(each, carried, initial=0.0))[:-1] for each in (own, own[::-1]))
     return special.expit(np.sum([before, own, after[::-1]], axis=0))
+
+
+def runs(gains: Floats, penalty: float) -> list[slice]:
+    """Return the stretches that gain more than a penalty, parted by those that lose as much."""
+    found, waiting = [], [(0, len(gains))]
+    while waiting:
+        first, last = waiting.pop()
+        start, end, gain = _best_stretch(gains[first:last])
+        if gain <= penalty:
+            continue
+        start, end = first + start, first + end
+        gap_start, gap_end, loss = _best_stretch(-gains[start:end])
+        if loss > penalty:
+            waiting += (first, start + gap_start), (start + gap_end, last)
+        else:
+            found.append(slice(start, end))
+            waiting += (first, start), (end, last)
+    return sorted(found, key=lambda run: run.start)
+
+
+def _best_stretch(gains: Floats) -> tuple[int, int, float]:
+    """Kadane's algorithm: the start, the end and the sum."""
+    sums = np.append(0, np.cumsum(gains, dtype=float))
+    end = int(np.argmax(sums - np.minimum.accumulate(sums)))
+    start = int(sums[: end + 1].argmin())
+    return start, end, float(sums[end] - sums[start])
