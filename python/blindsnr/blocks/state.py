@@ -15,7 +15,7 @@ from ..equalizer import InterferenceWatch
 from ..estimation import erasure_notice
 from ..estimation.pipeline import Estimate, estimate_rows
 from ..estimation.scaling import hold_up
-from ..estimation.windowing import Group
+from ..estimation.windowing import DiscriminatorWatch, Group
 from .faults import FaultLog
 from .settings import CONDITIONAL_FIELDS, FIELDS, BlockSettings
 
@@ -36,6 +36,7 @@ class State:
             log.warn(settings.label_warning)
         self._faults = FaultLog()
         self._interference = InterferenceWatch(_FIRST_TRIAL, _TRIAL_PAUSE)
+        self.discriminator, self._has_named_a_discriminator = DiscriminatorWatch(), False
         self.saturation = (0, 0)  # outputs at the limit, and all outputs that had a limit
         nothing = np.empty((1, 0), np.complex64 if settings.complex_input else np.float32)
         self.latest = estimate_rows(nothing, settings).results
@@ -53,6 +54,10 @@ class State:
         if self._interference.finds_in(group):
             remedy = "Put a Blind Equalizer before this block."
             self.log.warn(f"interference: {self._interference.description} {remedy}")
+        if self.discriminator.has_fired and not self._has_named_a_discriminator:
+            self._has_named_a_discriminator = True
+            remedy = "For FSK, use FSK Receiver in place of the demodulator."
+            self.log.warn(f"discriminator: {self.discriminator.DESCRIPTION} {remedy}")
         if group.erased:
             if not self.erased:
                 self.log.warn(erasure_notice(group.erased) + ". Later ones are only counted.")

@@ -10,7 +10,7 @@ import pmt
 from numpy.typing import NDArray
 
 from .. import kernels
-from ..estimation.windowing import Group, Windower
+from ..estimation.windowing import DiscriminatorWatch, Group, Windower
 from ..receivers.verdicts import Verdicts
 from . import verdict_tags
 from .report import Pmt
@@ -44,6 +44,7 @@ class StreamCore(HoldingBlock):
 
     def _begin_stream(self) -> None:
         self._windower, self._verdicts = Windower(self.state.settings), Verdicts()
+        self.state.discriminator = DiscriminatorWatch()
         super()._begin_stream()
 
     def _unreleased_symbols(self) -> int:
@@ -97,7 +98,7 @@ class StreamCore(HoldingBlock):
             groups += windower.feed(symbols[fed:index]) + windower.cut(packet, repeats)
             fed = index
         groups += windower.feed(symbols[fed:], is_last)
-        groups = [*map(self._verdicts.applied_to, groups)]
+        groups = [self.state.discriminator.applied_to(self._verdicts.applied_to(g)) for g in groups]
         self._verdicts.forget(settled := self._read + len(symbols) - windower.waiting)
         tags = self._tags.take_before(settled)
         if tags and self.passes_symbols:
