@@ -70,8 +70,8 @@ outputs:
 
 asserts:
 - >-
-    ${ 'Modulation Name must be bpsk, qpsk or oqpsk.'
-    and (modulation != 'custom' or modulation_name.lower() in ('bpsk', 'qpsk', 'oqpsk')) }
+    ${ 'Modulation Name must be bpsk, qpsk, oqpsk or fsk.'
+    and (modulation != 'custom' or modulation_name.lower() in ('bpsk', 'qpsk', 'oqpsk', 'fsk')) }
 - >-
     ${ 'Roll-off must be above 0, and at most 1.'
     and (0 < rolloff <= 1) }
@@ -117,7 +117,7 @@ documentation: |-
     Sample Rate: of the input, in Hz.
     Baud: symbols a second, right to within 2%.
     Modulation: BPSK, QPSK, or OQPSK as Meteor sends it.
-    Modulation Name: a variable or a parameter that holds bpsk, qpsk or oqpsk.
+    Modulation Name: a variable or a parameter that holds bpsk, qpsk or oqpsk. With fsk, I has the LLRs of FSK Receiver, and the tags are its.
     Roll-off: of the transmitter's root-raised-cosine filter.
     Carrier: Strongest Signal searches the whole band.
     Carrier Offset: where the signal lies in the input, right to within 0.75 x Baud. It may change while running.

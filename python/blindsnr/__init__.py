@@ -15,7 +15,7 @@ from .estimation import Estimate, estimate, llr
 from .estimation.settings import METHODS
 from .framing import coded_word, frames
 from .kernels import backend
-from .receivers import receive
+from .receivers import receive, receive_fsk
 from .released import install_aliases
 from .theory import J, f, h, h_inverse, symbol_ber, symbol_mi
 from .theory.bounds import ncrlb
@@ -48,6 +48,7 @@ __all__ = [
     "llr",
     "ncrlb",
     "receive",
+    "receive_fsk",
     "symbol_ber",
     "symbol_mi",
     "weakest_detectable",
@@ -71,6 +72,7 @@ _BLOCKS = (
     "sync_c",
     "receiver",
     "bpsk_receiver",
+    "fsk_receiver",
     "grc_accepts",  # This is no block, but the blocks' GRC definitions call it.
 )
 install_aliases(__name__)

@@ -91,7 +91,7 @@ def test_noise_has_no_carrier_and_no_burst(tmp_path):
         (["--baud", 0], "--baud must be"),
         (["--baud", 1200, "--samp-rate", 1000], "samp_rate must be"),
         (["--baud", 1200, "--samp-rate", 9600, "--carrier", 9000], "carrier must be"),
-        (["--baud", 1200, "--modulation", "8psk"], "BPSK, QPSK and OQPSK"),
+        (["--baud", 1200, "--modulation", "8psk"], "BPSK, QPSK, OQPSK and FSK"),
         (["--modulation", "oqpsk"], "needs --baud"),
         (["--baud", "auto", "--samp-rate", 48_000], "no BPSK was found at any symbol rate"),
         (

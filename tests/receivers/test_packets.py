@@ -149,7 +149,7 @@ def test_each_burst_has_its_carrier_in_its_verdict_and_each_gap_has_none():
 
     for start, length, _, offset in packets.bursts:
         hertz = pytest.approx((LINK.offset + offset) * LINK.baud, abs=3)
-        assert verdict_at(start + length / 2) == (hertz, ())
+        assert verdict_at(start + length / 2) == (hertz, (), None)
         assert verdict_at(start + length + 8).doubts == ("gap",)
 
 

@@ -50,6 +50,7 @@ class Discriminator(Demodulator):
 @pytest.fixture(autouse=True)
 def _registered(monkeypatch):
     monkeypatch.setitem(DEMODULATORS, "toy", Discriminator)
+    monkeypatch.delitem(DEMODULATORS, "fsk")  # The baud search would find that instead.
 
 
 def samples():

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class BaudSearch:
     rolloff: float
     carrier: float | None = None
     span: float | None = None
+    deviation: float | None = None
+    subcarrier: float | None = None
 
     @property
     def _range(self) -> tuple[float, float]:
@@ -75,6 +78,10 @@ class BaudSearch:
         others = {
             name: [x for each in own[1:] for x in lines[each]] for name, own in finders.items()
         }
+        # GMSK shows best by the lines of the OQPSK that it nearly is, at half its rate.
+        halves = [x for name in surest if DEMODULATORS[name].resembles_fsk for x in surest[name]]
+        for name in (name for name in surest if DEMODULATORS[name].gives_llrs):
+            surest[name] += [line._replace(baud=2 * line.baud) for line in halves[len(hints) :][:1]]
         return self._best(surest) or self._best(others)
 
     def in_a_second(self, samples: Symbols) -> CaptureReceiver | None:
@@ -104,33 +111,59 @@ class BaudSearch:
         """Try each modulation at its own lines."""
         best = None
         for modulation, own in lines.items():
-            trials = filter(None, (self._tried(line, modulation) for line in own))
-            rival = max(trials, key=lambda trial: trial.gamma, default=None)
-            if rival and (best is None or rival.gamma > CLEARER * best.gamma):
+            if best and DEMODULATORS[modulation].gives_llrs and not _may_be_fsk(best):
+                continue  # It is slow to try, and no other PSK that convinces can be FSK.
+            trials = (
+                self._tried(line, plan) for line in own if (plan := self._plan(line, modulation))
+            )
+            rival = max(filter(None, trials), key=_merit, default=None)
+            if rival and (best is None or is_clearer(rival, best)):
                 best = rival
         return best
 
-    def _tried(self, line: Line, modulation: str) -> CaptureReceiver | None:
+    def _plan(self, line: Line, modulation: str) -> Plan | None:
+        """Return the way to receive a line, unless the capture cannot hold such a signal."""
         is_real = line.samples.dtype.kind != "c"
+        settings: dict[str, Any] = {"equalize": False, "span": self.span}
+        if DEMODULATORS[modulation].gives_llrs:
+            settings |= {"deviation": self.deviation, "subcarrier": self.subcarrier}
+            if is_real:  # In audio, FSK that lies on a carrier is AFSK.
+                settings |= {"span": None, "subcarrier": self.subcarrier or line.carrier}
         try:
-            plan = Plan(
-                self.samp_rate,
-                line.baud,
-                modulation,
-                self.rolloff,
-                is_real,
-                equalize=False,
-                span=self.span,
-            )
-        except ValueError:  # The capture cannot hold such a rate.
+            return Plan(self.samp_rate, line.baud, modulation, self.rolloff, is_real, **settings)
+        except ValueError:
             return None
+
+    def _tried(self, line: Line, plan: Plan) -> CaptureReceiver | None:
         carrier = self.carrier if self.span else line.carrier
-        carrier = None if carrier is None else plan.nearest_carrier(carrier)
+        is_fixed = plan.demodulator.fixed_carrier is not None
+        carrier = None if carrier is None or is_fixed else plan.nearest_carrier(carrier)
         trial = CaptureReceiver(plan, carrier)
         for _ in streams.run(trial, streams.sliced(line.samples, plan.step * plan.decimation)):
             if "not_psk" in trial.mismatches:  # FSK has many lines, and each is slow to try.
                 return None
         return trial if trial.has_data and trial.is_convincing else None
+
+
+def is_clearer(rival: CaptureReceiver, best: CaptureReceiver) -> bool:
+    """Tell whether to give up one reading of a signal for another.
+
+    GMSK is nearly OQPSK at half its rate. Only GMSK passes the FSK receiver's test of the envelope.
+    """
+    if rival.plan.demodulator.gives_llrs and _may_be_fsk(best):
+        return 2 * CLEARER * rival.gamma > best.gamma
+    if best.plan.demodulator.gives_llrs and _may_be_fsk(rival):
+        return not is_clearer(best, rival)
+    return rival.gamma > CLEARER * best.gamma
+
+
+def _merit(trial: CaptureReceiver) -> float:
+    """FM audio has no scale, and reads 3 dB better at twice its rate, where it may also fit."""
+    return trial.gamma / (trial.baud**2 if trial.plan.demodulator.takes_fm_audio else 1)
+
+
+def _may_be_fsk(trial: CaptureReceiver) -> bool:
+    return trial.plan.demodulator.resembles_fsk
 
 
 def _segments(chunks: Iterable[Symbols], length: int) -> Iterator[Symbols]:

@@ -15,7 +15,7 @@ from ..estimation import models
 from ..estimation.channel import Impairment
 from ..estimation.pipeline import Estimate, RailFit, Results
 from ..estimation.settings import Settings
-from ..estimation.windowing import Group, Windower
+from ..estimation.windowing import DiscriminatorWatch, Group, Windower
 from ..methods import auto, paper
 from ..receivers.verdicts import Verdicts
 from ..theory import confidence
@@ -128,6 +128,8 @@ class Bursts:
     locked: NDArray[np.bool_]
     flags: NDArray[np.int64]
     is_band_cut: bool = False
+    #: From a sequence detector: each one's `ber`, `carrier` and `deviation`, which is 0 if unknown.
+    measured: dict[str, Floats] | None = None
 
     @property
     def unlocked(self) -> NDArray[np.bool_]:
@@ -160,7 +162,7 @@ class BurstFinder:
 
     def __init__(self, settings: Settings, verdicts: Verdicts) -> None:
         self._settings, self._verdicts, self._windower = settings, verdicts, Windower(settings)
-        self._stretches = array("d")
+        self._stretches, self.discriminator = array("d"), DiscriminatorWatch()
         self._runs = Runs(self._close)
         #: For each Impairment, the symbols that have it.
         self.impaired = np.zeros(len(_BITS))
@@ -180,8 +182,9 @@ class BurstFinder:
         return groups + self._added(windower.feed(symbols[fed:], last))
 
     def _added(self, groups: list[Group]) -> list[Group]:
-        if not (groups := [*map(self._verdicts.applied_to, groups)]):
+        if not groups:
             return groups
+        groups = [self.discriminator.applied_to(self._verdicts.applied_to(g)) for g in groups]
         results = Results.joined([group.results for group in groups])
         lengths = np.concatenate([group.lengths for group in groups])
         starts = groups[0].offset + lengths.cumsum() - lengths

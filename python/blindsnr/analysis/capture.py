@@ -6,7 +6,7 @@ from array import array
 
 import numpy as np
 
-from ..core.array_types import Floats, Symbols
+from ..core.array_types import Floats, Indices, Symbols
 from ..equalizer import Tally
 from ..estimation import fit
 from ..estimation.settings import Settings
@@ -75,6 +75,9 @@ class CaptureReceiver:
             self._sum_of_bauds += segment.baud
 
         windows = quality.windows_in(segment.bursts, len(segment.symbols))
+        if figures := segment.verdict.figures:
+            self._note_measured(segment, figures.gamma, windows)
+            return
         modulation = self.plan.demodulator.symbol_modulation
         gamma, has_data, _ = quality.of(segment.unequalized[windows], modulation)
         if gamma.any() or segment.baud:
@@ -89,6 +92,13 @@ class CaptureReceiver:
             self.clearest, self.best_windows = segment, windows[is_best]
             self.gamma, self._peak_gamma = float(gamma[is_best].mean()), gamma.max()
 
+    def _note_measured(self, segment: ReceivedSegment, gamma: float, windows: Indices) -> None:
+        count = np.count_nonzero(segment.symbols)
+        self._poll.add(segment.verdict, count * min(gamma, _SURE))
+        has_data = quality.of(segment.symbols[windows], "bpsk").has_data
+        if (has_data, gamma) > (self.has_data, self.gamma):
+            self.has_data, self.gamma, self.clearest = has_data, gamma, segment
+
     @property
     def carrier(self) -> float | None:
         """In Hz, where the signal is clearest."""
@@ -97,7 +107,11 @@ class CaptureReceiver:
     @property
     def equalized(self) -> Tally | None:
         """What the receiver's equalizer did, if it is on."""
-        return self._receiver.equalizer.tally if self.plan.equalize else None
+        return (
+            self._receiver.equalizer.tally
+            if self.plan.equalize and not self.plan.demodulator.gives_llrs
+            else None
+        )
 
     @property
     def baud(self) -> float:
@@ -119,6 +133,8 @@ class CaptureReceiver:
         """Whether its best symbols are those of its modulation, as a guess at the rate needs."""
         if not (self.is_locked and self.gamma and self.clearest):
             return False
+        if self.plan.demodulator.gives_llrs:  # It has tested them itself.
+            return True
         settings = Settings(modulation=self.plan.demodulator.symbol_modulation)
         estimate = fit(self.clearest.unequalized[self.best_windows], settings)[0]
         is_sound = estimate.trusted | (estimate.gamma > _OPEN_EYE)

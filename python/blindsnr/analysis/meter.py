@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import theory
 from ..core.array_types import Symbols
 from ..core.streams import Buffer
+from ..dsp.ridges import Span
 from ..estimation import channel
 from ..estimation.settings import Settings
-from ..receivers.verdicts import Verdict, Verdicts
+from ..receivers.verdicts import Figures, Verdict, Verdicts
 from .bursts import SHORT, BurstFinder, Bursts
 from .sampling import Sampling
 
@@ -28,7 +31,8 @@ _FAINTEST_RECEIVED_DB = -2
 _HINTS = {
     "no_clock": "no symbol clock: check the baud rate and the modulation",
     "no_carrier": "no carrier: check the baud rate and the modulation",
-    "not_psk": "this looks like FSK",
+    "not_psk": "this looks like FSK: choose the modulation fsk",
+    "not_fsk": "this is not FSK: check the modulation",
     "manchester": "Manchester coding: double the baud rate",
     "slips": "the phase slips: the carrier is too weak or too unsteady",
     "modulation": "check the modulation",
@@ -87,7 +91,9 @@ class Meter:
         #: The symbols that a reading pools, unless more than that are new.
         self.span = int(np.clip(baud, _FEWEST, _MOST))
         self._symbols, self._verdicts = Buffer(), Verdicts()
-        self._first_new = 0
+        self._first_new, self._is_measured = 0, False
+        #: What a sequence detector gave for the last reading, if it had a signal.
+        self.figures: Figures | None = None
 
     @property
     def newest(self) -> Symbols:
@@ -105,6 +111,10 @@ class Meter:
         buffer.forget(min(buffer.end - self.span, first_new - SHORT))
         self._verdicts.forget(buffer.start)
         symbols, self._first_new = buffer[buffer.start : buffer.end], buffer.end
+        spans = [*self._verdicts.spans(buffer.start, buffer.end)]
+        self._is_measured |= any(verdict.figures for *_, verdict in spans)
+        if self._is_measured:
+            return self._as_measured(spans, first_new)
         finder = BurstFinder(self._settings, self._verdicts)
         finder.feed(symbols, buffer.start, last=True)
         bursts = finder.finish(len(symbols))
@@ -123,6 +133,23 @@ class Meter:
         carrier = None if bursts.unlocked[burst] else verdict.carrier
         # That the receiver has no carrier is the last resort, since the symbols may show why.
         return Reading(float(bursts.estimate.snr_db[burst]), carrier, doubts or verdict.doubts)
+
+    def _as_measured(self, spans: list[tuple[int, int, Verdict]], first_new: int) -> Reading:
+        """Take a sequence detector's figures, for the burst that has most of the new symbols."""
+        bursts = (
+            [*run]
+            for has_signal, run in groupby(spans, lambda span: bool(span[2].figures))
+            if has_signal
+        )
+        extents = (Span(burst[0][0], burst[-1][1]) for burst in bursts)
+        start, end = max(
+            extents, key=lambda span: span.end - max(span.start, first_new), default=Span(0, 0)
+        )
+        verdict = self._verdicts.over(int(start), int(end)) if end > first_new else None
+        self.figures = verdict.figures if verdict else None
+        if not (verdict and self.figures):
+            return Reading()
+        return Reading(float(theory.to_db(self.figures.gamma)), verdict.carrier, verdict.doubts)
 
 
 def _current(bursts: Bursts, first_new: int, end: int, least_db: float) -> int | None:

@@ -15,10 +15,12 @@ from ..estimation import estimate
 from ..receivers import Plan, ReceivedSegment, receive
 from ..receivers.verdicts import SLIPS
 from . import spectrum
-from .baud_search import CLEARER
+from .baud_search import CLEARER, is_clearer
 from .capture import CaptureReceiver
 
-ADVICE = "It may be FSK, or too weak. Check --samp-rate and --modulation."
+ADVICE = (
+    "It may be too weak, or AFSK on an FM carrier, which needs --subcarrier. Check --samp-rate."
+)
 ELSEWHERE = "Leave out --carrier. Any --span must reach it too."
 _NO_CLOCK = Finding(
     "not_psk", "there is a carrier, but no symbol clock at any rate, so this is not PSK. " + ADVICE
@@ -45,13 +47,15 @@ def findings(received: CaptureReceiver, search: SecondPass, iq_format: str | Non
     if iq_format and _is_iq(received, best, search):
         return [complex_as_real(iq_format)]
     if best and best is not received:
-        is_better = not received.is_locked or best.gamma > CLEARER * received.gamma
+        is_better = not received.is_locked or is_clearer(best, received)
         if is_better and (finding := _other_settings(received, best)):
             return [finding]
     plan, clearest = received.plan, received.clearest
     if received.mismatches:
         mismatch = plan.demodulator.finding(received.mismatches[0], plan.baud)
         return [*filter(None, (mismatch, clearest and _any_other_signal(plan, clearest)))]
+    if received.is_locked and plan.demodulator.gives_llrs:
+        return []
     if received.is_locked and clearest:
         cut_band = spectrum.cut_band(clearest.carrier or 0, plan)
         warnings = received.neighbours.finding(), cut_band, _pulse(received, clearest)
@@ -62,7 +66,7 @@ def findings(received: CaptureReceiver, search: SecondPass, iq_format: str | Non
     if best := best or search(anywhere=True):
         message += f" there, but one lies near {best.carrier:.0f} Hz. {ELSEWHERE}"
     else:
-        message += ", and no PSK of any other. " + ADVICE
+        message += ", and no PSK or FSK of any other. " + ADVICE
     return [Finding("no_carrier", message)]
 
 
@@ -83,6 +87,8 @@ def _is_iq(received: CaptureReceiver, best: CaptureReceiver | None, search: Seco
     """Read as real, I and Q can pass for a signal at half their baud rate, and so the reverse."""
     if best is None or best.clearest is None:
         return search(as_iq=True) is not None
+    if best.plan.demodulator.gives_llrs:
+        return False
     samples = best.clearest.samples[best.clearest.start % 2 :]
     iq_plan = replace(best.plan, baud=2 * best.baud, real=False)
     as_iq = CaptureReceiver.over(_paired(samples), iq_plan, None)
@@ -101,21 +107,21 @@ def _is_iq(received: CaptureReceiver, best: CaptureReceiver | None, search: Seco
 def _other_settings(received: CaptureReceiver, best: CaptureReceiver) -> Finding | None:
     modulation, rate = best.plan.modulation, best.baud / received.plan.baud
     is_other_rate = abs(rate - 1) > TOLERANCE
-    may_be_fsk = "not_psk" in received.mismatches or abs(2 * rate - 1) < TOLERANCE
-    if is_other_rate and may_be_fsk and best.plan.demodulator.resembles_fsk:
-        code, message = best.plan.demodulator.finding("not_psk", best.baud)
-        remedy = f"--baud {best.baud:.5g} --modulation {modulation}"
-        return Finding(code, f"{message} If it is {modulation.upper()}, pass {remedy}.")
     flags = {}
     if is_other_rate:
         flags["baud"] = f"{best.baud:.5g}"
     if modulation != received.plan.modulation:
         flags["modulation"] = modulation
+    if best.plan.subcarrier and not received.plan.subcarrier:
+        flags["subcarrier"] = f"{best.carrier:.0f}"
     if not flags:
         return None
     remedy = " ".join(f"--{name} {value}" for name, value in flags.items())
     what = f"{modulation.upper()} at {best.baud:.5g} baud"
-    return Finding(next(iter(flags)), f"the signal is {what}: pass {remedy}.")
+    is_not_psk = best.plan.demodulator.gives_llrs and "modulation" in flags
+    return Finding(
+        "not_psk" if is_not_psk else next(iter(flags)), f"the signal is {what}: pass {remedy}."
+    )
 
 
 def _any_other_signal(plan: Plan, clearest: ReceivedSegment) -> Finding | None:

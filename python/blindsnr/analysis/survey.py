@@ -15,7 +15,7 @@ from ..equalizer import InterferenceWatch
 from ..estimation import erasure_notice
 from ..estimation.channel import DESCRIPTIONS, HARD_DECISIONS, Impairment
 from ..estimation.settings import Settings
-from ..estimation.windowing import Group, Windower
+from ..estimation.windowing import DiscriminatorWatch, Group, Windower
 from ..receivers.verdicts import Verdicts
 from . import modulation
 from .bursts import COMMON, BurstFinder, Bursts
@@ -53,7 +53,7 @@ _CORRELATED = (
     "neighbouring samples are correlated, so this looks like a raw or oversampled capture, and the "
     "figures do not hold. Pass --baud with its symbol rate, to run the receiver on it.",
     "neighbouring symbols are correlated, so the figures do not hold. This is not PSK at that baud "
-    "rate, and may be AFSK; or its data has long runs.",
+    "rate, and may be AFSK, which needs --subcarrier; or its data has long runs.",
 )
 _OR_AN_ECHO = " If it does have one sample a symbol, it has a strong echo: pass --equalize."
 _INTERLEAVED = (
@@ -154,6 +154,12 @@ class Survey:
             bursts.trusted[:] = False
         else:
             findings = [*self._impairments(bursts, advisor)]
+            if self._finder.discriminator.has_fired:
+                remedy = "For FSK, pass the I and Q or the audio, with --baud and --modulation fsk."
+                findings = [finding for finding in findings if finding.code != "misfit"]
+                findings.append(
+                    Finding("discriminator", f"{DiscriminatorWatch.DESCRIPTION} {remedy}")
+                )
             if self._interference.gain_db and advisor.could_equalize:
                 advice = f"{self._interference.description} Pass --equalize."
                 findings.append(Finding("interference", advice))

@@ -7,13 +7,14 @@ from .meter import meter_c, meter_f
 from .metrics import symbol_metrics
 from .pdu import llr_pdu
 from .probe import probe_c, probe_f
-from .receivers import bpsk_receiver, receiver
+from .receivers import bpsk_receiver, fsk_receiver, receiver
 from .sync import sync_c, sync_f
 
 __all__ = [
     "bpsk_receiver",
     "equalizer_cc",
     "equalizer_ff",
+    "fsk_receiver",
     "grc_accepts",
     "llr_cb",
     "llr_cf",

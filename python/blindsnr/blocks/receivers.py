@@ -1,4 +1,4 @@
-"""Raw samples in, locked symbols out: receiver and bpsk_receiver."""
+"""Raw samples in, locked symbols or LLRs out: receiver, bpsk_receiver and fsk_receiver."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from .state import set_or_log
 
 
 class _ReceiverCore(HoldingBlock):
-    def __init__(self, name: str, plan: Plan, carrier: float | None) -> None:
+    def __init__(self, name: str, plan: Plan, carrier: float | None, out_type: type) -> None:
         self.plan, self.carrier = plan, plan.checked_carrier(carrier)
-        super().__init__(name, np.float32 if plan.real else np.complex64, np.complex64)
+        super().__init__(name, np.float32 if plan.real else np.complex64, out_type)
         self._begin_stream()
 
     def _begin_stream(self) -> None:
@@ -39,51 +39,19 @@ class _ReceiverCore(HoldingBlock):
         )
 
     def _give_segment(self, segment: ReceivedSegment) -> None:
-        for index, key, value in verdict_tags.of(segment):
+        for index, key, value in verdict_tags.of(segment, self.plan.demodulator.gives_llrs):
             self.backlog.add_tag(self._given + index, key, value)
         ends = segment.times + self.plan.samp_rate / self.plan.baud / 2
         self._given_until = float(ends[-1])
         tags = self._tags.take_before(self._given_until)
         self._pass_on(tags, lambda place: self._given + int(ends.searchsorted(place, "right")))
-        self._give(segment.symbols)
+        self._give(segment.symbols.real if self.out_type == np.float32 else segment.symbols)
 
 
-@with_shared_parameters
-class receiver(Shell):
-    """Recover the symbols of a raw PSK signal.
-
-    The output is what `blindsnr.receive` returns: one complex value a symbol, near unit amplitude.
-
-    Parameters
-    ----------
-    {samp_rate, baud}
-    modulation : str
-        bpsk, qpsk or oqpsk.
-    {rolloff, carrier, real}
-    max_delay : int or None
-        The most later symbols that a symbol waits for. None is about 0.9 s of them.
-    {equalize, span}
-    """
-
+class _ReceiverShell(Shell):
     #: The seconds by which the symbols lie late in the output. The first is that of time 0.
     delay = 0.0
     _core: _ReceiverCore
-
-    def __init__(
-        self,
-        samp_rate: float,
-        baud: float,
-        modulation: str = "bpsk",
-        rolloff: float = 0.35,
-        carrier: float | None = None,
-        real: bool = False,
-        max_delay: int | None = None,
-        *,
-        equalize: bool = True,
-        span: float | None = None,
-    ) -> None:
-        plan = Plan(samp_rate, baud, modulation, rolloff, real, max_delay, equalize, span)
-        super().__init__(_ReceiverCore(type(self).__name__, plan, carrier))
 
     def max_delay(self) -> int:
         """In symbols."""
@@ -101,6 +69,40 @@ class receiver(Shell):
     def try_set(self, name: str, value: Any) -> bool:
         """As `set_NAME(value)`, but a bad value is logged, and the old one kept."""
         return set_or_log(self, name, value, self._core.log, getattr(self, name))
+
+
+@with_shared_parameters
+class receiver(_ReceiverShell):
+    """Recover the symbols of a raw PSK signal.
+
+    The output is what `blindsnr.receive` returns: one complex value a symbol, near unit amplitude.
+
+    Parameters
+    ----------
+    {samp_rate, baud}
+    modulation : str
+        bpsk, qpsk or oqpsk. With fsk, I holds what `fsk_receiver` gives.
+    {rolloff, carrier, real}
+    max_delay : int or None
+        The most later symbols that a symbol waits for. None is about 0.9 s of them.
+    {equalize, span}
+    """
+
+    def __init__(
+        self,
+        samp_rate: float,
+        baud: float,
+        modulation: str = "bpsk",
+        rolloff: float = 0.35,
+        carrier: float | None = None,
+        real: bool = False,
+        max_delay: int | None = None,
+        *,
+        equalize: bool = True,
+        span: float | None = None,
+    ) -> None:
+        plan = Plan(samp_rate, baud, modulation, rolloff, real, max_delay, equalize, span)
+        super().__init__(_ReceiverCore(type(self).__name__, plan, carrier, np.complex64))
 
 
 @with_shared_parameters
@@ -129,3 +131,46 @@ class bpsk_receiver(receiver):
         super().__init__(
             samp_rate, baud, "bpsk", rolloff, carrier, real, equalize=equalize, span=span
         )
+
+
+@with_shared_parameters
+class fsk_receiver(_ReceiverShell):
+    """Detect raw binary FSK, GMSK or AFSK, and tag each burst with its figures.
+
+    The output is what `blindsnr.receive_fsk` returns: one LLR a symbol, as a float.
+
+    Parameters
+    ----------
+    {samp_rate, baud, deviation, carrier, subcarrier}
+    real : bool
+        The input is an FM receiver's audio, and not I and Q.
+    max_delay : int or None
+        The most later symbols that a symbol waits for. None is about 0.9 s of them.
+    {span}
+    """
+
+    def __init__(
+        self,
+        samp_rate: float,
+        baud: float,
+        deviation: float | None = None,
+        carrier: float | None = None,
+        subcarrier: float | None = None,
+        real: bool = False,
+        *,
+        max_delay: int | None = None,
+        span: float | None = None,
+    ) -> None:
+        plan = Plan(
+            samp_rate,
+            baud,
+            "fsk",
+            Plan.rolloff,
+            real,
+            max_delay,
+            False,
+            span,
+            deviation,
+            subcarrier,
+        )
+        super().__init__(_ReceiverCore(type(self).__name__, plan, carrier, np.float32))

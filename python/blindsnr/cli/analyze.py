@@ -6,7 +6,7 @@ import argparse
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -16,15 +16,15 @@ from .. import recordings
 from ..analysis import raw_findings
 from ..analysis.baud_search import BaudSearch
 from ..analysis.capture import CaptureReceiver
+from ..analysis.measured import MeasuredSurvey
 from ..analysis.survey import Advisor, Survey
 from ..core import streams
 from ..core.array_types import Symbols
 from ..core.errors import Finding, UserError, blaming
-from ..estimation.windowing import Group
 from ..receivers import DEMODULATORS
 from ..recordings import Capture, Options
 from . import inputs
-from .outputs import Outputs, WindowCsv
+from .outputs import LlrFile, Outputs, WindowCsv
 from .plot import CapturePlot
 from .summary import MISREADINGS, Summary
 from .terminal import Progress
@@ -68,17 +68,21 @@ def _surveyed(
 ) -> Summary:
     """One pass over the symbols, which also writes the outputs."""
     settings = inputs.settings(arguments, receiver.plan if receiver else None)
-    sinks: list[Callable[[Group], None]] = []
+    writers: list[LlrFile | WindowCsv | CapturePlot] = []
     if arguments.llr:
-        llr_file = outputs.open(arguments.llr)
-        sinks.append(lambda group: llr_file.write(group.llr().tobytes()))
+        writers.append(LlrFile(outputs.open(arguments.llr)))
     if arguments.csv:
-        sinks.append(WindowCsv(outputs.open(arguments.csv)).add)
+        writers.append(WindowCsv(outputs.open(arguments.csv)))
     if arguments.plot:
         plot, plot_file = CapturePlot(settings), outputs.open(arguments.plot)
-        sinks.append(plot.add)
+        writers.append(plot)
 
-    survey = Survey(settings, sinks, receiver.verdicts if receiver else None)
+    survey: Survey | MeasuredSurvey
+    if receiver and receiver.plan.demodulator.gives_llrs:
+        survey = MeasuredSurvey([each.add_measured for each in writers], receiver.verdicts)
+    else:
+        verdicts = receiver.verdicts if receiver else None
+        survey = Survey(settings, [each.add for each in writers], verdicts)
     chunks, equalizer = capture.chunks, None
     if not receiver:
         counted = progress.counted("estimating", chunks, capture.count)
@@ -118,7 +122,7 @@ def _open_symbols(
         if arguments.baud is not None:
             yield _RawCapture(arguments, options, stack, progress).received()
             return
-        inputs.refuse_receiver_options(arguments, "samp_rate", "carrier", "span", "rolloff")
+        inputs.refuse_receiver_options(arguments, "samp_rate")
         yield stack.enter_context(recordings.open_capture(arguments.file, options)), None
 
 
@@ -182,11 +186,11 @@ class _RawCapture:
         if best and self._asked.accepts(best):
             return best
         self._refuse_iq(iq_format)
-        first, *others = map(str.upper, DEMODULATORS)
-        cause = f"no {first} was found at any symbol rate, nor {' or '.join(others)}. "
+        first, *others, last = map(str.upper, DEMODULATORS)
+        cause = f"no {first} was found at any symbol rate, nor {', '.join(others)} or {last}. "
         cause += raw_findings.ADVICE
         if not best and (elsewhere := self._search(anywhere=True)):
-            cause = f"no PSK was found there, but some lies near {elsewhere.carrier:.0f} Hz. "
+            cause = f"no signal was found there, but one lies near {elsewhere.carrier:.0f} Hz. "
             cause += raw_findings.ELSEWHERE
         if best:
             cause = f"the signal is {best.plan.modulation.upper()} at {best.baud:.5g} baud"

@@ -18,6 +18,8 @@ from ..receivers import DEMODULATORS, Plan, received_as
 
 #: What the receiver sees in a differential modulation, or one with other labels.
 _COHERENT = {"qpsk:dvbs2": "qpsk", "dbpsk": "bpsk", "dqpsk": "qpsk"}
+#: Either of these options implies --modulation fsk.
+_OF_FSK = "deviation", "subcarrier"
 
 
 def _modulations() -> list[str]:
@@ -67,6 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser, has_window: bool = False) -> 
     add("--carrier", metavar="HZ", type=float, help="default: search for it")
     add("--span", metavar="HZ", type=float, help="the carrier is within this of --carrier, or of 0")
     add("--rolloff", metavar="A", type=float, help="default: 0.35")
+    add("--deviation", metavar="HZ", type=float, help="of FSK (default: find it)")
+    add("--subcarrier", metavar="HZ", type=float, help="for AFSK: midway between its audio tones")
 
     add = parser.add_argument_group("estimation").add_argument
     add("--method", type=str.lower, choices=METHODS, default="auto", help="default: auto")
@@ -103,12 +107,12 @@ def options(arguments: argparse.Namespace, is_live: bool = False) -> recordings.
 
 
 def refuse_receiver_options(arguments: argparse.Namespace, *flags: str) -> None:
-    """With no --baud, raise an error for a modulation that needs it, or for any of these flags."""
+    """With no --baud, raise an error for a modulation or a flag that needs it, or for these."""
     if (name := arguments.modulation) and (symbols := received_as(name)) != name:
         raise UserError(
             f"{name} is for a raw capture, and needs --baud. Its symbols are {symbols}."
         )
-    for flag in flags:
+    for flag in *flags, "carrier", "span", "rolloff", *_OF_FSK:
         if getattr(arguments, flag) is not None:
             raise UserError(f"--{flag.replace('_', '-')} is for a raw capture, and needs --baud")
 
@@ -118,7 +122,15 @@ class ReceiverOptions:
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments, self.carrier = arguments, arguments.carrier
-        self.modulation = _COHERENT.get(arguments.modulation, arguments.modulation or "bpsk")
+        self._of_fsk = {
+            name: checks.positive(f"--{name}", hertz)
+            for name in _OF_FSK
+            if (hertz := getattr(arguments, name)) is not None
+        }
+        self._named = arguments.modulation or ("fsk" if self._of_fsk else None)
+        self.modulation = _COHERENT.get(arguments.modulation, self._named or "bpsk")
+        if self._of_fsk and self.modulation != "fsk":
+            raise UserError(f"--{next(iter(self._of_fsk))} is for --modulation fsk")
         if self.modulation not in DEMODULATORS:
             raise UserError(f"--baud receives {receivable('and')}, and not {self.modulation}")
         #: None if it must be searched for.
@@ -130,11 +142,13 @@ class ReceiverOptions:
     def search(self, samp_rate: float) -> BaudSearch:
         """Return a search for every modulation, which prefers the one that was asked for."""
         modulations = (*dict.fromkeys([self.modulation, *DEMODULATORS]),)
-        return BaudSearch(samp_rate, modulations, self._rolloff, self.carrier, self._span)
+        return BaudSearch(
+            samp_rate, modulations, self._rolloff, self.carrier, self._span, **self._of_fsk
+        )
 
     def accepts(self, trial: CaptureReceiver) -> bool:
         """Tell whether to go on with a search's result. A modulation that was named is binding."""
-        return self._arguments.modulation is None or trial.plan.modulation == self.modulation
+        return self._named is None or trial.plan.modulation == self.modulation
 
     def plan(self, samp_rate: float, samples: Symbols, trial: CaptureReceiver | None) -> Plan:
         """Return the plan for such samples, at the rate that was given or else a trial's."""
@@ -142,6 +156,9 @@ class ReceiverOptions:
             (trial.baud, trial.plan.modulation) if trial else (self.baud, self.modulation)
         )
         is_real, equalize = samples.dtype.kind != "c", self._arguments.equalize is not False
+        subcarrier = self._of_fsk.get("subcarrier")
+        if trial and trial.plan.subcarrier and not subcarrier:
+            subcarrier = trial.carrier
         return Plan(
             samp_rate,
             baud or 0,
@@ -150,6 +167,8 @@ class ReceiverOptions:
             is_real,
             equalize=equalize,
             span=self._span,
+            deviation=self._of_fsk.get("deviation"),
+            subcarrier=subcarrier,
         )
 
 

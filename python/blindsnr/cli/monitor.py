@@ -24,7 +24,7 @@ from ..core.array_types import Floats, Symbols
 from ..core.errors import Finding, UserError
 from ..dsp.clock import TOLERANCE
 from ..receivers import Receiver
-from ..receivers.verdicts import Verdict
+from ..receivers.verdicts import Figures, Verdict
 from . import inputs
 from .terminal import Interruption, note
 
@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Print the SNR of a live signal each second."""
     if arguments.baud is None:
-        inputs.refuse_receiver_options(arguments, "carrier", "span", "rolloff")
+        inputs.refuse_receiver_options(arguments)
     else:
         inputs.ReceiverOptions(arguments)  # A silent pipe must not hold up the error.
     options = inputs.options(arguments, is_live=True)
@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
         samp_rate, tally = inputs.samp_rate(arguments, capture, least), _Tally()
         misreadings: tuple[str, ...] = ()
         readings = _of_symbols if arguments.baud is None else _of_samples
-        for end, reading in readings(arguments, stop.ending(capture.chunks), samp_rate):
+        for end, reading, figures in readings(arguments, stop.ending(capture.chunks), samp_rate):
             # The wrong sign convention for bytes still gives a signal, but a weaker one.
             misreadings += tuple(f.code for f in capture.findings if f.code == "sample_type")
             _print_and_clear(capture.findings)
@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
                 reading = reading._replace(doubts=misreadings + reading.doubts)
             if not (arguments.json or tally.seconds):
                 print(_HEADER)
-            second = Second(end, reading)
+            second = Second(end, reading, figures)
             print(_as_json(second) if arguments.json else _as_text(second), flush=True)
             tally.add(second)
         _print_and_clear(capture.findings)
@@ -89,7 +89,15 @@ def _print_and_clear(findings: list[Finding]) -> None:
 
 
 def _as_json(second: Second) -> str:
-    end, reading = second
+    end, reading, figures = second
+    measured = (
+        {
+            "ber": float(f"{figures.ber:.4g}"),
+            "deviation": figures.deviation and round(figures.deviation, 1),
+        }
+        if figures
+        else {}
+    )
     return json.dumps(
         {
             "time_s": round(float(end), 3),
@@ -98,12 +106,13 @@ def _as_json(second: Second) -> str:
             "trusted": reading.trusted,
             "carrier": reading.carrier and round(reading.carrier, 1),
             "doubts": reading.doubts,
+            **measured,
         }
     )
 
 
 def _as_text(second: Second) -> str:
-    end, reading = second
+    end, reading, _ = second
     line = f"{_clock(end):>8}{reading.headline:>13}"
     if not reading.present:
         return line
@@ -139,7 +148,7 @@ class _Tally:
     peak_time: float = 0
 
     def add(self, second: Second) -> None:
-        end, reading = second
+        end, reading, _ = second
         self.seconds += 1
         self.present += reading.present
         if reading.snr_db is not None and reading.trusted:
@@ -165,6 +174,7 @@ class Second(NamedTuple):
 
     end: float
     reading: Reading
+    figures: Figures | None = None  # Those of a sequence detector.
 
 
 #: Some symbols, the time of each in seconds, and any receiver's verdicts by their index.
@@ -226,13 +236,13 @@ def _at_found_rates(
     while True:
         start = reported
         lines = (Second(k + len(each) / samp_rate, Reading()) for k, each in enumerate(source()))
-        for end, reading in _received(arguments, source(), samp_rate, trial) if trial else lines:
-            line = Second(start + end, reading)
+        for since_start in _received(arguments, source(), samp_rate, trial) if trial else lines:
+            line = since_start._replace(end=start + since_start.end)
             if trial and reported == start:  # This is the second in which the rate was found.
                 checked = line
             elif unreported and _needs_a_check(line, checked):
                 checked, rival = line, asked.search(samp_rate).in_a_second(unreported[0])
-                if rival and asked.accepts(rival) and _is_better(rival, trial, reading):
+                if rival and asked.accepts(rival) and _is_better(rival, trial, line.reading):
                     note(f"found {rival.plan.modulation.upper()} at {rival.baud:.5g} baud")
                     trial = rival
                     break
@@ -266,10 +276,10 @@ def _readings(chunks: Iterable[_Timed], meter: Meter, baud: float) -> Iterator[S
         meter.add(symbols[:0], verdicts)
         while (cut := int(times.searchsorted(end))) < len(times):
             meter.add(symbols[:cut])
-            yield Second(end, meter.read())
+            yield Second(end, meter.read(), meter.figures)
             symbols, times, end = symbols[cut:], times[cut:], end + 1
         if len(times):
             meter.add(symbols)
             latest = times[-1] + 1 / baud
     if latest > end - 1 + _SHORTEST_TAIL:
-        yield Second(min(float(latest), end), meter.read())
+        yield Second(min(float(latest), end), meter.read(), meter.figures)

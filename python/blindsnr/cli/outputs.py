@@ -11,11 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.measured import Piece
 from ..core.errors import UserError, blaming
 from ..estimation.windowing import Group
 
 _FIELDS = ("snr_db", "llr_scale", "mu", "sigma", "ber", "mi", "q", "n", "present")
 _LATER = ("locked", "trusted", "phase", "mer_db")
+_HEADER = ("start", "end", *_FIELDS, "snr_low_db", "snr_high_db", *_LATER, "impairments")
 
 
 class Output:
@@ -104,13 +106,40 @@ class Outputs:
                 output.discard()
 
 
+class LlrFile:
+    """`--llr`: raw float32."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+
+    def add(self, group: Group) -> None:
+        """Write those of some windows."""
+        self._output.write(group.llr().tobytes())
+
+    def add_measured(self, piece: Piece) -> None:
+        """Write a sequence detector's."""
+        self._output.write(piece.llrs.tobytes())
+
+
 class WindowCsv:
     """`--csv`: a row for each window. A field that does not apply is left empty."""
 
     def __init__(self, output: Output) -> None:
         self._output = output
-        header = ("start", "end", *_FIELDS, "snr_low_db", "snr_high_db", *_LATER, "impairments")
-        output.write(",".join(header).encode() + b"\n")
+        output.write(",".join(_HEADER).encode() + b"\n")
+
+    def add_measured(self, piece: Piece) -> None:
+        """Write a row for some of a sequence detector's LLRs."""
+        start, llrs, (_, doubts, figures) = piece
+        row = {"start": start, "end": start + len(llrs), "n": len(llrs), "present": 0, "trusted": 0}
+        cells = {name: str(count) for name, count in row.items()}
+        if figures:
+            estimate = piece.estimate[0]
+            low, high = estimate.snr_interval()
+            numbers = {"snr_db": estimate.snr_db, "snr_low_db": low, "snr_high_db": high}
+            numbers |= {"ber": figures.ber, "present": 1, "trusted": int(not doubts)}
+            cells |= {name: f"{number:.7g}" for name, number in numbers.items()}
+        self._output.write(",".join(cells.get(name, "") for name in _HEADER).encode() + b"\n")
 
     def add(self, group: Group) -> None:
         """Write a row for each of these windows."""

@@ -5,13 +5,14 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..analysis.bursts import Bursts
-from ..core.array_types import Floats
+from ..analysis.measured import Piece
+from ..core.array_types import Floats, Symbols
 from ..core.errors import need, printable
 from ..estimation.settings import Settings
 from ..estimation.windowing import Group
@@ -45,7 +46,7 @@ class CapturePlot:
     def __init__(self, settings: Settings) -> None:
         self._figure = new_figure(10, 8)
         self._settings = settings
-        self._is_complex = False
+        self._is_complex, self._quantity = False, "sample"
         self._stride = 1
         self._parts: list[Floats] = []
         self._count = 0
@@ -53,17 +54,25 @@ class CapturePlot:
     def add(self, group: Group) -> None:
         """Keep an evenly spaced selection of these symbols, with their windows' estimates."""
         e = group.estimate
-        kept = np.arange(-group.offset % self._stride, group.symbol_count, self._stride)
+        fields = [e.mu, e.sigma, e.mu if e.q is None else e.q, e.snr_db, *e.snr_interval()]
+        samples = np.concatenate([run.symbols.ravel() for run in group.runs])
+        self._keep(group.offset, samples, group.lengths, np.transpose(fields))
+
+    def add_measured(self, piece: Piece) -> None:
+        """Do the same with a sequence detector's LLRs, which have no fitted density."""
+        fields, self._quantity = np.full((1, 6), np.nan), "LLR"
+        if piece.verdict.figures:
+            fields[0, 3:] = np.ravel([piece.estimate.snr_db, *piece.estimate.snr_interval()])
+        self._keep(piece.start, piece.llrs, [len(piece.llrs)], fields)
+
+    def _keep(self, offset: int, samples: Symbols, lengths: Sequence[int], fields: Floats) -> None:
+        kept = np.arange(-offset % self._stride, len(samples), self._stride)
         if not len(kept):
             return
-        per_window = np.transpose(
-            [e.mu, e.sigma, e.mu if e.q is None else e.q, e.snr_db, *e.snr_interval()]
-        )
-        samples = np.concatenate([run.symbols.ravel() for run in group.runs])[kept]
-        windows = np.cumsum(group.lengths).searchsorted(kept, "right")
+        samples, windows = samples[kept], np.cumsum(lengths).searchsorted(kept, "right")
         self._is_complex = samples.dtype.kind == "c"
         self._parts.append(
-            np.column_stack([group.offset + kept, samples.real, samples.imag, per_window[windows]])
+            np.column_stack([offset + kept, samples.real, samples.imag, fields[windows]])
         )
         self._count += len(kept)
         while self._count > MOST_POINTS:
@@ -87,7 +96,7 @@ class CapturePlot:
         times = time_of(at["offset"])
         top.plot(times, at["sample"], ".", markersize=1 if len(points) > 5000 else 3)
         reach = _reach(at["sample"])
-        top.set(ylabel="sample", ylim=(-reach, reach))
+        top.set(ylabel=self._quantity, ylim=(-reach, reach))
         top.margins(x=0)
 
         middle.fill_between(times, at["low"], at["high"], alpha=0.3, label="95% interval")
@@ -97,7 +106,8 @@ class CapturePlot:
         if not bursts.trusted.all():
             middle.hlines(*rows[:, ~bursts.trusted], "C3", ":", label="not trusted")
         middle.set(xlabel="seconds" if seconds else "symbol", ylabel="Es/N0 (dB)")
-        middle.set_ylim(snr_limits(at["snr_db"], at["low"], at["high"], rows[0]))
+        figures = np.array([at["snr_db"], at["low"], at["high"]])[:, np.isfinite(at["snr_db"])]
+        middle.set_ylim(snr_limits(figures[0], figures[1], figures[2], rows[0]))
         middle.legend(loc="upper left", ncol=4)
         middle.margins(x=0)
         middle.grid(alpha=0.3)
@@ -108,7 +118,7 @@ class CapturePlot:
             if inside.sum() >= 100:
                 subject, at = "headline burst", {name: row[inside] for name, row in at.items()}
         if len(at["sample"]) and "histogram" in panels:
-            _histogram(panels["histogram"], at, subject)
+            _histogram(panels["histogram"], at, subject, self._quantity)
         if len(at["sample"]) and "plane" in panels:
             _plane(panels["plane"], at, subject, self._settings)
         return png(self._figure)
@@ -144,7 +154,7 @@ def _plane(axes: Any, at: dict[str, Floats], subject: str, settings: Settings) -
     axes.set_title(subject, fontsize="medium")
 
 
-def _histogram(axes: Any, at: dict[str, Floats], subject: str) -> None:
+def _histogram(axes: Any, at: dict[str, Floats], subject: str, quantity: str) -> None:
     reach = _reach(at["sample"])
     bins = int(np.clip(2.5 * math.sqrt(len(at["sample"])), 20, 200))
     axes.hist(at["sample"], bins, range=(-reach, reach), density=True, alpha=0.5, label=subject)
@@ -155,6 +165,7 @@ def _histogram(axes: Any, at: dict[str, Floats], subject: str) -> None:
     sigma = np.maximum(at["sigma"][sampled, None], reach / 500)
     plus, minus = (np.exp(-(((y - x * mu) / sigma) ** 2) / 2) for x in (1, -1))
     density = (q * plus + (1 - q) * minus) / (sigma * math.sqrt(2 * math.pi))
-    axes.plot(y, density.mean(axis=0), "C3", label="fitted density")
-    axes.set(xlabel="sample", ylabel="density")
+    if np.isfinite(density).any():
+        axes.plot(y, density.mean(axis=0), "C3", label="fitted density")
+    axes.set(xlabel=quantity, ylabel="density")
     axes.legend()

@@ -22,7 +22,7 @@ from .terminal import note
 #: The most bursts and spurs that are listed for a person. JSON has them all.
 MOST_ROWS, MOST_SPURS = 50, 3
 #: With one of these the samples are not symbols, and a table of bursts would only mislead.
-MISREADINGS = ("oversampled", "complex_as_real", "sample_type", "not_psk", "baud")
+MISREADINGS = ("oversampled", "complex_as_real", "sample_type", "not_psk", "not_fsk", "baud")
 
 
 @dataclass
@@ -46,6 +46,12 @@ class Summary:
         """The receiver's, if its symbols go by another name; and else that of the symbols."""
         name = self.receiver.plan.modulation if self.receiver else self.settings.name
         return self.settings.name if received_as(name) == name else name
+
+    @property
+    def _figure_name(self) -> str:
+        plan = self.receiver.plan if self.receiver else None
+        is_of_audio = plan and (plan.subcarrier or plan.demodulator.takes_fm_audio)
+        return "Es/N0 of the audio" if is_of_audio else "Es/N0"
 
     def _tuning(self) -> dict[str, Any]:
         if not (receiver := self.receiver):
@@ -84,6 +90,12 @@ class Summary:
                 "trusted": bursts.trusted[chunk].tolist(),
                 "impairments": [*map(channel.impairment_names, flags)],
             }
+            if measured := bursts.measured:
+                columns["ber"] = [float(f"{ber:.4g}") for ber in measured["ber"][chunk]]
+                columns["carrier"] = measured["carrier"][chunk].round(1).tolist()
+                columns["deviation"] = [
+                    round(each, 1) or None for each in measured["deviation"][chunk].tolist()
+                ]
             if self.receiver:
                 for name in ("start", "end"):
                     seconds = self.receiver.seconds(np.array(columns[name]))
@@ -107,6 +119,7 @@ class Summary:
             **self._equalizer(),
             "present": bool(len(self.bursts.start)),
             **{name: main.get(name) for name in ("snr_db", "snr_interval", "ber")},
+            **({"deviation": main.get("deviation")} if self.bursts.measured else {}),
             "warnings": [finding._asdict() for finding in self.findings],
         }
         # The bursts go one at a time: a long capture may have a million.
@@ -124,6 +137,8 @@ class Summary:
                 if tuning.carrier is None
                 else f"carrier near {round(tuning.carrier)} Hz"
             )
+            if tuning.plan.demodulator.takes_fm_audio:
+                carrier = "from FM audio"
             print(
                 f"{name}: {self.symbols} symbols at {tuning.baud:.5g} baud, "
                 f"{carrier}, taken as {modulation}"
@@ -144,7 +159,7 @@ class Summary:
             (row,) = self._rows(main, main + 1)
             where = f", in burst {main + 1} of {count}" * (count > 1)
             print(
-                f"Es/N0 {row['snr_db']:.2f} dB (95% interval {_interval(row)}), "
+                f"{self._figure_name} {row['snr_db']:.2f} dB (95% interval {_interval(row)}), "
                 f"predicted BER {_ber(row)}{where}"
             )
         elif count or is_misread:
@@ -156,17 +171,22 @@ class Summary:
             )
         if is_misread:
             return
+        measured = self.bursts.measured
+        tones = ("carrier", "deviation") if measured and measured["deviation"].any() else ()
         if count:
             seconds = f"{'seconds':>20}" * bool(tuning)
             print(
                 f"\n{'burst':>5}{'start':>12}{'end':>12}{seconds}"
                 f"{'Es/N0 dB':>10}{'interval':>18}{'BER':>10}"
+                + "".join(f"{name + ' Hz':>14}" for name in tones)
             )
         for number, row in enumerate(self._rows(0, min(count, MOST_ROWS)), 1):
             seconds = "{start_s:.2f} to {end_s:.2f}".format(**row).rjust(20) if tuning else ""
             print(
                 f"{number:5}{row['start']:12}{row['end']:12}{seconds}{row['snr_db']:10.2f}"
-                f"{_interval(row):>18}{_ber(row):>10}{_remark(row)}"
+                f"{_interval(row):>18}{_ber(row):>10}"
+                + "".join(f"{row[name]:14.0f}" for name in tones)
+                + _remark(row)
             )
         if count > MOST_ROWS:
             print(f"... and {count - MOST_ROWS} more, which --json lists")

@@ -34,7 +34,7 @@ def forward_backward(
 
     backward, moves_back = np.ones_like(forward[0]), moves.transpose(0, 2, 1).copy()
     for likelihood in likelihoods[::-1]:
-        likelihood *= backward @ moves_back  # noqa: PLW2901
+        likelihood *= backward @ moves_back
         backward = likelihood[:, 0] + likelihood[:, 1]
         backward /= (backward[0] + backward[1]) @ ones
         backward += np.float32(LEAST_LIKELIHOOD)

@@ -14,9 +14,9 @@ from ..dsp.clock import Forecast
 from ..dsp.ridges import Ridge, Span
 from ..dsp.tones import Tone
 from . import bursts
-from .demodulator import Band, Demodulated
+from .demodulator import Band, Demodulated, Detected
 from .plan import Plan
-from .signal import CONSTANT, RUN, Signal
+from .signal import CONSTANT, RUN, DetectedSignal, Signal
 
 #: Above this constancy, a candidate with no clock is a tone. Above CONSTANT it is a tone even with
 #: a clock, which then belongs to a signal under the tone.
@@ -80,6 +80,11 @@ class Candidate(NamedTuple):
 def examined(plan: Plan, tuning: Tuning, forecast: Forecast, band: Band) -> Candidate:
     """Find a band's bursts and their carriers, demodulate them, and tell a signal from a tone."""
     demodulator = plan.demodulator
+    if demodulator.gives_llrs:
+        ridge = demodulator.acquire(band, tuning.is_held)
+        detected = demodulator.demodulate(band, ridge, forecast)
+        assert isinstance(detected, Detected)
+        return Candidate(tuning, band, forecast, ridge, DetectedSignal(band, detected, 1))
     spans = bursts.find(band, demodulator.bandwidth)
     coasted = demodulator.coast(band, forecast) if tuning.is_steady else None
     ridge, whole = coasted.ridge if coasted else demodulator.acquire(band, tuning.is_held), None

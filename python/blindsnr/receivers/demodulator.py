@@ -16,11 +16,22 @@ from ..core.array_types import Floats, Indices, Mask, Symbols
 from ..core.errors import Finding
 from ..dsp.clock import Forecast
 from ..dsp.rate_lines import LineFinder, in_envelope
-from ..dsp.ridges import Ridge
+from ..dsp.ridges import Ridge, Span
 from ..dsp.tones import Tone, subtracted
 
 #: How far from the centre of a band a demodulator must find the carrier.
 PULL_IN = 0.75
+
+
+class Setup(NamedTuple):
+    """What the user has said of the signal. Its frequencies alone are in Hz."""
+
+    samp_rate: float
+    baud: float
+    rolloff: float
+    is_real: bool
+    deviation: float | None
+    subcarrier: float | None
 
 
 class Excerpt(NamedTuple):
@@ -43,6 +54,16 @@ class Band(NamedTuple):
     drift: float  # The fastest that must be followed, in bauds a symbol.
     undecimated: Excerpt  # It has all that the input held.
     spurs: Sequence[Tone] = ()  # What has been subtracted from `samples`.
+    #: The times whose symbols the segment gives. The next one begins that much later.
+    step: Span = Span(0, 0)
+    #: The `Ridge.details` of the segment before.
+    before: Any = None
+
+    @property
+    def span(self) -> Span:
+        """The times from its first live sample to its last."""
+        before, after = int(self.is_live.argmax()), int(self.is_live[::-1].argmax())
+        return Span(before / self.sps, (len(self.is_live) - after) / self.sps)
 
     def is_live_at(self, time: float) -> bool:
         """Tell whether a time lies outside a silence."""
@@ -66,6 +87,24 @@ class Demodulated:
     reach: float = 0.5  # The furthest from its time that a symbol's samples lie.
 
 
+class MeasuredBurst(NamedTuple):
+    """What a sequence detector knows of a burst, and no estimator could tell from its LLRs."""
+
+    rows: slice  # Its place among the symbols.
+    gammas: Floats  # The Es/N0 at each of those.
+    deviation: float | None
+    doubts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Detected(Demodulated):
+    """Its symbols are LLRs, so the receiver does not level, equalize or rotate them."""
+
+    bursts: Sequence[MeasuredBurst] = ()
+    #: The mean powers in the band, of what the bursts explain and of what is left, in one baud.
+    powers: tuple[float, float] = 0, 1
+
+
 class Demodulator(Protocol):
     """A subclass gives `__init__`, `acquire` and `demodulate`, and keeps no state.
 
@@ -82,9 +121,17 @@ class Demodulator(Protocol):
     line_finders: Sequence[LineFinder] = (in_envelope,)
     #: Whether FSK at twice its baud rate passes for it.
     resembles_fsk: bool = False
+    #: The decimator leaves at least so many samples a symbol, to hold a carrier that is unknown.
+    least_sps: float = 6
+    #: Where the signal lies, if that is known and so there is no search.
+    fixed_carrier: float | None = None
+    #: Whether its input has been through an FM receiver, which leaves no spur to remove.
+    takes_fm_audio: bool = False
+    #: Whether it is a sequence detector, which places its own bursts and returns `Detected`.
+    gives_llrs: bool = False
 
-    def __init__(self, rolloff: float) -> None:
-        """Take the user's setting for the pulse."""
+    def __init__(self, setup: Setup) -> None:
+        """Take the user's settings, and raise ValueError for any that cannot be met."""
 
     def coast(self, band: Band, forecast: Forecast) -> Demodulated | None:
         """After a ridge that `is_steady`, demodulate with no search; or return None if it moved."""

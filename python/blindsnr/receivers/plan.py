@@ -10,14 +10,15 @@ from typing import Any
 
 from ..core import checks
 from ..dsp.mixing import GRAIN
-from . import psk
-from .demodulator import Demodulator
+from . import fsk, psk
+from .demodulator import Demodulator, Setup
 
 #: The demodulator of each modulation. A line here gives the block and the commands another.
 DEMODULATORS: dict[str, type[Demodulator]] = {
     "bpsk": psk.Bpsk,
     "qpsk": psk.Qpsk,
     "oqpsk": psk.Oqpsk,
+    "fsk": fsk.Fsk,
 }
 #: The fastest drift that is followed, in Hz/s: 437 MHz from overhead, 400 km up.
 DRIFT = 210
@@ -34,8 +35,7 @@ _LEAST_SECONDS = 0.05
 _MOST_OVERLAP = 1792
 #: The narrowest band that is taken, in bauds. The clock is found in what lies beyond one baud.
 _NARROWEST = 1.25
-#: The decimator leaves at least so many samples a symbol, to hold a carrier that is still unknown.
-_LEAST_SPS = 6
+_NO_SEARCH = "None for an FM receiver's audio, which has no carrier. AFSK takes a subcarrier"
 
 
 def received_as(modulation: str) -> str:
@@ -55,6 +55,8 @@ class Plan:
     max_delay: int | None = None
     equalize: bool = True
     span: float | None = None
+    deviation: float | None = None
+    subcarrier: float | None = None
 
     def __post_init__(self) -> None:
         self.__dict__.update(
@@ -65,11 +67,14 @@ class Plan:
             real=checks.flag("real", self.real),
             equalize=checks.flag("equalize", self.equalize),
         )
-        if self.span is not None:
-            self.__dict__.update(span=checks.positive("span", self.span))
+        for name in "span", "deviation", "subcarrier":
+            if (hertz := getattr(self, name)) is not None:
+                self.__dict__[name] = checks.positive(name, hertz)
         if self.max_delay is not None:
             delay = checks.whole("max_delay", self.max_delay, MIN_DELAY, MAX_DELAY, " or None")
             self.__dict__.update(max_delay=delay)
+        if self.span and self.demodulator.fixed_carrier is not None:
+            checks.reject("span", self.span, _NO_SEARCH)
         least = min(self.demodulator.bandwidth, _NARROWEST) * self.baud * (2 if self.real else 1)
         if not least <= self.samp_rate <= 1e5 * self.baud:
             valid = f"from {least:g} to {1e5 * self.baud:g}, to hold {self.baud:g} baud"
@@ -78,7 +83,8 @@ class Plan:
     @cached_property
     def demodulator(self) -> Demodulator:
         """The one that was asked for."""
-        return DEMODULATORS[self.modulation](self.rolloff)
+        fields = self.samp_rate, self.baud, self.rolloff, self.real, self.deviation, self.subcarrier
+        return DEMODULATORS[self.modulation](Setup(*fields))
 
     @cached_property
     def drift(self) -> float:
@@ -94,7 +100,7 @@ class Plan:
     @cached_property
     def decimation(self) -> int:
         """The factor by which the front end lowers the sample rate."""
-        return max(int(self.samp_rate / self.baud / _LEAST_SPS), 1)
+        return max(int(self.samp_rate / self.baud / self.demodulator.least_sps), 1)
 
     @cached_property
     def sps(self) -> float:
@@ -141,6 +147,8 @@ class Plan:
         low, high = self.carriers
         if carrier is None:
             return None
+        if self.demodulator.fixed_carrier is not None:
+            checks.reject("carrier", carrier, _NO_SEARCH)
         if not (isinstance(carrier, Real) and low <= float(carrier) <= high):
             kind = "real" if self.real else "complex"
             checks.reject("carrier", carrier, f"from {low:g} to {high:g} Hz for {kind} input")

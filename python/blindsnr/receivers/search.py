@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class Search:
             middle = self._setting = plan.nearest_carrier(setting or 0)
             self.carriers = max(middle - plan.span, low), min(middle + plan.span, high)
         self._last: Tuning | None = None
+        #: The `Ridge.details` of the last segment.
+        self.details: Any = None
         self._drift = 0.0  # In Hz/s.
         self._lost = 0.0  # Seconds ago.
 
@@ -55,12 +58,13 @@ class Search:
     def note(self, chosen: Candidate) -> None:
         """Remember the candidate that was chosen from this segment."""
         plan, ridge = self._plan, chosen.ridge
+        self.details = ridge.details
         if not chosen.has_carrier:
             self._last = self._last and Tuning(self._last.hertz)
             self._lost += plan.step / plan.sps / plan.baud
             return
         times, presence, _ = ridge.presence
-        times = times[presence >= presence.max() / 2]
+        times = np.unique(times[presence >= presence.max() / 2])
         hertz = ridge.track.at(times) * plan.baud
         handover = (plan.lead + plan.step) / plan.sps
         is_sending = ridge.presence.covers(handover)
@@ -85,6 +89,9 @@ class Search:
         return hertz if self._plan.real else middle + self._plan.wrapped(hertz - middle)
 
     def _likely_tunings(self, samples: Symbols) -> Iterator[Tuning]:
+        if (fixed := self._plan.demodulator.fixed_carrier) is not None:
+            yield Tuning(fixed * self._plan.baud)
+            return
         if self._last:
             yield self._last
             if 0 < self._lost < _PATIENCE:

@@ -15,7 +15,7 @@ from ..core.array_types import Floats, Indices, Mask, Symbols
 from ..dsp.conditioning import levelled
 from ..dsp.ridges import Span
 from .bursts import EDGE, SHORTEST
-from .demodulator import Band, Demodulated
+from .demodulator import Band, Demodulated, Detected
 
 #: Whether the symbols change is judged in runs of so many.
 RUN = 32
@@ -116,6 +116,11 @@ class Signal:
         """The symbols of the bursts."""
         return self.demodulated.symbols[self.is_present]
 
+    @property
+    def present_power(self) -> float:
+        """Their mean power."""
+        return mean_power(self.present_symbols)
+
     def burst_slices(self, demodulated: Demodulated) -> list[slice]:
         """Return the places of each burst, among its own symbols or those of a later step."""
         return [span.among(demodulated.times) for span in self.bursts]
@@ -197,6 +202,31 @@ class Signal:
     def _rails(self, symbols: Symbols) -> Floats:
         """Return a column for each rail that carries data."""
         return symbols.view(np.float32).reshape(-1, 2)[:, : self.rail_count].astype(float)
+
+
+@dataclass(frozen=True)
+class DetectedSignal(Signal):
+    """What a sequence detector gave. It has measured all that the symbols would otherwise show."""
+
+    demodulated: Detected
+
+    @property
+    def present_power(self) -> float:
+        """See `Signal`."""
+        signal_power, noise_power = self.demodulated.powers
+        return signal_power * self.is_live.sum() / self.is_present.sum() + noise_power
+
+    def constancy(self) -> float:
+        """It takes no tone for a signal."""
+        return 0
+
+    def powers(self, has_carrier: bool) -> tuple[float, float]:
+        """See `Signal`."""
+        return self.demodulated.powers
+
+    def expected_symbols(self) -> Symbols:
+        """It remodulates from its own posteriors."""
+        return self.demodulated.symbols
 
 
 def mean_power(symbols: Symbols) -> float:

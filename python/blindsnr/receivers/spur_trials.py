@@ -104,7 +104,8 @@ class Trials:
         frequencies = [tone.frequency for tone in self.doubtful]
         for _ in range(_MOST_ROUNDS):
             if not (residual := self._residual(trial.candidate)):
-                break
+                # With no way to find a residual, there is nothing to settle.
+                return trial._replace(is_settled=trial.candidate.has_carrier)
             again = self._corrected(trial, tones.near(*residual, frequencies))
             if abs(again.cost - trial.cost) < math.log(_BETTER):
                 return (again if again.candidate.has_carrier else trial)._replace(is_settled=True)

@@ -19,7 +19,7 @@ from ..dsp.tones import Tone
 from .candidates import SAME_FREQUENCY, Candidate
 from .demodulator import PULL_IN, Band
 from .plan import Plan
-from .signal import Signal, mean_power
+from .signal import DetectedSignal, Signal
 from .spur_trials import Examiner, Trial, Trials
 
 #: A guess takes one of the _STRONGEST tones for a spur, or two of the _PAIRED strongest. The
@@ -36,6 +36,8 @@ _DECIDABLE, _MIMIC = 4, 0.25
 _RETRY = 4
 #: A DC spike is measured if the band's mean has this many times the power that data would give it.
 _LIKELY_DC = 6
+#: A measured Es/N0 holds up unless it falls by this factor, 0.5 dB.
+_STEADY = 1.12
 
 
 class Spur(NamedTuple):
@@ -52,11 +54,17 @@ class SpurJudge:
         self._plan = plan
         self._known: list[tuple[float, float]] = []  # The frequency in Hz, and the power.
         self._futile_searches = 0
+        self._judged_gamma = 0.0  # The Es/N0 that was measured when they were last judged.
 
     def without_spurs(self, band: Band, examine: Examiner) -> Candidate:
         """Return the candidate that is left once the band's spurs are removed."""
+        if self._plan.demodulator.takes_fm_audio:
+            return examine(band)
         expected = [hertz / self._plan.baud for hertz, _ in self._known] + [0.0] * _has_dc(band)
         lines = tones.find(band.samples, band.sps, band.is_live, expected)
+        if same := self._as_before(band, lines, examine):
+            return same
+        self._judged_gamma = 0.0
         best = examine(band.without([tone for tone in lines if tone.is_steady]))
         doubtful = [tone for tone in lines if self._may_be_own(best, tone)]
         are_all_known = all(tone.is_steady and self._is_known(best, tone) for tone in doubtful)
@@ -74,15 +82,27 @@ class SpurJudge:
         """Remember the spurs of the candidate that was chosen from this segment."""
         band = chosen.band
         self._known = [(self._hertz(band, tone), tone.power) for tone in band.spurs]
+        self._judged_gamma = self._judged_gamma or _measured_gamma(chosen)
+
+    def _as_before(self, band: Band, lines: Sequence[Tone], examine: Examiner) -> Candidate | None:
+        """Take only the known tones for spurs, if a sequence detector's Es/N0 then holds up.
+
+        Each guess costs such a detector much time, and FSK's own lines would call for many.
+        """
+        spurs = [tone for tone in lines if self._was_removed(band, tone)]
+        if not (self._judged_gamma and len(spurs) < len(lines)):
+            return None
+        candidate = examine(band.without(spurs))
+        return candidate if _STEADY * _measured_gamma(candidate) > self._judged_gamma else None
 
     def listed(self, band: Band, signal: Signal) -> list[Spur]:
         """Return a band's spurs, less mirror images and what the decimator may have aliased."""
         plan = self._plan
-        if not (band.spurs and len(symbols := signal.present_symbols)):
+        if not (band.spurs and signal.is_present.any()):
             return []
         reach = filters.PASSBAND * plan.sps if plan.decimation > 1 else math.inf
         lowest = -SAME_FREQUENCY * plan.baud if plan.real else -math.inf
-        power = mean_power(symbols) + 1e-30
+        power = signal.present_power + 1e-30
         within = (tone for tone in band.spurs if abs(tone.offset_from(band.centre)) < reach)
         spurs = (Spur(self._hertz(band, tone), tone.power / power) for tone in within)
         return [spur for spur in spurs if spur.hertz > lowest]
@@ -102,6 +122,8 @@ class SpurJudge:
         likely = known + tones.except_for(at_dc, known)
         is_due = self._futile_searches % _RETRY == 0
         first = [steady] * cleaned.is_convincing + [likely]
+        if self._plan.demodulator.gives_llrs:  # FSK can look convincing without its own lines.
+            first.reverse()
         for guess in _guesses(first, strong, trials.doubtful) if is_due else first:
             trials.guess(guess, is_likely=bool(guess) and guess is likely)
             if _is_final(trials.best, strong, len(known)):
@@ -121,7 +143,10 @@ class SpurJudge:
         is_at_carrier = cleaned.has_carrier and cleaned.distance(tone) < SAME_FREQUENCY
         if is_at_carrier and not (cleaned.signal and cleaned.signal.is_balanced):
             return False
-        band, known = cleaned.band, self._known
+        return self._was_removed(cleaned.band, tone)
+
+    def _was_removed(self, band: Band, tone: Tone) -> bool:
+        known = self._known
         return any(self._is_at(band, tone, at) and tone.power < 2 * power for at, power in known)
 
     def _may_be_own(self, cleaned: Candidate, tone: Tone) -> bool:
@@ -131,6 +156,14 @@ class SpurJudge:
         if not cleaned.has_clock:
             return abs(tone.offset_from(cleaned.band.centre)) < PULL_IN + half_width
         return cleaned.distance(tone) < half_width
+
+
+def _measured_gamma(candidate: Candidate) -> float:
+    """Return the least Es/N0 of a sequence detector's bursts, or 0 if there are none."""
+    bursts = (
+        signal.demodulated.bursts if isinstance(signal := candidate.signal, DetectedSignal) else ()
+    )
+    return min((float(burst.gammas.mean()) for burst in bursts), default=0)
 
 
 def _may_hide_spurs(candidate: Candidate) -> bool:

@@ -19,14 +19,15 @@ from ..core.streams import Buffer
 from ..dsp import conditioning
 from ..dsp.clock import Forecast
 from ..dsp.filters import decimated
+from ..dsp.ridges import Span
 from .bursts import EDGE
 from .candidates import Candidate, examined, signal_of
 from .demodulator import Band, Demodulated, Excerpt
 from .plan import Plan
 from .search import Search
-from .signal import RUN, Signal
+from .signal import RUN, DetectedSignal, Signal
 from .spurs import Spur, SpurJudge
-from .verdicts import Classifier, Verdict, burst_by_burst
+from .verdicts import Classifier, Verdict, as_measured, burst_by_burst, pooled
 
 #: Two segments are compared on so many symbols to each side of their border.
 _COMPARED = 64
@@ -116,11 +117,17 @@ class Receiver:
         demodulated = plan.demodulator.align(self._refined(best, signal), self._next_time)
         kept = self._kept(demodulated.times, duration)
         bursts = signal.burst_slices(demodulated)
-        unequalized = conditioning.levelled(demodulated.symbols, bursts)
-        equalized = self._equalized(best, signal, demodulated, kept)
-        symbols = unequalized if equalized is None else conditioning.levelled(equalized, bursts)
-        symbols = self._rotated(symbols, kept, bursts)
-        verdict = self._classifier.verdict(best, demodulated, symbols, kept)
+        if isinstance(signal, DetectedSignal):
+            symbols = unequalized = demodulated.symbols
+            burst_verdicts = as_measured(plan, signal, kept)
+            verdict = pooled(burst_verdicts, kept.stop - kept.start)
+        else:
+            unequalized = conditioning.levelled(demodulated.symbols, bursts)
+            equalized = self._equalized(best, signal, demodulated, kept)
+            symbols = unequalized if equalized is None else conditioning.levelled(equalized, bursts)
+            symbols = self._rotated(symbols, kept, bursts)
+            verdict = self._classifier.verdict(best, demodulated, symbols, kept)
+            burst_verdicts = burst_by_burst(plan, verdict, signal, demodulated.times[kept])
 
         start, is_live = self._start, signal.is_live[kept]
         self._move_on(symbols, demodulated.times, kept)
@@ -128,7 +135,7 @@ class Receiver:
             np.where(is_live, symbols[kept], 0),
             demodulated.times[kept] * (plan.samp_rate / plan.baud) + float(start),
             verdict,
-            burst_by_burst(plan, verdict, signal, demodulated.times[kept]),
+            burst_verdicts,
             plan.baud * self._rate if best.has_clock else None,
             self._spur_judge.listed(best.band, signal),
             samples,
@@ -176,6 +183,8 @@ class Receiver:
             carriers=(lowest / plan.baud, highest / plan.baud),
             drift=plan.drift,
             undecimated=Excerpt(samples, plan.samp_rate / plan.baud, first / plan.sps),
+            step=Span(plan.lead / plan.sps, (plan.lead + plan.step) / plan.sps),
+            before=self._search.details,
         )
 
     def _refined(self, best: Candidate, signal: Signal) -> Demodulated:

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..core.array_types import Floats, Indices, Mask, Symbols
 from ..core.streams import TagQueue
 from ..estimation.windowing import Group
+from .bursts import EDGE
 from .candidates import Candidate
 from .demodulator import Demodulated
 from .plan import Plan
-from .signal import Signal
+from .signal import DetectedSignal, Signal
 
 #: The receiver's own doubts about a carrier. The others are its demodulator's.
 NO_CLOCK, SLIPS = "no_clock", "slips"
@@ -32,6 +34,14 @@ _PROBATION, _RETEST = 1024, 8
 _CONTEXT = 256
 
 
+class Figures(NamedTuple):
+    """What a sequence detector has measured of some symbols."""
+
+    gamma: float  # The Es/N0.
+    ber: float  # That which their LLRs predict.
+    deviation: float | None  # In Hz. An FM receiver's audio does not show it.
+
+
 class Verdict(NamedTuple):
     """What some symbols were received from."""
 
@@ -39,6 +49,8 @@ class Verdict(NamedTuple):
     carrier: float | None
     #: The codes of the reasons not to trust the symbols, with the likeliest cause first.
     doubts: tuple[str, ...] = ()
+    #: None if there is no signal, or if the symbols are left to the estimator.
+    figures: Figures | None = None
 
     @property
     def mismatches(self) -> tuple[str, ...]:
@@ -123,6 +135,34 @@ def burst_by_burst(
     return verdicts
 
 
+def as_measured(plan: Plan, signal: DetectedSignal, kept: slice) -> list[tuple[int, Verdict]]:
+    """Return the verdict on each burst among a sequence detector's symbols, and on each gap."""
+    detected, verdicts = signal.demodulated, {0: NO_CARRIER}
+    for rows, gammas, deviation, doubts in detected.bursts:
+        start, end = max(rows.start, kept.start), min(rows.stop, kept.stop)
+        if start >= end:
+            continue
+        gamma = float(gammas[start - rows.start : end - rows.start].mean())
+        # The LLRs on a burst's edges are low only since it may not have begun, or may be over.
+        first, last = np.clip([start, end], rows.start + EDGE, rows.stop - EDGE)
+        llrs = detected.symbols.real[min(first, last - 1) : max(last, first + 1)]
+        ber = float(special.expit(-np.abs(llrs)).mean(dtype=float))
+        figures = Figures(gamma, ber, deviation and deviation * plan.baud)
+        carrier = _carrier(plan, signal, detected.times[start:end])
+        verdicts[start - kept.start] = Verdict(carrier, doubts, figures)
+        if end < kept.stop:
+            verdicts[end - kept.start] = Verdict(None, (GAP,))
+    return [*verdicts.items()]
+
+
+def pooled(verdicts: Sequence[tuple[int, Verdict]], count: int) -> Verdict:
+    """Return one verdict for so many symbols, from those that begin at an index among them."""
+    poll = Poll()
+    for (start, verdict), (end, _) in pairwise([*verdicts, (count, NO_CARRIER)]):
+        poll.add(verdict, end - start)
+    return poll.verdict
+
+
 def _carrier(plan: Plan, signal: Signal, times: Floats) -> float:
     """Return the frequency in Hz at the middle one of those times."""
     track = signal.demodulated.ridge.track
@@ -135,6 +175,7 @@ class Poll:
     def __init__(self) -> None:
         self._carrier: float | None = None
         self._total, self._votes = 0.0, defaultdict[str, float](float)
+        self._sums = np.zeros(len(Figures._fields))
 
     def add(self, verdict: Verdict, weight: float) -> None:
         """Count one verdict."""
@@ -142,6 +183,8 @@ class Poll:
             self._carrier, self._total = verdict.carrier, self._total + weight
             for doubt in verdict.doubts:
                 self._votes[doubt] += weight
+            if verdict.figures:
+                self._sums += weight * np.array([each or 0 for each in verdict.figures])
 
     @property
     def verdict(self) -> Verdict:
@@ -150,7 +193,11 @@ class Poll:
         doubts = tuple(doubt for doubt in majority if doubt != SLIPS)
         if SLIPS in self._votes:
             doubts += (SLIPS,)
-        return NO_CARRIER if self._carrier is None else Verdict(self._carrier, doubts)
+        if self._carrier is None:
+            return NO_CARRIER
+        gamma, ber, deviation = (self._sums / self._total).tolist()
+        figures = Figures(gamma, ber, deviation or None) if gamma else None
+        return Verdict(self._carrier, doubts, figures)
 
 
 class Verdicts:
@@ -168,13 +215,13 @@ class Verdicts:
         if not self._queue.between(-math.inf, end):
             return None
         poll = Poll()
-        for first, last, verdict in self._spans(start, end):
+        for first, last, verdict in self.spans(start, end):
             poll.add(verdict, last - first)
         return poll.verdict
 
     def gaps(self, start: int, end: int) -> list[tuple[int, int]]:
         """Return where each gap between bursts starts and ends, among some symbols."""
-        spans = self._spans(start, end)
+        spans = self.spans(start, end)
         return [(first, last) for first, last, verdict in spans if GAP in verdict.doubts]
 
     def applied_to(self, group: Group) -> Group:
@@ -190,7 +237,8 @@ class Verdicts:
         """Drop the verdicts that end before a place."""
         self._queue.extend(self._queue.take_before(before + 1)[-1:])
 
-    def _spans(self, start: int, end: int) -> Iterator[tuple[int, int, Verdict]]:
+    def spans(self, start: int, end: int) -> Iterator[tuple[int, int, Verdict]]:
+        """Yield where each verdict on some symbols starts and ends."""
         placed = self._queue.between(-math.inf, end)
         edges = [*(max(place, start) for place, _ in placed), end]
         for (first, last), (_, verdict) in zip(pairwise(edges), placed, strict=True):

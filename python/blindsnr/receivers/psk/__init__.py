@@ -11,13 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core import checks
 from ...core.array_types import Indices, Mask, Symbols
 from ...core.errors import Finding
 from ...dsp import phase, rate_lines
 from ...dsp.clock import Forecast
 from ...dsp.mixing import Track
 from ...dsp.ridges import Ridge
-from ..demodulator import Band, Demodulator
+from ..demodulator import Band, Demodulator, Setup
 from . import classification, decisions, demodulation, frequency
 from .demodulation import PskSymbols
 from .spectrogram import without_data
@@ -35,8 +36,11 @@ class Psk(Demodulator):
     order: int
     is_staggered = False
 
-    def __init__(self, rolloff: float) -> None:
-        self._rolloff, self.bandwidth = rolloff, 1 + rolloff
+    def __init__(self, setup: Setup) -> None:
+        for name in "deviation", "subcarrier":
+            if (hertz := getattr(setup, name)) is not None:
+                checks.reject(name, hertz, "None unless the modulation is fsk")
+        self._rolloff, self.bandwidth = setup.rolloff, 1 + setup.rolloff
 
     def coast(self, band: Band, forecast: Forecast) -> PskSymbols | None:
         """Assume the last frequency, and check it by the symbols. It saves a third of the time."""

@@ -132,8 +132,8 @@ def finding(doubt: str, baud: float) -> Finding:
         )
     return Finding(
         "not_psk",
-        "this is not PSK, so it has no Es/N0 here. It looks like FSK audio, or MSK. For FSK, "
-        "demodulate it first, and pass its soft symbols with no --baud.",
+        "this is not PSK, so it has no Es/N0 here. It looks like FSK or MSK: "
+        "pass --modulation fsk.",
     )
 
 

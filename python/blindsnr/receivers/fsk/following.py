@@ -1,0 +1,225 @@
+"""From a seed, which is a first model of some of a burst, to the whole burst.
+
+The model is fitted where it was found, and then extended for as long as the trellis sees the signal
+go on. The bursts that a segment ends with are the first seeds of the next.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.array_types import Floats
+from ...dsp.mixing import Track
+from ...dsp.ridges import Span
+from ..bursts import SHORTEST
+from ..demodulator import Band
+from . import fitting
+from .baseband import Baseband, Samples
+from .burst import MARGIN, Burst, placed
+from .detection import Model, detected
+from .fitting import LAGS
+
+#: A seed is fitted on at most so many symbols, and a burst grows by this factor at a time.
+_LONGEST_SEED, _GROWTH = 2048, 3
+#: A seed is sought again if its burst fills less than this fraction of it.
+_FILLED = 0.6
+#: A clock must gain this many standard errors, by the scatter between cells of so many windows.
+_SIGNIFICANT, _CELL = 4.5, 16
+#: A seed leaves no doubt if it has more than _SHORT symbols, and each triple of bits in this share
+#: of them. In random data the share is an eighth.
+_SHORT, _VARIED = 256, 0.04
+#: No further step can help a burst whose LLRs predict a lower error rate than this.
+_ERROR_FREE = 1e-7
+#: A burst from the last segment is sought afresh if its Es/N0 has fallen by this factor.
+_FALLEN = 2.0
+#: Noise that is fitted reads about 0 dB, so a burst must have this Es/N0 (1.5 dB).
+_FAINTEST = 1.4
+
+
+class Seed(NamedTuple):
+    """A first model, and what it was found in."""
+
+    samples: Samples
+    baseband: Baseband
+    model: Model
+
+
+@dataclass(frozen=True)
+class Follower:
+    """Finds the bursts of one band. I and Q and FM audio differ only in the three functions."""
+
+    band: Band
+    #: Where to seek them, with the likeliest span last.
+    likely_spans: Callable[[], list[Span]]
+    #: It seeks a seed in one span, with a baseband that covers a second.
+    seed_in: Callable[[Span, Span], Seed | None]
+    #: It gives this segment's samples, made as they were for a burst of the last.
+    samples_for: Callable[[Burst], Samples]
+
+    def bursts(self, before: Iterable[Burst]) -> list[Burst]:
+        """Return those that reach into the segment's step. Those from `before` go on."""
+        band, bursts = self.band, list[Burst]()
+        wanted = band.step.shortened(-MARGIN).within(band.span)
+        for old in before:
+            if old.span.end - band.step.length > wanted.start:
+                room = self._room(bursts, old.span.middle - band.step.length)
+                if burst := self._continued(old, room):
+                    bursts.append(self._settled(burst, room))
+        is_covered = any(wanted.within(b.span).length > wanted.length - MARGIN for b in bursts)
+        waiting = [] if is_covered else self.likely_spans()
+        while waiting:
+            span = waiting.pop().within(band.span)
+            if taken := [burst.span for burst in bursts if burst.span.overlaps(span)]:
+                waiting += span.less(taken[0])
+            elif span.length >= SHORTEST and span.overlaps(wanted):
+                room = self._room(bursts, span.middle)
+                middle = span.shortened(max(span.length - _LONGEST_SEED, 0) / 2)
+                if burst := self._sought(middle, room):
+                    bursts.append(burst := self._settled(burst, room, middle))
+                waiting += [span] if burst and burst.span.overlaps(span) else span.less(middle)
+        return sorted(bursts, key=lambda burst: burst.span.start)
+
+    def again(self, old: Burst, samples: Samples, model: Model) -> Burst:
+        """Fit a burst to other samples, from another model. If that fails, it stays as it was."""
+        burst = self._extended(
+            samples, model.made_cautious(), Span(model.times[0], model.times[-1])
+        )
+        burst = burst and self._refitted(burst, LAGS[1:])
+        if not burst or burst.span.length < old.span.length - MARGIN:
+            return old
+        burst.is_settled = old.is_settled
+        return burst
+
+    def _room(self, bursts: Sequence[Burst], time: float) -> Span:
+        """Return the span about a time that none of those bursts has."""
+        spans, (start, end) = [burst.span for burst in bursts], self.band.span
+        start = max([start, *(span.end for span in spans if span.middle < time)])
+        return Span(start, min([end, *(span.start for span in spans if span.middle > time)]))
+
+    def _continued(self, old: Burst, room: Span) -> Burst | None:
+        """Follow a burst of the segment before. One pass is enough if it stays as it was."""
+        model = old.improved.part(old.rows)
+        model = replace(model, times=model.times - self.band.step.length)
+        model = model.part(room.shortened(0.5).among(model.times))
+        if len(model.times) < SHORTEST:
+            return None
+        span = Span(model.times[0], room.end if old.is_open[1] else model.times[-1])
+        span, samples = span.shortened(-MARGIN).within(room), self.samples_for(old)
+        burst = self._extended(samples, model, span) if old.is_predictable else None
+        if burst and burst.is_open[1] and burst.improved.is_close_to(burst.model):
+            burst.is_settled, burst.is_predictable = old.is_settled, True
+            return burst
+        if not (first := self._extended(samples, model.made_cautious(), span)):
+            return None
+        is_predictable = first.improved.is_close_to(
+            replace(first.model, phase_noise=model.phase_noise)
+        )
+        if not (burst := self._refitted(first, LAGS[-1:])):
+            return None
+        burst.is_settled = old.is_settled and _FALLEN * burst.gamma > old.gamma
+        burst.is_predictable = is_predictable
+        return burst
+
+    def _settled(self, burst: Burst, room: Span, seed: Span | None = None) -> Burst:
+        """Seek it again where its bits are most varied, if a `seed` elsewhere may have misled.
+
+        Idle flags pass for pairs of bits at half the index, and 0101 for almost any index.
+        """
+        if burst.is_settled or (seed and burst.span.length < seed.length + SHORTEST):
+            return burst
+        times = burst.model.times[burst.rows]
+        length = min(_LONGEST_SEED // 2, len(times))
+        first = int(_variety(burst, length).argmax())
+        again = self._sought(Span(times[first], times[first + length - 1]), room)
+        return again if again and again.span.length > burst.span.length - SHORTEST else burst
+
+    def _sought(self, span: Span, room: Span) -> Burst | None:
+        """Find a seed in a span, fit it, and let it grow."""
+        seed = self._first_fit(span, room)
+        if seed and SHORTEST <= seed.span.length < _FILLED * span.length:
+            seed = self._first_fit(seed.span, room) or seed
+        if not (seed and _has_a_clock(seed) and (seed := self._refitted(seed, LAGS[1:]))):
+            return None
+        burst = seed
+        while wider := _wider(burst, room):
+            model = burst.improved.part(burst.rows).made_cautious()
+            grown = self._extended(burst.samples, model, wider)
+            if not grown or grown.span.length < burst.span.length + 1:
+                break
+            burst = grown
+        if burst is not seed:
+            burst = self._refitted(burst, LAGS[1:]) or seed
+        is_steady = seed.detection.is_limited or seed.model.phase_noise.is_slight
+        is_varied = _variety(seed, seed.rows.stop - seed.rows.start)[0] > _VARIED
+        burst.is_settled = is_steady and is_varied and seed.span.length > _SHORT
+        return burst
+
+    def _first_fit(self, span: Span, room: Span) -> Burst | None:
+        if not (seed := self.seed_in(span, span.shortened(-MARGIN).within(room).shortened(-1))):
+            return None
+        samples, baseband, model = seed
+        first, is_inner = detected(baseband, model), np.zeros(len(model.times), bool)
+        is_inner[span.among(model.times)] = True
+        levels = fitting.levels(first, is_inner)
+        model = fitting.improved(first, is_inner, levels, LAGS[0], learns=False)
+        return placed(self.band, samples, baseband, detected(baseband, model), span)
+
+    def _refitted(self, burst: Burst, lags: Iterable[int]) -> Burst | None:
+        """Take a step of expectation maximisation at each lag, unless the burst needs no more."""
+        for lag in lags:
+            if burst.ber < _ERROR_FREE and burst.model.is_learnt:
+                break
+            model = (
+                burst.improved
+                if lag == LAGS[-1]
+                else fitting.improved(burst.detection, burst.is_used, burst.levels, lag)
+            )
+            model = model.part(slice(max(burst.rows.start - MARGIN, 0), burst.rows.stop + MARGIN))
+            detection = detected(burst.baseband, model, adapts=True)
+            if not (
+                better := placed(self.band, burst.samples, burst.baseband, detection, burst.span)
+            ):
+                return None
+            burst = better
+        return burst if burst.gamma > _FAINTEST else None
+
+    def _extended(self, samples: Samples, model: Model, span: Span) -> Burst | None:
+        """Detect a wider span than a model has."""
+        known, span = Span(model.times[0], model.times[-1]), span.shortened(-1)
+        wider = model.extended(span, self.band.drift)
+        track = Track(wider.times[[0, -1]], wider.frequencies[[0, -1]])
+        baseband = samples.baseband(span, track, model.index, sps=model.templates.shape[1])
+        wider = wider.part(baseband.span.shortened(0.25).among(wider.times))
+        return placed(self.band, samples, baseband, detected(baseband, wider), known)
+
+
+def _has_a_clock(burst: Burst) -> bool:
+    """Noise of any kind fits as well half a symbol later, and so does a bare carrier."""
+    mistimed = detected(burst.baseband, replace(burst.model, times=burst.model.times + 0.5))
+    gains = (burst.detection.posteriors.evidence - mistimed.posteriors.evidence)[burst.is_used]
+    sums = np.add.reduceat(gains, np.arange(0, len(gains), _CELL))
+    return bool(sums.mean() > _SIGNIFICANT * sums.std() / len(sums) ** 0.5)
+
+
+def _variety(burst: Burst, length: int) -> Floats:
+    """Return the share of the rarest triple of bits, in the stretch from each window on."""
+    branches = burst.detection.branches[burst.rows]
+    triples = 2 * branches + np.roll(branches, -1) % 2
+    counts = np.pad((triples == np.arange(8)[:, None]).cumsum(axis=1), ((0, 0), (1, 0)))
+    return (counts[:, length:] - counts[:, :-length]).min(axis=0) / length
+
+
+def _wider(burst: Burst, room: Span) -> Span | None:
+    """Return the span to try next, if the burst may go on beyond its model."""
+    span, times, (before, after) = burst.span, burst.model.times, burst.is_open
+    before, after = before and times[0] > room.start + 1, after and times[-1] < room.end - 1
+    reaches = [(_GROWTH - 1) * span.length if is_open else MARGIN for is_open in (before, after)]
+    return (
+        Span(span.start - reaches[0], span.end + reaches[1]).within(room)
+        if before or after
+        else None
+    )
