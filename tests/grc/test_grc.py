@@ -113,6 +113,25 @@ def test_the_receiver_searches_or_follows_a_variable(tmp_path):
     assert "modulation='oqpsk'" in (tmp_path / "rx.py").read_text()
 
 
+def test_the_fsk_receiver_takes_i_and_q_or_audio(tmp_path):
+    common = {"samp_rate": "48000", "tuning": "given", "carrier": "offset", "span": "3000"}
+    afsk = {"in_type": "float", "baud": "1200", "subcarrier": "1700", "deviation": "500"}
+    placed = [
+        ("offset", "variable", {"value": "1500"}),
+        ("audio", "blocks_null_source", {"type": "float"}),
+        ("iq", "blocks_null_source", {}),
+        ("radio", "blindsnr_fsk_receiver", common),
+        ("tones", "blindsnr_fsk_receiver", common | afsk),
+        ("sink", "blocks_null_sink", {"type": "float", "num_inputs": "2"}),
+    ]
+    wires = [["iq", "0", "radio", "0"], ["audio", "0", "tones", "0"]]
+    wires += [["radio", "0", "sink", "0"], ["tones", "0", "sink", "1"]]
+    compile_graph(tmp_path, "fsk", placed, wires)
+    code = "import fsk; top = fsk.fsk(); top.set_offset(1700)\n"
+    code += "for each in top.radio, top.tones: print(each.carrier(), each.max_delay())"
+    assert python(tmp_path, code).split() == ["1700.0", "8640", "None", "1080"]
+
+
 def test_a_constellation_by_name_by_object_or_by_its_points(tmp_path):
     placed = [
         ("feed", "blocks_null_source", {}),

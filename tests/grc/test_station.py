@@ -49,7 +49,12 @@ def watched(compiled, name, samples, seconds, *options):
 
 @pytest.mark.parametrize(
     ("name", "baud", "modulation"),
-    [("rtlsdr", 1200, "bpsk"), ("rtlsdr", 9600, "oqpsk"), ("usrp", 9600, "bpsk")],
+    [
+        ("rtlsdr", 1200, "bpsk"),
+        ("rtlsdr", 9600, "oqpsk"),
+        ("usrp", 9600, "bpsk"),
+        ("usrp", 4800, "fsk"),
+    ],
 )
 def test_the_reading_follows_each_burst(compiled, name, baud, modulation):
     samples = dongle.capture(BURSTS, SECONDS + 1, 960e3, baud, CARRIER, modulation)
@@ -76,10 +81,13 @@ def test_the_reading_follows_each_burst(compiled, name, baud, modulation):
     changes = [next(group).played for _, group in groupby(rows, lambda row: row.point)]
     assert np.quantile(np.diff(changes), 0.9) < 0.2
 
-    llrs = np.fromfile(llr_file, np.float32).reshape(-1, 1 if modulation == "bpsk" else 2)
+    llrs = np.fromfile(llr_file, np.float32).reshape(-1, 2 if "qpsk" in modulation else 1)
     start, end, snr_db = BURSTS[0]
     mean_llr = np.abs(llrs[int((start + 0.5) * baud) : int((end - 0.5) * baud)]).mean()
-    assert mean_llr == pytest.approx(4 * 10 ** (snr_db / 10) / llrs.shape[1], rel=4 * 0.04)
+    if modulation == "fsk":  # Its LLRs level off, and Blind LLR would have scaled them again.
+        assert 10 < mean_llr < 60
+    else:
+        assert mean_llr == pytest.approx(4 * 10 ** (snr_db / 10) / llrs.shape[1], rel=4 * 0.04)
     assert "receiver :warning: stopped with" in log
 
 
