@@ -37,6 +37,7 @@ def test_one_llr_a_symbol_from_time_0_and_positive_for_the_higher_tone():
         Link(0.3, 30, 0.3, length=1200, sps=2.4),
         Link(0.5, 14, 0.3, 1200, 8.3, 600, 2, 150, "flags", 2, 0.3, drift=200, baud_error=0.01),
         Link(1, 30, None, length=3000),
+        Link(4, 12, sps=10, length=3000),
         Link(2, 20, 0.3, 4800, 10, 900, 2, 300, "preamble", 0.25, spurs=((0, 0), (1.4, 0))),
         Link(4, 15, None, sps=250, length=900, gap=100, offset=-70, kind="runs"),
     ],
@@ -221,6 +222,7 @@ def test_it_is_near_the_coherent_detector(h, snr_db, coherent_ber, loss_db, leng
         Link(1, 8.5, length=100_000),
         Link(2.3, 6, None, sps=10, length=100_000),
         Link(0.5, 7.5, length=100_000, source="audio"),
+        Link(1, 10, length=150_000, source="audio"),
         AFSK._replace(snr_db=4, length=20_000, de_emphasis=530e-6),
     ],
 )
@@ -234,7 +236,7 @@ def test_the_llrs_predict_the_errors(link):
 @pytest.mark.slow
 @at_length
 def test_clicks_show_the_modulation_index_of_audio():
-    link = Link(0.67, 9, length=60_000, source="audio")
+    link = Link(0.67, 8.5, length=60_000, source="audio")
     found, told, wrong = (outcome(link, deviation=each).errors for each in (None, 3216, 2400))
     assert found < (told + wrong) / 2
 

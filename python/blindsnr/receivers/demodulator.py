@@ -121,6 +121,8 @@ class Demodulator(Protocol):
     line_finders: Sequence[LineFinder] = (in_envelope,)
     #: Whether FSK at twice its baud rate passes for it.
     resembles_fsk: bool = False
+    #: How far from the centre of a band the carrier may lie.
+    pull_in: float = PULL_IN
     #: The decimator leaves at least so many samples a symbol, to hold a carrier that is unknown.
     least_sps: float = 6
     #: Where the signal lies, if that is known and so there is no search.

@@ -17,7 +17,7 @@ import numpy as np
 from ..dsp import filters, tones
 from ..dsp.tones import Tone
 from .candidates import SAME_FREQUENCY, Candidate
-from .demodulator import PULL_IN, Band
+from .demodulator import Band
 from .plan import Plan
 from .signal import DetectedSignal, Signal
 from .spur_trials import Examiner, Trial, Trials
@@ -151,10 +151,11 @@ class SpurJudge:
 
     def _may_be_own(self, cleaned: Candidate, tone: Tone) -> bool:
         """Whether it lies in the signal's band, or with no signal in sight, in that of any near."""
-        half_width = self._plan.demodulator.bandwidth / 2
+        demodulator = self._plan.demodulator
+        half_width = demodulator.bandwidth / 2
         # A carrier with no clock may be only what is left of a signal that was nearly all tones.
         if not cleaned.has_clock:
-            return abs(tone.offset_from(cleaned.band.centre)) < PULL_IN + half_width
+            return abs(tone.offset_from(cleaned.band.centre)) < demodulator.pull_in + half_width
         return cleaned.distance(tone) < half_width
 
 

@@ -29,7 +29,7 @@ _AUDIO_SPS = 4.0
 #: The range of a deviation that is given, in bauds.
 _DEVIATIONS = 1 / 8, 8
 #: A radio's audio filters make AFSK's envelope ripple this many times as much as a radio's I and Q.
-_AFSK_RIPPLE = 2
+_AFSK_RIPPLE = 3
 
 
 class _Details(NamedTuple):
@@ -61,6 +61,7 @@ class Fsk(Demodulator):
             self.least_sps = self.bandwidth / 2 / filters.PASSBAND
         else:  # The search may settle on either tone, so the band must reach the other from there.
             self.bandwidth = (self._index or acquisition.MOST_INDEX) + 1
+            self.pull_in = max(self.bandwidth / 2, self.pull_in)
             self.least_sps = max(self.bandwidth, 3) / filters.PASSBAND
 
     def acquire(self, band: Band, is_held: bool) -> Ridge:

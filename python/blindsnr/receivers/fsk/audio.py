@@ -29,15 +29,22 @@ from .following import Follower, Seed
 
 #: The audio has no scale, so with no deviation given it is taken to have this modulation index.
 ASSUMED_INDEX = 0.5
-#: A step in the phase is a click if it has this many times the mean power, as Gaussian noise has
-#: once in 16,000 symbols. A burst clicks if it has _FEWEST_CLICKS, and _CLICK_RATE a symbol.
-_CLICK, _FEWEST_CLICKS, _CLICK_RATE = 16, 3, 3e-4
+#: A click is measured between the mean phases of _MEAN symbols, _GUARD symbols to each side of it.
+_MEAN, _GUARD = 4, 3
+#: A symbol's step in the phase is a click if it has this many times the mean power, as Gaussian
+#: noise has once in 16,000.
+_CLICK = 16
+#: A click's size, in what one symbol adds to the phase, scatters by this.
+_SCATTER = 0.2
+#: So many clicks show the index, if their sizes as phasors have a mean of this magnitude.
+_FEWEST_CLICKS, _ALIKE = 3, 0.5
 #: By simulation, the Es/N0 that the phase noise shows is this times the log of the clicks' spacing.
-_GAMMA_A_NAT = 1.45
-#: The index is changed only by this factor or more, and up to _MOST_INDEX.
-_WORTHWHILE, _MOST_INDEX = 1.15, 1.4
-#: It is kept out of this range, where a single wrong bit leaves the phase nearly right.
-_WEAK = 0.85, 1.25
+_GAMMA_A_NAT = 1.6
+#: The range of the index that is taken from clicks.
+_INDICES = 0.4, 2.2
+#: Within _NEAR_ONE of an index of 1, a click is as large as a change of bit. By simulation, _FLIPS
+#: bits are then wrong for each click that is seen.
+_NEAR_ONE, _FLIPS = 0.1, 2.0
 #: A clock is sought in columns of _COLUMN cells of _CELL symbols, and a column starts every _HOP.
 _CELL, _COLUMN, _HOP = 8, 32, 8
 #: Its line must have _SEEN times the power of the noise, and _ENOUGH more over a burst's columns.
@@ -57,28 +64,23 @@ def bursts_in(band: Band, before: Sequence[Burst], index: float | None) -> list[
     )
     # AC coupling is undone by an integral, whose constant is another in each segment.
     bursts = follower.bursts(burst for burst in before if not burst.samples.equalizer.coupling)
-    return bursts if index else [_at_its_scale(follower, audio, burst) for burst in bursts]
+    if not index:
+        bursts = [_at_its_scale(follower, audio, burst) for burst in bursts]
+    for burst in bursts:
+        if abs(burst.model.index - 1) < _NEAR_ONE:
+            burst.flip_probability = _FLIPS * len(_clicks(audio, burst)) / burst.span.length
+    return bursts
 
 
 def _at_its_scale(follower: Follower, audio: Audio, burst: Burst) -> Burst:
-    """A click is a whole turn of the phase, which does no harm only at the true modulation index.
+    """Detect a burst again at its true modulation index, if its clicks show that.
 
-    Their rate falls exponentially with the Es/N0 at the antenna (Rice). So it gives that Es/N0, and
-    with it the index at which the phase noise is right.
+    A click is a whole turn of the phase, and so does little harm at just that index.
     """
-    steps = burst.detection.phase_steps[burst.is_used]
-    if (clicks := np.count_nonzero(steps > _CLICK * steps.mean())) < max(
-        _FEWEST_CLICKS, _CLICK_RATE * len(steps)
-    ):
-        return burst
     model, equalizer = burst.improved, burst.samples.equalizer
-    gamma = _GAMMA_A_NAT * math.log(len(steps) / clicks)
-    index = min(model.index * (burst.gamma / gamma) ** 0.5, _MOST_INDEX)
-    if _WEAK[0] < index < _WEAK[1]:
-        index = min(_WEAK, key=lambda each: abs(each - index))
-    scale = index / model.index
-    if scale < _WORTHWHILE:
+    if not (index := _index_from(_clicks(audio, burst), burst)):
         return burst
+    scale = index / model.index
     scaled = replace(
         model,
         frequencies=scale * model.frequencies,
@@ -89,6 +91,39 @@ def _at_its_scale(follower: Follower, audio: Audio, burst: Burst) -> Burst:
     )
     samples = audio.as_iq(equalizer._replace(modulation_index=scale * equalizer.modulation_index))
     return follower.again(burst, samples, scaled)
+
+
+def _clicks(audio: Audio, burst: Burst) -> Floats:
+    """Return what each click adds to the phase, beyond what the decisions explain."""
+    model, cycles = burst.model, audio.cycles(burst.samples.equalizer)
+    at_borders = np.interp(model.times * audio.sps, np.arange(len(cycles)), cycles)
+    at_borders -= np.cumsum(model.frequencies * np.gradient(model.times))
+    left = ndimage.uniform_filter1d(
+        2 * at_borders / model.index - burst.detection.level_sums, _MEAN
+    )
+    steps, reach = burst.detection.phase_steps, _GUARD + _MEAN // 2
+    is_click = (steps > _CLICK * steps[burst.is_used].mean()) & (
+        steps == ndimage.maximum_filter1d(steps, reach)
+    )
+    places = np.flatnonzero(
+        is_click & ndimage.minimum_filter1d(burst.is_used, 4 * reach, mode="constant")
+    )
+    return np.abs(left[places + reach] - left[places - reach])
+
+
+def _index_from(clicks: Floats, burst: Burst) -> float | None:
+    """Return the modulation index that those clicks show, unless it is the one in use.
+
+    Each is 2 over the index, less 2 if it has also flipped a decision. Their rate settles that: it
+    falls exponentially with the Es/N0 (Rice), which the phase noise gives only at the right index.
+    """
+    if len(clicks) < _FEWEST_CLICKS or abs(mean := np.exp(1j * np.pi * clicks).mean()) < _ALIKE:
+        return None
+    in_use, gamma = 2 / burst.model.index, _GAMMA_A_NAT * math.log(burst.span.length / len(clicks))
+    rough = in_use * (gamma / burst.gamma) ** 0.5
+    size = rough + math.remainder(np.angle(mean) / np.pi - rough, 2)
+    is_new = abs(size - in_use) > 2 * _SCATTER / len(clicks) ** 0.5
+    return 2 / size if is_new and _INDICES[0] * size < 2 < _INDICES[1] * size else None
 
 
 def _envelopes(smoothed: Floats, sps: float) -> Singles:

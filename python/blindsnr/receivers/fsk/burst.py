@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,12 +31,11 @@ _LOST, _MISSHAPEN, _LOSS = 2.2, 0.15, 3.0
 #: In FM audio at an index of 0.5, that limit is held between the errors of a signal at 7 dB, and
 #: two thirds of those of the receiver's noise.
 _LIMITED_ERRORS = 0.12, 0.24
-#: An FM receiver's clicks leave LLRs anywhere about 0. By simulation, one of u times the median is
-#: worth only _CLICKED + u² of itself.
-_CLICKED = 0.08
-#: PSK fits as FSK whose envelope ripples by 0.1 or more, RMS. Real transmitters have up to 0.02,
-#: and a filter or an echo that costs 1 dB gives 0.07.
-_MOST_RIPPLE = 0.085
+#: An FM receiver's noise has long tails. By simulation, its LLRs are worth only this share.
+_LONG_TAILS = 0.6
+#: PSK fits as FSK whose envelope ripples by 0.08 or more, RMS. Real transmitters have up to 0.02,
+#: and GMSK through a filter that is one baud wide has 0.04.
+_MOST_RIPPLE = 0.06
 #: Noise seems to add this many times its expected share to the ripple, once in 1000 bursts.
 _BY_CHANCE = 2.5
 #: Half the runs in random data or in idle flags are lone bits, and a third of those in text. In
@@ -57,6 +57,8 @@ class Burst:
     is_settled: bool = False
     #: Whether the segment before foretold its model well.
     is_predictable: bool = False
+    #: That of a click which looks just like the other bit.
+    flip_probability: float = 0
 
     @property
     def model(self) -> Model:
@@ -100,8 +102,8 @@ class Burst:
         """Those of the trellis, but no surer than it is that the symbol belongs to the burst."""
         llrs, (start, end) = self.detection.llrs.copy(), (self.rows.start, self.rows.stop)
         if self.detection.is_limited:
-            relative = llrs / (np.median(np.abs(llrs[self.rows])) + np.float32(1e-9))
-            llrs *= np.minimum(_CLICKED + relative**2, 1)
+            most = -math.log(self.flip_probability + 1e-30)
+            llrs = (np.float32(_LONG_TAILS) * llrs).clip(-most, most)
         reach = min(MARGIN, (end - start) // 2)
         # A symbol lies in its own window and the next, so the first has one more chance to be on.
         for outwards, delay in (slice(end - reach, None), 1), (slice(start + reach, None, -1), 2):

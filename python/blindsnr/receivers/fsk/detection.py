@@ -20,6 +20,8 @@ from .trellis import PhaseNoise, Posteriors
 #: The trellis takes no signal to be stronger than this Es/N0 (13 dB). Its phases are too coarse for
 #: more, and the LLRs are already beyond any error rate that can be counted.
 _MOST_GAMMA = 20.0
+#: For FM audio the limit is 8 dB, or one click could outweigh the phase before and after it.
+_MOST_LIMITED_GAMMA = 6.5
 #: Nor is any taken to be weaker than this (2 dB), or noise would fit as a faint signal.
 _LEAST_GAMMA = 1.6
 #: The first detection assumes this Es/N0 (6 dB), and a fast phase noise.
@@ -177,11 +179,14 @@ def detected(baseband: Baseband, model: Model, adapts: bool = False) -> Detectio
     windows, oscillator = _windows(baseband, model.times, model.frequencies)
     correlations = windows @ (model.templates.conj().T / np.float32(baseband.sps))
     amplitudes = model.assumed_amplitudes
-    weights = np.minimum(amplitudes / model.noise, _MOST_GAMMA / amplitudes).astype(np.float32)
+    most_gamma = _MOST_LIMITED_GAMMA if baseband.is_limited else _MOST_GAMMA
+    weights = np.minimum(amplitudes / model.noise, most_gamma / amplitudes).astype(np.float32)
     metrics = 2 * weights[:, None] * correlations
     energies = np.outer((weights * amplitudes).astype(np.float32), model.energies)
     if adapts:
-        phase_noise = trellis.likeliest(metrics, energies, model.index, model.phase_noise)
+        # An FM receiver's clicks make jumps look likely, but each ends where the phase would have.
+        may_jump = not baseband.is_limited
+        phase_noise = trellis.likeliest(metrics, energies, model.index, model.phase_noise, may_jump)
         model = replace(model, phase_noise=phase_noise)
     posteriors = trellis.posteriors(metrics, energies, model.index, model.phase_noise)
     return Detection(model, baseband.is_limited, windows, oscillator, correlations, posteriors)

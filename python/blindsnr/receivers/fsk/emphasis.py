@@ -78,15 +78,18 @@ class Audio:
         """The audio and its derivative, as two rows, through the slicer's filter."""
         return ndimage.gaussian_filter1d([self.values, self.slopes], _SLICER * self.sps, truncate=3)
 
-    def as_iq(self, equalizer: Equalizer) -> Samples:
-        """Return the signal whose frequency this is."""
+    def cycles(self, equalizer: Equalizer) -> Floats:
+        """Return the phase of the signal whose frequency this is."""
         time_constant, coupling, offset, slope, gain, index = equalizer
         levels = self.values + time_constant * self.slopes - offset
         if coupling:
             levels += coupling * (self.integral + time_constant * self.values)
             levels -= slope / self.sps * np.arange(len(levels))
-        cycles = _integrated(levels, self.sps) * (gain * index / 2)
-        return Samples(phasors(radians(cycles)), self.sps, equalizer)
+        return _integrated(levels, self.sps) * (gain * index / 2)
+
+    def as_iq(self, equalizer: Equalizer) -> Samples:
+        """Return that signal."""
+        return Samples(phasors(radians(self.cycles(equalizer))), self.sps, equalizer)
 
 
 def _integrated(values: Floats, sps: float) -> Floats:

@@ -27,7 +27,7 @@ class PhaseNoise(NamedTuple):
     """What the phase is expected to do in each symbol, beyond what the bits make it do."""
 
     walk: float  # Its standard deviation, in radians.
-    jump: float  # The probability that it takes any value, as after a discriminator's click.
+    jump: float  # The probability that it takes any value.
 
     @property
     def is_slight(self) -> bool:
@@ -83,13 +83,15 @@ def posteriors(
 
 
 def likeliest(
-    correlations: Symbols, energies: Singles, index: float, best: PhaseNoise
+    correlations: Symbols, energies: Singles, index: float, best: PhaseNoise, may_jump: bool
 ) -> PhaseNoise:
     """Climb the likelihood from the `best` so far, in the walk and then in the jumps."""
+    jumps = _JUMPS if may_jump else _JUMPS[-1:]
+    best = best._replace(jump=min(best.jump, jumps[0]))
     first = max(len(correlations) - _SAMPLED, 0) // 2
     sample = correlations[first:][:_SAMPLED], energies[first:][:_SAMPLED], index
     most = posteriors(*sample, best).evidence.sum(dtype=float)
-    for name, values in ("walk", WALKS), ("jump", _JUMPS):
+    for name, values in ("walk", WALKS), ("jump", jumps):
         place = values.index(getattr(best, name))
         for onward in values[place + 1 :], values[:place][::-1]:
             for value in onward:
