@@ -102,8 +102,8 @@ class Burst:
         """Those of the trellis, but no surer than it is that the symbol belongs to the burst."""
         llrs, (start, end) = self.detection.llrs.copy(), (self.rows.start, self.rows.stop)
         if self.detection.is_limited:
-            most = -math.log(self.flip_probability + 1e-30)
-            llrs = (np.float32(_LONG_TAILS) * llrs).clip(-most, most)
+            limit = -math.log(self.flip_probability + 1e-30)
+            llrs = (np.float32(_LONG_TAILS) * llrs).clip(-limit, limit)
         reach = min(MARGIN, (end - start) // 2)
         # A symbol lies in its own window and the next, so the first has one more chance to be on.
         for outwards, delay in (slice(end - reach, None), 1), (slice(start + reach, None, -1), 2):
