@@ -101,7 +101,7 @@ documentation: |-
 
     The first symbol of each burst has the tags snr_db, ber, carrier, deviation, present and trusted, and they are renewed as it goes on. From I and Q, snr_db is the Es/N0 at the antenna. From audio it is that of the audio.
 
-    Input Type: FM Audio is the output of an FM receiver or of Quadrature Demod. I and Q do 2 to 3 dB better.
+    Input Type: FM Audio is the output of an FM receiver or of Quadrature Demod. I and Q do 1 to 2 dB better.
     Sample Rate: of the input, in Hz.
     Baud: symbols a second, right to within 1%.
     AFSK Subcarrier: midway between the two audio tones, such as 1700 for 1200-baud packet radio. 0 is for plain FSK.

@@ -74,7 +74,7 @@ templates:
     - set_frequency(${frequency})
 
 documentation: |-
-    Shows Es/N0 as it is now in one large reading, or says "no signal", or "not trusted" with the cause. Between packets it holds the last figure, with its age. Beside it are the peak, the constellation, and Es/N0 over time. Give it one sample a symbol, from PSK Receiver or from your own loops.
+    Shows Es/N0 as it is now in one large reading, or says "no signal", or "not trusted" with the cause. Between packets it holds the last figure, with its age. Beside it are the peak, the constellation, and Es/N0 over time. Give it one sample a symbol, from PSK Receiver, FSK Receiver or your own loops.
 
     It reads ten times a second, over the last second of the current burst. Symbols that come in lumps are shown evenly. Behind PSK Receiver it also shows the carrier, and tells a wrong baud rate from a weak signal.
 

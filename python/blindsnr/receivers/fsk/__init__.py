@@ -8,6 +8,7 @@ and extends it to the whole `burst`. `afsk` first makes its audio look like I an
 from __future__ import annotations
 
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...core.array_types import Floats, Symbols
 from ...core.errors import Finding
 from ...dsp import filters, rate_lines
 from ...dsp.clock import Forecast
+from ...dsp.mixing import Track
 from ...dsp.ridges import Ridge
 from ..demodulator import Band, Demodulator, Detected, MeasuredBurst, Setup
 from . import acquisition, afsk, audio, output, radio
@@ -79,12 +81,11 @@ class Fsk(Demodulator):
             tones = acquisition.Tones.at(self._subcarrier, 0, self._index)
             bursts = radio.bursts_in(band, before, lambda _: tones)
         else:
-            bursts = radio.bursts_in(
-                band, before, partial(acquisition.keyed_tones, band, self._index)
-            )
+            locate = partial(acquisition.keyed_tones, band, self._index)
+            bursts = radio.bursts_in(band, before, locate)
         ridge = output.ridge(band, bursts)._replace(details=_Details(band, bursts, tilt))
         if self.takes_fm_audio:  # Its offset has no scale either.
-            return ridge._replace(track=Ridge.unseen(0).track)
+            return ridge._replace(track=Track.steady(0))
         return ridge._replace(track=fm_carrier) if fm_carrier else ridge
 
     def demodulate(self, band: Band, ridge: Ridge, forecast: Forecast) -> Detected:
@@ -92,9 +93,7 @@ class Fsk(Demodulator):
         band, bursts, _ = ridge.details
         times, llrs = output.joined(band, bursts, forecast)
         measured = [self._measured(burst, times) for burst in bursts]
-        sound = [
-            burst for burst, own in zip(bursts, measured, strict=True) if _NOT_FSK not in own.doubts
-        ]
+        sound = [*compress(bursts, (_NOT_FSK not in each.doubts for each in measured))]
         rate = output.rate(bursts) if bursts else forecast.rate
         powers = output.powers(band, sound)
         return Detected(llrs, times, ridge, rate, bool(bursts), 1, measured, powers)
@@ -134,16 +133,11 @@ def _check(setup: Setup) -> None:
     """Raise ValueError unless the samples can hold the signal."""
     samp_rate, baud, _, is_real, deviation, subcarrier = setup
     if samp_rate < 2 * baud:
-        checks.reject(
-            "samp_rate", samp_rate, f"at least {2 * baud:g}, to hold {baud:g} baud of FSK"
-        )
+        checks.reject("samp_rate", samp_rate, f"at least {2 * baud:g}, to hold {baud:g} baud")
     highest = (samp_rate - baud) / 2
-    if subcarrier:
-        most = highest if is_real else samp_rate / 4
-        if not baud / 2 <= subcarrier <= most:
-            checks.reject(
-                "subcarrier", subcarrier, f"from {baud / 2:g} to {most:g} Hz at these rates"
-            )
+    least, most = baud / 2, highest if is_real else samp_rate / 4
+    if subcarrier and not least <= subcarrier <= most:
+        checks.reject("subcarrier", subcarrier, f"from {least:g} to {most:g} Hz at these rates")
     least, most = (each * baud for each in _DEVIATIONS)
     most = min(most, subcarrier or (most if is_real else highest))
     if deviation and not least <= deviation <= most:

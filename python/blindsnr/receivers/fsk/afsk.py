@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from ...core.array_types import Symbols
+from ...core.array_types import Floats, Singles, Symbols
 from ...dsp import filters, spectra
 from ...dsp.mixing import Track, mixed_down
 from ..demodulator import Band
@@ -15,11 +15,13 @@ from ..demodulator import Band
 _SIDES, _LOWEST = (0.8, 1.05), 0.25
 #: Emphasis and an FM receiver's noise each have an exponent of ±1. No steeper tilt is undone.
 _STEEPEST = 1.5
-#: The FM signal's spectrum is taken on sections of about so many symbols.
-_SECTION = 4
-#: The channel filter passes this fraction of that signal's power.
-_PASSED = 0.97
-#: It may be up to this many times as wide as the subcarrier is high.
+#: The spectra of the audio and of the FM signal are taken on sections of so many symbols.
+_TILT_SECTION, _FM_SECTION = 32, 4
+#: The channel filter passes this fraction of the FM signal's power, and has this roll-off.
+_PASSED, _ROLLOFF = 0.97, 0.15
+#: The audio has little power beyond so many bauds from the subcarrier.
+_TONE_REACH = 0.75
+#: The FM signal may be up to this many times as wide as the subcarrier is high.
 WIDEST = 10
 #: The noise round it is flat to within this ratio.
 _RIPPLE = 1.25
@@ -28,16 +30,10 @@ _RIPPLE = 1.25
 def tilt(band: Band) -> float:
     """Return the exponent of the frequency with which the audio's magnitude rises."""
     offsets = np.linspace(*_SIDES, 8) * min((1 - _LOWEST) * band.centre / _SIDES[1], 1)
-    length = min(round(32 * band.sps), len(band.samples))
-    count = 2 * len(band.samples) // length - 1
-    spectrum = spectra.welch(
-        band.samples, spectra.hann(length), spectra.spread(count, length, len(band.samples))
-    )
+    spectrum = _spectrum(band.samples, round(_TILT_SECTION * band.sps))
     lower, upper = band.centre - offsets, band.centre + offsets
-    below, above = (
-        spectrum.take(np.rint(f / band.sps * length).astype(int), mode="wrap")
-        for f in (lower, upper)
-    )
+    bins = np.rint(np.array([lower, upper]) / band.sps * len(spectrum)).astype(int)
+    below, above = spectrum.take(bins, mode="wrap")
     exponents = np.log((above + 1e-30) / (below + 1e-30)) / (2 * np.log(upper / lower))
     return float(np.clip(np.median(exponents), -_STEEPEST, _STEEPEST))
 
@@ -55,23 +51,30 @@ def tilted(band: Band, samples: Symbols, exponent: float) -> Symbols:
 
 def discriminated(band: Band, subcarrier: float) -> tuple[Band, Track]:
     """Return the audio of an FM signal, as a band about the subcarrier; and the FM carrier."""
-    length = min(fft.next_fast_len(round(_SECTION * band.sps)), len(band.samples))
-    starts = spectra.spread(2 * len(band.samples) // length - 1, length, len(band.samples))
-    mixed = mixed_down(band.samples, band.sps, Track.steady(band.centre))
-    spectrum = fft.fftshift(spectra.welch(mixed, spectra.hann(length), starts))
-    offsets = fft.fftshift(fft.fftfreq(length, 1 / band.sps))
-    is_near = np.abs(offsets) < min(filters.PASSBAND * band.sps, 0.8 * WIDEST * subcarrier)
-    floor = np.quantile(spectrum[is_near], 0.25) * (_RIPPLE + 4 / len(starts) ** 0.5)
-    excess = (spectrum - floor).clip(min=0).astype(float) * is_near + 1e-60 * is_near
-    shares = excess.cumsum() / excess.sum()
-    low, high = np.interp([(1 - _PASSED) / 2, (1 + _PASSED) / 2], shares, offsets)
+    low, high = _occupied(band, subcarrier)
     carrier = Track.steady(band.centre + (low + high) / 2)
-    width = max(high - low + subcarrier / 2, 2 * subcarrier + 1.5)
-    channel = filters.matched(
-        mixed_down(band.samples, band.sps, carrier), band.sps, 0.15, width, least_sps=band.sps
-    )
+    # The filter passes at least the first sidebands of the higher tone.
+    width = max(high - low + subcarrier / 2, 2 * (subcarrier + _TONE_REACH))
+    mixed = mixed_down(band.samples, band.sps, carrier)
+    channel = filters.matched(mixed, band.sps, _ROLLOFF, width, least_sps=band.sps)
     values = channel.at(np.arange(len(band.samples) + 1) / band.sps)
-    audio = np.angle(values[1:] * values[:-1].conj()) * band.is_live
-    return band._replace(
-        samples=audio.astype(np.complex64), centre=subcarrier, limits=(0, band.sps / 2)
-    ), carrier
+    audio = (np.angle(values[1:] * values[:-1].conj()) * band.is_live).astype(np.complex64)
+    return band._replace(samples=audio, centre=subcarrier, limits=(0, band.sps / 2)), carrier
+
+
+def _occupied(band: Band, subcarrier: float) -> Floats:
+    """Return the offsets from the band's centre between which the FM signal lies."""
+    mixed = mixed_down(band.samples, band.sps, Track.steady(band.centre))
+    spectrum = fft.fftshift(_spectrum(mixed, fft.next_fast_len(round(_FM_SECTION * band.sps))))
+    offsets = fft.fftshift(fft.fftfreq(len(spectrum), 1 / band.sps))
+    is_near = np.abs(offsets) < min(filters.PASSBAND * band.sps, WIDEST * subcarrier)
+    scatter = (len(spectrum) / len(mixed) / 2) ** 0.5
+    floor = np.quantile(spectrum[is_near], 0.25) * (_RIPPLE + 4 * scatter)
+    shares = np.cumsum(((spectrum - floor).clip(min=0).astype(float) + 1e-60) * is_near)
+    return np.interp([(1 - _PASSED) / 2, (1 + _PASSED) / 2], shares / shares[-1], offsets)
+
+
+def _spectrum(samples: Symbols, length: int) -> Singles:
+    """Return Welch's, on sections that overlap by half."""
+    starts = spectra.spread(2 * len(samples) // length - 1, length, len(samples))
+    return spectra.welch(samples, spectra.hann(length), starts)
