@@ -43,7 +43,7 @@ _BY_CHANCE = 2.5
 _FEWEST_RUNS, _FEWEST_LONE = 48, 0.1
 
 
-@dataclass
+@dataclass(eq=False)
 class Burst:
     """A detection, and the windows of it that hold the signal."""
 

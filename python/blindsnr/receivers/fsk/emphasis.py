@@ -22,6 +22,8 @@ from .baseband import Samples
 
 #: The audio is filtered to be flat up to ¾ of the baud rate, and to have nothing beyond 1¼.
 _WIDTH, _ROLLOFF = 2.0, 0.25
+#: It gets so many samples a symbol. At 4, the third harmonic of the clock would alias onto it.
+_SPS = 5
 #: The slicer's filter is a Gaussian with this standard deviation, in symbols.
 _SLICER = 0.25
 #: The de-emphases, as time constants in symbols. Every third is tried, and then those beside the
@@ -60,7 +62,7 @@ class Audio:
         """Take it from a band. A silence has the mean level."""
         mean = band.samples.sum() / max(np.count_nonzero(band.is_live), 1)
         centred = ((band.samples - mean) * band.is_live).astype(np.complex64)
-        values, sps = filters.matched(centred, band.sps, _ROLLOFF, _WIDTH)
+        values, sps = filters.matched(centred, band.sps, _ROLLOFF, _WIDTH, least_sps=_SPS)
         return cls(values.real.astype(float) + float(mean.real), sps)
 
     @cached_property

@@ -25,6 +25,8 @@ from .fitting import LAGS
 
 #: A seed is fitted on at most so many symbols, and a burst grows by this factor at a time.
 _LONGEST_SEED, _GROWTH = 2048, 3
+#: A likely span may fall short of its burst by so many symbols.
+_BLURRED = 256
 #: A seed is sought again if its burst fills less than this fraction of it.
 _FILLED = 0.6
 #: A clock must gain this many standard errors, by the scatter between cells of so many windows.
@@ -75,11 +77,12 @@ class Follower:
             span = waiting.pop().within(band.span)
             if taken := [burst.span for burst in bursts if burst.span.overlaps(span)]:
                 waiting += span.less(taken[0])
-            elif span.length >= SHORTEST and span.overlaps(wanted):
+            elif span.length >= SHORTEST and span.overlaps(wanted.shortened(-_BLURRED)):
                 room = self._room(bursts, span.middle)
                 middle = span.shortened(max(span.length - _LONGEST_SEED, 0) / 2)
                 if burst := self._sought(middle, room):
-                    bursts.append(burst := self._settled(burst, room, middle))
+                    bursts = self._added(self._settled(burst, room, middle), bursts)
+                    burst = bursts[-1]
                 waiting += [span] if burst and burst.span.overlaps(span) else span.less(middle)
         return sorted(bursts, key=lambda burst: burst.span.start)
 
@@ -93,6 +96,24 @@ class Follower:
             return old
         burst.is_settled = old.is_settled
         return burst
+
+    def _added(self, new: Burst, bursts: Sequence[Burst]) -> list[Burst]:
+        """Add a burst last. It takes the place of unsettled neighbours if it can grow over them.
+
+        They are then its preamble or its flags, under a model that failed where the data began.
+        """
+        reach = new.span.shortened(-MARGIN)
+        doubtful = [each for each in bursts if not each.is_settled and each.span.overlaps(reach)]
+        if new.is_settled and doubtful:
+            others = [each for each in bursts if each not in doubtful]
+            grown = self._grown(new, self._room(others, new.span.middle))
+            if all(
+                each.span.within(grown.span).length > each.span.length - SHORTEST
+                for each in doubtful
+            ):
+                grown.is_settled = True
+                return [*others, grown]
+        return [*bursts, new]
 
     def _room(self, bursts: Sequence[Burst], time: float) -> Span:
         """Return the span about a time that none of those bursts has."""
@@ -144,6 +165,13 @@ class Follower:
             seed = self._first_fit(seed.span, room) or seed
         if not (seed and _has_a_clock(seed) and (seed := self._refitted(seed, LAGS[1:]))):
             return None
+        burst = self._grown(seed, room)
+        is_steady = seed.detection.is_limited or seed.model.phase_noise.is_slight
+        is_varied = _variety(seed, seed.rows.stop - seed.rows.start)[0] > _VARIED
+        burst.is_settled = is_steady and is_varied and seed.span.length > _SHORT
+        return burst
+
+    def _grown(self, seed: Burst, room: Span) -> Burst:
         burst = seed
         while wider := _wider(burst, room):
             model = burst.improved.part(burst.rows).made_cautious()
@@ -151,12 +179,7 @@ class Follower:
             if not grown or grown.span.length < burst.span.length + 1:
                 break
             burst = grown
-        if burst is not seed:
-            burst = self._refitted(burst, LAGS[1:]) or seed
-        is_steady = seed.detection.is_limited or seed.model.phase_noise.is_slight
-        is_varied = _variety(seed, seed.rows.stop - seed.rows.start)[0] > _VARIED
-        burst.is_settled = is_steady and is_varied and seed.span.length > _SHORT
-        return burst
+        return seed if burst is seed else self._refitted(burst, LAGS[1:]) or seed
 
     def _first_fit(self, span: Span, room: Span) -> Burst | None:
         if not (seed := self.seed_in(span, span.shortened(-MARGIN).within(room).shortened(-1))):
