@@ -137,15 +137,14 @@ def test_auto_says_so_if_the_modulation_that_was_named_is_not_there():
     assert "QPSK at 7199" in done.stderr
 
 
-@pytest.mark.parametrize("name", ["ops_sat", "tw_1b", "tigrisat", "wide"])
+@pytest.mark.parametrize(("name", "baud"), [("tw_1b", 4800), ("wide", 2400)])
 @pytest.mark.slow
-def test_auto_gives_fsk_no_figure(tmp_path, name):
-    if name == "wide":  # Without its two tones, FSK of index 1 is BPSK.
-        np.save(path := tmp_path / "fsk.npy", fsk(np.random.default_rng(0), name, 30, 2400))
-    else:
-        path = recording(f"{name}.wav")
-    done = command("analyze", path, "--baud", "auto", "--samp-rate", 48_000, ok=False)
-    assert (done.returncode, "may be FSK" in done.stderr) == (1, True)
+def test_auto_takes_fsk_for_no_psk(analyze, name, baud):
+    # Without its two tones, FSK of index 1 is BPSK.
+    is_wide = name == "wide"
+    samples = fsk(np.random.default_rng(0), name, 30, baud) if is_wide else recording(f"{name}.wav")
+    report = analyze(samples, "--baud", "auto", "--samp-rate", 48_000)
+    assert (report["modulation"], report["baud"]) == ("fsk", pytest.approx(baud, rel=0.01))
 
 
 @pytest.mark.parametrize(

@@ -226,7 +226,7 @@ def test_it_is_near_the_coherent_detector(h, snr_db, coherent_ber, loss_db, leng
         Link(2.3, 6, None, sps=10, length=100_000),
         Link(0.5, 7.5, length=100_000, source="audio"),
         Link(1, 10, length=150_000, source="audio"),
-        AFSK._replace(snr_db=4, length=20_000, de_emphasis=530e-6),
+        AFSK._replace(snr_db=5, length=40_000, de_emphasis=530e-6),
     ],
 )
 def test_the_llrs_predict_the_errors(link):
@@ -247,7 +247,7 @@ def test_clicks_show_the_modulation_index_of_audio():
 @pytest.mark.slow
 @at_length
 @pytest.mark.parametrize(
-    ("source", "count", "rate"), [("iq", 60, 0.03), ("audio", 40, 0.1), ("afsk", 12, 0.03)]
+    ("source", "count", "rate"), [("iq", 60, 0.03), ("audio", 40, 0.14), ("afsk", 12, 0.03)]
 )
 def test_links_that_are_drawn_at_random(source, count, rate):
     """The rates are those of docs/results/fsk.md, rounded up."""

@@ -31,6 +31,8 @@ ASSUMED_INDEX = 0.5
 _CELL, _COLUMN, _HOP = 8, 32, 8
 #: Its line must have _SEEN times the power of the noise, and _ENOUGH more over a burst's columns.
 _SEEN, _ENOUGH = 5.0, 12.0
+#: The filter about half the baud rate is so many symbols long.
+_EDGE_FILTER = 6
 #: The envelope is levelled, but a long run of one bit is raised by no more than this in power.
 _MOST_GAIN = 5
 
@@ -54,9 +56,14 @@ def bursts_in(band: Band, before: Sequence[Burst], index: float | None) -> list[
 
 
 def _envelopes(smoothed: Floats, sps: float) -> Singles:
-    """Return the magnitudes of the audio and of its slope, which shows a de-emphasised clock."""
-    reach = round(4 * _CELL * sps)
-    squares = (smoothed - ndimage.uniform_filter1d(smoothed, reach)) ** 2
+    """Return the magnitudes of the audio, of its slope, and of its part near half the baud rate.
+
+    The second shows the clock under de-emphasis, and the third under a slow pulse.
+    """
+    reach, half = round(4 * _CELL * sps), round(_EDGE_FILTER * sps / 2)
+    taps = np.hanning(2 * half + 1) * np.cos(np.pi / sps * np.arange(-half, half + 1))
+    varying = smoothed[0] - ndimage.uniform_filter1d(smoothed[0], reach)
+    squares = np.array([varying, smoothed[1], ndimage.convolve1d(smoothed[1], taps)]) ** 2
     levels = ndimage.uniform_filter1d(squares, reach)
     levels += np.quantile(levels[:, ::reach], 0.5, axis=1, keepdims=True) / _MOST_GAIN + 1e-60
     return np.sqrt((squares / levels).clip(0, 4)).astype(np.float32)  # A click counts for little.
@@ -68,7 +75,7 @@ def _spans_with_a_clock(audio: Audio) -> list[Span]:
     count = envelopes.shape[1] // cell * cell
     oscillator = phasors(radians(np.arange(count) / audio.sps))
     mixed = (envelopes[:, :count] - envelopes.mean()) * oscillator
-    cells = mixed.reshape(2, -1, cell).sum(axis=2)
+    cells = mixed.reshape(len(mixed), -1, cell).sum(axis=2)
     spectra = power(fft.fft(sliding_window_view(cells, _COLUMN, axis=1)[:, ::_HOP], 2 * _COLUMN))
     is_near = np.abs(fft.fftfreq(2 * _COLUMN, _CELL)) <= clock.TOLERANCE
     lines = spectra[..., is_near].max(axis=2) / (spectra[..., ~is_near].mean(axis=2) + 1e-30)

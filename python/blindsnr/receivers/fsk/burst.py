@@ -32,7 +32,7 @@ _LOST, _MISSHAPEN, _LOSS = 2.2, 0.15, 3.0
 #: two thirds of those of the receiver's noise.
 _LIMITED_ERRORS = 0.12, 0.24
 #: An FM receiver's noise has long tails. By simulation, its LLRs are worth only this share.
-_LONG_TAILS = 0.6
+_LONG_TAILS = 0.5
 #: PSK fits as FSK whose envelope ripples by 0.08 or more, RMS. Real transmitters have up to 0.02,
 #: and GMSK through a filter that is one baud wide has 0.04.
 _MOST_RIPPLE = 0.06
