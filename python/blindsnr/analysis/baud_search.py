@@ -148,10 +148,10 @@ class BaudSearch:
 def is_clearer(rival: CaptureReceiver, best: CaptureReceiver) -> bool:
     """Tell whether to give up one reading of a signal for another.
 
-    GMSK is nearly OQPSK at half its rate. Only GMSK passes the FSK receiver's test of the envelope.
+    GMSK is nearly OQPSK at half its rate. So they are compared by their Es/N0 for a bit.
     """
     if rival.plan.demodulator.gives_llrs and _may_be_fsk(best):
-        return 2 * CLEARER * rival.gamma > best.gamma
+        return 2 * rival.gamma > best.gamma
     if best.plan.demodulator.gives_llrs and _may_be_fsk(rival):
         return not is_clearer(best, rival)
     return rival.gamma > CLEARER * best.gamma
@@ -163,7 +163,8 @@ def _merit(trial: CaptureReceiver) -> float:
 
 
 def _may_be_fsk(trial: CaptureReceiver) -> bool:
-    return trial.plan.demodulator.resembles_fsk
+    """In audio, AFSK's envelope has too much ripple to tell it from OQPSK."""
+    return trial.plan.demodulator.resembles_fsk and not trial.plan.real
 
 
 def _segments(chunks: Iterable[Symbols], length: int) -> Iterator[Symbols]:
