@@ -64,12 +64,11 @@ def test_psk_with_an_echo_is_trusted(front_end):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", range(0, 40, 5))
-def test_fsk_that_is_drawn_at_random_is_trusted_nowhere(first):
-    for seed in range(first, first + 5):
-        link, settings = fsk_links.draw(seed)
-        z = link._replace(length=min(link.length, 3000)).samples(np.random.default_rng(seed))
-        assert [each(z, **settings).trusted_db for each in front_ends.FRONT_ENDS] == [[]] * 3, seed
+@pytest.mark.parametrize("seed", range(40))
+def test_fsk_that_is_drawn_at_random_is_trusted_nowhere(seed):
+    link, settings = fsk_links.draw(seed)
+    z = link._replace(length=min(link.length, 3000)).samples(np.random.default_rng(seed))
+    assert [each(z, **settings).trusted_db for each in front_ends.FRONT_ENDS] == [[]] * 3
 
 
 @pytest.mark.slow
