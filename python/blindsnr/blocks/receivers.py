@@ -165,12 +165,11 @@ class fsk_receiver(_ReceiverShell):
             samp_rate,
             baud,
             "fsk",
-            Plan.rolloff,
-            real,
-            max_delay,
-            False,
-            span,
-            deviation,
-            subcarrier,
+            real=real,
+            max_delay=max_delay,
+            equalize=False,
+            span=span,
+            deviation=deviation,
+            subcarrier=subcarrier,
         )
         super().__init__(_ReceiverCore(type(self).__name__, plan, carrier, np.float32))

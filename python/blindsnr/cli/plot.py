@@ -62,7 +62,8 @@ class CapturePlot:
         """Do the same with a sequence detector's LLRs, which have no fitted density."""
         fields, self._quantity = np.full((1, 6), np.nan), "LLR"
         if piece.verdict.figures:
-            fields[0, 3:] = np.ravel([piece.estimate.snr_db, *piece.estimate.snr_interval()])
+            estimate = piece.estimate
+            fields[0, 3:] = np.ravel([estimate.snr_db, *estimate.snr_interval()])
         self._keep(piece.start, piece.llrs, [len(piece.llrs)], fields)
 
     def _keep(self, offset: int, samples: Symbols, lengths: Sequence[int], fields: Floats) -> None:

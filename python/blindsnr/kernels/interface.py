@@ -128,13 +128,12 @@ class PhaseTrellis(NamedTuple):
     Each step has four branches, for the bits 00, 01, 10 and 11 that it leaves and enters.
     """
 
-    phases: int  # They are evenly spaced round the circle, and number from 3 to MOST_PHASES.
+    phases: int  # They are evenly spaced round the circle, and number from 3 to 64.
     shift: int  # The phases by which entering a 1 moves on.
     walk: float  # The probability that a step also moves to the next phase, in each direction.
     jump: float  # The probability that it moves to any phase at all.
 
 
-MOST_PHASES = 64
 #: In each step of that trellis, no branch or state is held to be less likely than this.
 LEAST_LIKELIHOOD = 2.0**-40
 

@@ -101,9 +101,16 @@ def receive_fsk(
         and 0 between bursts.
     """
     array = _one_stream(samples)
-    is_real = array.dtype.kind != "c"
     plan = Plan(
-        samp_rate, baud, "fsk", Plan.rolloff, is_real, max_delay, False, span, deviation, subcarrier
+        samp_rate,
+        baud,
+        "fsk",
+        real=array.dtype.kind != "c",
+        max_delay=max_delay,
+        equalize=False,
+        span=span,
+        deviation=deviation,
+        subcarrier=subcarrier,
     )
     return _received(array, plan, carrier).real.copy()
 

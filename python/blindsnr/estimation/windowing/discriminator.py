@@ -22,7 +22,7 @@ _LARGEST = 2.7
 #: the soft decision, y, y³, |y| and y⁴, each made orthogonal to those before it.
 _WEIGHTS = np.zeros((5, 5))
 _WEIGHTS[1, 1], _WEIGHTS[[0, 2, 3, 4], [2, 0, 4, 3]] = 1, -0.5
-#: Their sum is then from 0.05 to 0.13. It must pass this, and so many standard errors.
+#: Their sum is then from 0.04 to 0.14. It must pass this, and so many standard errors.
 _CORRELATED, _SIGNIFICANT = 0.04, 4.0
 #: It rests on so many symbols. After the first of those, one window in _SPARSE is tested.
 _MEMORY, _SPARSE = 1 << 15, 64

@@ -38,7 +38,7 @@ _MOST_GAIN = 5
 
 
 def bursts_in(band: Band, before: Sequence[Burst], index: float | None) -> list[Burst]:
-    """Return them all, given those of the last segment, and the `index` if that is known."""
+    """Return the bursts, given those of the last segment, and the `index` if that is known."""
     audio = Audio.of(band)
     follower = Follower(
         band,

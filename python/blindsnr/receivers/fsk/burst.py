@@ -36,7 +36,7 @@ _LONG_TAILS = 0.5
 #: PSK fits as FSK whose envelope ripples by 0.08 or more, RMS. Real transmitters have up to 0.02,
 #: and GMSK through a filter that is one baud wide has 0.04.
 _MOST_RIPPLE = 0.06
-#: Noise seems to add this many times its expected share to the ripple, once in 1000 bursts.
+#: Noise is allowed this many times its expected share of the ripple, since that share scatters.
 _BY_CHANCE = 2.5
 #: Half the runs in random data or in idle flags are lone bits, and a third of those in text. In
 #: _FEWEST_RUNS or more, a share under _FEWEST_LONE is a sign of the wrong baud rate.

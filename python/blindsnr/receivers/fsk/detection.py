@@ -72,7 +72,7 @@ class Model:
 
     @cached_property
     def energies(self) -> Singles:
-        """Those of the templates."""
+        """The energy of each template."""
         return power(self.templates).mean(axis=1)
 
     @cached_property
@@ -135,13 +135,13 @@ class Detection:
 
     @cached_property
     def llrs(self) -> Singles:
-        """That of the bit which each window enters."""
+        """The LLR of the bit which each window enters."""
         to_zero, to_one = (self.posteriors.probabilities @ np.tile(np.eye(2, dtype="f4"), 2).T).T
         return np.log(to_one / to_zero)
 
     @cached_property
     def powers(self) -> Singles:
-        """That of each window."""
+        """The mean power of each window's samples."""
         components = self.windows.view(np.float32)
         return np.einsum("ks,ks->k", components, components) / self.windows.shape[1]
 

@@ -150,12 +150,9 @@ def _sliced(levels: Floats, baselines: Floats) -> tuple[float, float, Floats]:
     )
     swings = highest - lowest
     has_both = swings > np.median(swings) / 2  # A long run takes the threshold of its neighbours.
+    is_used = has_both | ~has_both.any()
     places = np.arange(len(levels))
-    thresholds = np.interp(
-        places,
-        places[has_both | ~has_both.any()],
-        (highest + lowest)[has_both | ~has_both.any()] / 2,
-    )
+    thresholds = np.interp(places, places[is_used], (highest + lowest)[is_used] / 2)
     thresholds, weights = ndimage.uniform_filter1d(thresholds, _NEARBY), np.ones(len(levels))
     for _ in range(_ROUNDS):
         decisions = np.sign(levels - thresholds)

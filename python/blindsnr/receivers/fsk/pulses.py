@@ -45,7 +45,7 @@ def _template_phases(sps: int) -> Floats:
 
 
 def _phases(bit_count: int, times: Floats, width: float) -> Floats:
-    """Return them in radians, for a modulation index of 1."""
+    """Return the phases of those waveforms in radians, for a modulation index of 1."""
     levels, since = _levels(bit_count), _since_each_border(bit_count, times) / width
     # A Gaussian filter rounds the corner that a change of bit leaves in the phase.
     corners = since * special.erf(since / math.sqrt(2))
