@@ -15,6 +15,9 @@ from numpy.testing import assert_array_equal
 
 from support import ROOT, bpsk, command, complex_bpsk, printed, qpsk, run
 
+#: The floats in a stock source's own buffer.
+SOURCE_BUFFER = 16384
+
 
 class Gate(gr.sync_block):
     """A reader that takes nothing."""
@@ -28,8 +31,12 @@ class Gate(gr.sync_block):
 
 
 class Buffers(FlowgraphCase):
-    def backlog(self, block, samples=None):
-        """The symbols that the source gets rid of, with nothing leaving the block's buffer."""
+    def backlog(self, block, samples=None, more_than=0):
+        """The symbols that the source gets rid of, with nothing leaving the block's buffer.
+
+        The source also stands still while the block is busy, so a pause below `more_than` is
+        waited out, and the test fails by its time-out if that is never passed.
+        """
         self.setUp()
         feed = source(bpsk(1000) if samples is None else samples, repeat=True)
         self.gate = Gate("f4" if block.output_signature().sizeof_stream_item(0) == 4 else "i1")
@@ -39,7 +46,7 @@ class Buffers(FlowgraphCase):
 
         def is_steady():
             counts.append(feed.nitems_written(0))
-            return len(counts) > 100 and counts[-100] == counts[-1] > 0
+            return len(counts) > 100 and counts[-100] == counts[-1] > more_than
 
         wait_until(is_steady)
         self.tearDown()
@@ -58,7 +65,7 @@ class Buffers(FlowgraphCase):
             block = blindsnr.llr_ff(window=64)
             getattr(block, f"set_{setter}_output_buffer")(items)
             for _ in range(2):
-                ours = self.backlog(block) - 16384  # the source's own buffer
+                ours = self.backlog(block, more_than=items + SOURCE_BUFFER) - SOURCE_BUFFER
                 assert items < ours <= 2 * items + 64
 
     def test_small_buffers_change_no_output(self):
