@@ -18,7 +18,8 @@ PACKAGE = ROOT / "python" / "blindsnr"
 #: Each may import only those before it.
 LAYERS = [
     *("core", "modulation", "theory", "methods", "kernels", "dsp", "estimation", "equalizer"),
-    *("framing", "receivers", "recordings", "analysis", "simulate", "blocks", "cli", "released"),
+    *("framing", "receivers", "recordings", "analysis", "simulate", "decoding", "blocks"),
+    *("cli", "released"),
 ]
 
 

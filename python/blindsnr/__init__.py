@@ -73,6 +73,8 @@ _BLOCKS = (
     "receiver",
     "bpsk_receiver",
     "fsk_receiver",
+    "satellite_decoder",
+    "reed_solomon",
     "grc_accepts",  # This is no block, but the blocks' GRC definitions call it.
 )
 install_aliases(__name__)

@@ -1,5 +1,6 @@
 """The GNU Radio blocks: from buffers, tags and messages to the code that needs no GNU Radio."""
 
+from .corrector import reed_solomon
 from .equalizers import equalizer_cc, equalizer_ff
 from .grc_rules import grc_accepts
 from .llr import llr_cb, llr_cf, llr_fb, llr_ff
@@ -8,6 +9,7 @@ from .metrics import symbol_metrics
 from .pdu import llr_pdu
 from .probe import probe_c, probe_f
 from .receivers import bpsk_receiver, fsk_receiver, receiver
+from .satellite import satellite_decoder
 from .sync import sync_c, sync_f
 
 __all__ = [
@@ -26,6 +28,8 @@ __all__ = [
     "probe_c",
     "probe_f",
     "receiver",
+    "reed_solomon",
+    "satellite_decoder",
     "symbol_metrics",
     "sync_c",
     "sync_f",

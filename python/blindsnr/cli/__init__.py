@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..core.errors import UserError, printable
-from . import analyze, figures, monitor, terminal
+from . import analyze, decode, figures, monitor, terminal
 from .install import companion, doctor
 
 
@@ -22,6 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, module in (
         ("analyze", analyze),
         ("monitor", monitor),
+        ("decode", decode),
         ("figures", figures),
         ("doctor", doctor),
         ("install-grc", companion),

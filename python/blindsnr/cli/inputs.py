@@ -1,9 +1,9 @@
-"""The options that say what the input is, which `analyze` and `monitor` share."""
+"""The options that say what the input is, which the commands share."""
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from .. import equalizer, recordings
 from ..analysis.baud_search import BaudSearch
@@ -46,17 +46,28 @@ def baud_or_auto(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else float(text)
 
 
-def add_arguments(parser: argparse.ArgumentParser, has_window: bool = False) -> None:
-    """Add these options to a command's parser."""
-    add = parser.add_argument
-    add("file", metavar="FILE", help="symbols, or with --baud a raw capture; - for standard input")
-
+def add_format_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say how the file is read."""
     add = parser.add_argument_group("input").add_argument
     listing = ", ".join(recordings.FORMATS)
     add("--format", type=_format, help=f"{listing}, or a SigMF datatype (default: by the name)")
     add("--column", metavar="N[,M]", help="the column or channel, or I,Q; by name, or from 1")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if text is ambiguous")
     add("--select", metavar="NAME", help="the recording or array, in a file of several")
+
+
+def add_tuning_arguments(add: Callable[..., object]) -> None:
+    """Add the options that say where a signal lies, by the `add_argument` of their group."""
+    add("--samp-rate", metavar="HZ", type=float, help="default: from the file")
+    add("--carrier", metavar="HZ", type=float, help="default: search for it")
+    add("--span", metavar="HZ", type=float, help="the carrier is within this of --carrier, or of 0")
+
+
+def add_arguments(parser: argparse.ArgumentParser, has_window: bool = False) -> None:
+    """Add the options of `analyze` and `monitor` to a command's parser."""
+    add = parser.add_argument
+    add("file", metavar="FILE", help="symbols, or with --baud a raw capture; - for standard input")
+    add_format_arguments(parser)
 
     add = parser.add_argument_group(f"a raw capture of {receivable('or')}").add_argument
     add(
@@ -65,9 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser, has_window: bool = False) -> 
         type=baud_or_auto,
         help="symbols a second, or auto: runs the receiver on FILE",
     )
-    add("--samp-rate", metavar="HZ", type=float, help="default: from the file")
-    add("--carrier", metavar="HZ", type=float, help="default: search for it")
-    add("--span", metavar="HZ", type=float, help="the carrier is within this of --carrier, or of 0")
+    add_tuning_arguments(add)
     add("--rolloff", metavar="A", type=float, help="default: 0.35")
     add("--deviation", metavar="HZ", type=float, help="of FSK (default: find it)")
     add("--subcarrier", metavar="HZ", type=float, help="for AFSK: midway between its audio tones")

@@ -21,12 +21,12 @@ from ..analysis.capture import CaptureReceiver
 from ..analysis.meter import Meter, Reading
 from ..core import streams
 from ..core.array_types import Floats, Symbols
-from ..core.errors import Finding, UserError
+from ..core.errors import UserError
 from ..dsp.clock import TOLERANCE
 from ..receivers import Receiver
 from ..receivers.verdicts import Figures, Verdict
 from . import inputs
-from .terminal import Interruption, note
+from .terminal import Interruption, note, print_warnings
 
 #: The bar is empty at the first Es/N0 in dB, where BPSK is lost, and full at the second.
 _BAR_DB = (-6, 30)
@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         for end, reading, figures in readings(arguments, stop.ending(capture.chunks), samp_rate):
             # The wrong sign convention for bytes still gives a signal, but a weaker one.
             misreadings += tuple(f.code for f in capture.findings if f.code == "sample_type")
-            _print_and_clear(capture.findings)
+            print_warnings(capture.findings)
             if reading.present:
                 reading = reading._replace(doubts=misreadings + reading.doubts)
             if not (arguments.json or tally.seconds):
@@ -78,14 +78,9 @@ def run(arguments: argparse.Namespace) -> int:
             second = Second(end, reading, figures)
             print(_as_json(second) if arguments.json else _as_text(second), flush=True)
             tally.add(second)
-        _print_and_clear(capture.findings)
+        print_warnings(capture.findings)
         print(tally.summary(), file=sys.stderr if arguments.json else sys.stdout, flush=True)
     return 0
-
-
-def _print_and_clear(findings: list[Finding]) -> None:
-    while findings:
-        note(f"warning: {findings.pop(0).message}")
 
 
 def _as_json(second: Second) -> str:

@@ -21,16 +21,16 @@ _HEADER = ("start", "end", *_FIELDS, "snr_low_db", "snr_high_db", *_LATER, "impa
 
 
 class Output:
-    """Written as a draft beside its target. A device or a pipe is written directly."""
+    """Written as a draft beside its target. A device, a pipe or a live log is written directly."""
 
-    def __init__(self, name: Path) -> None:
-        self._name = name
+    def __init__(self, name: Path, is_live: bool = False) -> None:
+        self._name, self._is_live = name, is_live
         self.target = Path(os.path.realpath(name))
         self._draft = None
         with blaming(name):
             if name.is_file() and not os.access(name, os.W_OK):
                 raise UserError("Permission denied")
-            if name.is_file() or not name.exists():
+            if not is_live and (name.is_file() or not name.exists()):
                 self._draft = self.target.with_name(f".blindsnr-{secrets.token_hex(4)}.part")
             self._file = self._draft.open("xb") if self._draft else name.open("wb")
 
@@ -38,6 +38,8 @@ class Output:
         """Append bytes to the draft."""
         with blaming(self._name):
             self._file.write(data)
+            if self._is_live:
+                self._file.flush()
 
     def finish(self) -> None:
         """Flush the draft to the disk, and close it."""
@@ -74,7 +76,7 @@ class Outputs:
         self._outputs: list[Output] = []
         self._finished = False
 
-    def open(self, name: Path) -> Output:
+    def open(self, name: Path, is_live: bool = False) -> Output:
         """Start an output file, unless it would overwrite an input."""
         if str(name) == "-":
             raise UserError("an output must be a file: standard output carries the report")
@@ -82,7 +84,7 @@ class Outputs:
             raise UserError(f"{name} is the input, and would be overwritten: choose another name")
         if any(os.path.realpath(name) == str(output.target) for output in self._outputs):
             raise UserError(f"{name} is named for two outputs: give each its own file")
-        self._outputs.append(Output(name))
+        self._outputs.append(Output(name, is_live))
         return self._outputs[-1]
 
     def finish(self) -> None:

@@ -7,14 +7,22 @@ import signal
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Sized
-from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    contextmanager,
+    nullcontext,
+    redirect_stderr,
+    suppress,
+)
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
-from ..core.errors import UserError, need, printable
+from ..core.errors import Finding, UserError, need, printable
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
+_STDOUT = 1
 _Chunk = TypeVar("_Chunk", bound=Sized)
 #: The seconds that the work may go on after Ctrl-C.
 _GRACE = 5.0
@@ -25,6 +33,34 @@ _DELAY, _TICK = 1.0, 0.25
 def note(text: str) -> None:
     """Print a line on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def print_warnings(findings: list[Finding]) -> None:
+    """Print those that have come since the last call, and take them from the list."""
+    while findings:
+        note(f"warning: {findings.pop(0).message}")
+
+
+@contextmanager
+def reserved_stdout() -> Iterator[TextIO]:
+    """Yield standard output, and meanwhile drop whatever else is written there.
+
+    GNU Radio's log and gr-satellites' blocks print there, from C++ too.
+    """
+    if sys.stdout is not sys.__stdout__:  # A caller has put its own in place.
+        yield sys.stdout
+        return
+    sys.stdout.flush()
+    out = os.fdopen(os.dup(_STDOUT), "w", encoding=sys.stdout.encoding, errors="replace")
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), _STDOUT)
+    try:
+        yield out
+    finally:
+        sys.stdout.flush()
+        os.dup2(out.fileno(), _STDOUT)
+        discard(out)  # Its lines are flushed as they are printed, so any that is left has failed.
+        out.close()
 
 
 @contextmanager
@@ -112,13 +148,15 @@ class _Phase:
 class Progress:
     """One line, on a terminal only. A thread draws it, so its clock never stops."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_wanted: bool = True) -> None:
+        self._is_wanted = is_wanted
+        self._tqdm: Any = None
         self._phases = [_Phase("reading")]  # the innermost is last
         self._is_over = threading.Event()
         self._drawer = threading.Thread(target=self._draw)
 
     def __enter__(self) -> Progress:
-        if sys.stderr.isatty():
+        if self._is_wanted and sys.stderr.isatty():
             self._drawer.start()
         return self
 
@@ -136,6 +174,10 @@ class Progress:
         finally:
             self._phases.remove(phase)
 
+    def cleared(self) -> AbstractContextManager[object]:
+        """Within it the line is off the screen, so that others may be printed."""
+        return self._tqdm.external_write_mode(sys.stderr) if self._tqdm else nullcontext()
+
     def counted(self, name: str, chunks: Iterable[_Chunk], total: int | None) -> Iterator[_Chunk]:
         """The chunks, as a phase of so many samples."""
         with self.phase(name, total) as phase:
@@ -147,13 +189,13 @@ class Progress:
         if self._is_over.wait(_DELAY):
             return
         with suppress(UserError):  # with no tqdm, there is no line
-            tqdm = need("tqdm").tqdm
+            self._tqdm = need("tqdm").tqdm
             while not self._is_over.is_set():
-                self._draw_phase(tqdm, self._phases[-1])
+                self._draw_phase(self._phases[-1])
 
-    def _draw_phase(self, tqdm: Any, phase: _Phase) -> None:
+    def _draw_phase(self, phase: _Phase) -> None:
         layout = None if phase.total or phase.done else "{desc}: {elapsed}"
-        with tqdm(
+        with self._tqdm(
             desc=phase.name,
             total=phase.total,
             initial=phase.done,

@@ -13,6 +13,10 @@ LIBRARIES = {
     "soundfile": ("audio files", "`apt install python3-soundfile`, or `pip install soundfile`"),
     "h5py": ("MATLAB v7.3 files", "`apt install python3-h5py`, or `pip install h5py`"),
     "pyqtgraph": ("meters", "`apt install python3-pyqtgraph`, or `pip install pyqtgraph`"),
+    "satellites": (
+        "decoded frames",
+        "`apt install gr-satellites`, or `conda install -c conda-forge gnuradio-satellites`",
+    ),
     "tqdm": ("progress bars", "`apt install python3-tqdm`, or `pip install tqdm`"),
 }
 

@@ -17,6 +17,7 @@ from ..core.samples import as_symbols
 from . import audio, matlab, meta, npy, raw, sdriq, sigmf, text
 from .raw import Datatype
 from .source import Input, Options, Source, peek, standard_input, watched
+from .tuning import Tuning, from_name
 
 __all__ = ["FORMATS", "Capture", "Options", "is_format", "open_capture", "standard_input"]
 
@@ -67,6 +68,7 @@ class Capture:
     files: list[Path]  # all that it rests on
     findings: list[Finding]  # complete once the chunks are read
     is_headerless: bool = False
+    tuning: Tuning = Tuning()  # noqa: RUF009
 
     @property
     def seconds(self) -> Callable[[Any], Any] | None:
@@ -93,7 +95,8 @@ def open_capture(name: str, options: Options, label: str | None = None) -> Itera
             form, contents = _read(origin, file)
         chunks = _checked(contents.chunks, label, origin.findings)
         described = contents.format or form, contents.length, chunks, contents.samp_rate
-        yield Capture(*described, origin.files, origin.findings, form not in _READERS)
+        tuning = contents.tuning.or_else(from_name(Path(name).name))
+        yield Capture(*described, origin.files, origin.findings, form not in _READERS, tuning)
 
 
 def _read(origin: Input, file: IO[bytes]) -> tuple[str, Source]:

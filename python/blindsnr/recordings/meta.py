@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ from ..core.errors import UserError
 from . import raw
 from .raw import Datatype
 from .source import Input, Source, parsing, peek
+from .tuning import Tuning, since_1970
 
 #: The fixed part of a header: a serialised PMT dict.
 SIZE = 149
@@ -26,6 +28,7 @@ class _Header(NamedTuple):
     kind: Datatype
     samp_rate: float
     size: int  # of the samples; 0 if the recording stopped before it was filled in
+    tuning: Tuning
 
 
 def _key(name: str) -> bytes:
@@ -50,13 +53,24 @@ def _next_header(file: IO[bytes]) -> _Header | None:
         )
 
     with parsing("a File Meta Sink's recording"):
-        file.read(max(value("strt") - SIZE, 0))  # the extra tags
+        data += file.read(max(value("strt") - SIZE, 0))  # the extra tags
         kind = Datatype(np.dtype(_TYPES[value("type")]), 1 + value("cplx"))
         if value("size") % kind.width:
             raise UserError(
                 f"its header gives items of {value('size')} bytes, which are not {kind.name}"
             )
-        return _Header(kind, value("rx_rate"), value("bytes"))
+        return _Header(kind, value("rx_rate"), value("bytes"), _tuning(data))
+
+
+def _tuning(header: bytes) -> Tuning:
+    """A radio's tags give the time as seconds and a fraction, and the frequency as a double."""
+    time = re.search(
+        re.escape(_key("rx_time")) + rb"\x0c.{4}\x0b(.{8})\x04(.{8})", header, re.DOTALL
+    )
+    frequency = re.search(re.escape(_key("rx_freq")) + rb"\x04(.{8})", header, re.DOTALL)
+    hertz = struct.unpack(">d", frequency[1])[0] if frequency else 0
+    start = time and since_1970(sum(struct.unpack(">Qd", time[1] + time[2])))
+    return Tuning(start, hertz if 0 < hertz < np.inf else None)
 
 
 def detached(path: Path | None) -> Path | None:
@@ -82,7 +96,7 @@ def read(origin: Input, file: IO[bytes]) -> Source:
         while header := _next_header(headers):
             rate.see(header)
         return raw.read(origin, file, first.kind)._replace(
-            samp_rate=first.samp_rate, format=first.kind.name
+            samp_rate=first.samp_rate, format=first.kind.name, tuning=first.tuning
         )
     following, file = peek(file, SIZE)
     if first.size and is_header(following):
@@ -101,7 +115,7 @@ def read(origin: Input, file: IO[bytes]) -> Source:
             if header := _next_header(file):
                 rate.see(header)
 
-    return Source(None, chunks(first, file), first.samp_rate, first.kind.name)
+    return Source(None, chunks(first, file), first.samp_rate, first.kind.name, first.tuning)
 
 
 def _samples_beside(header: Path) -> Path:

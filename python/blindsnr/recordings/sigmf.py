@@ -7,9 +7,11 @@ nor one recording of several.
 from __future__ import annotations
 
 import json
+import math
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -19,6 +21,7 @@ from ..core.errors import UserError
 from . import raw
 from .raw import Datatype
 from .source import Input, Source, parsing, peek, select
+from .tuning import Tuning, parsed_time
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 #: Opens a file of the recording by its name.
@@ -116,4 +119,14 @@ def _recording(request: Input, stem: str, open_file: Opener) -> Source:
             request, data, kind, None if total is None else max(total - done, 0), channels
         )
 
-    return Source(None, chunks(), rate)
+    return Source(None, chunks(), rate, tuning=_tuning(captures[0], starts[0] - origin, rate))
+
+
+def _tuning(capture: Mapping[str, Any], place: int, samp_rate: float | None) -> Tuning:
+    """Return what the first capture says, which begins at that place among the samples."""
+    frequency = capture.get("core:frequency")
+    is_valid = isinstance(frequency, int | float) and 0 < frequency < math.inf
+    tuning = Tuning(parsed_time(capture.get("core:datetime")), frequency if is_valid else None)
+    with suppress(OverflowError, ValueError):  # The time of the capture is then as good as any.
+        tuning = tuning._replace(start=tuning.utc(-place / (samp_rate or math.inf)))
+    return tuning

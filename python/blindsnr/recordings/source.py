@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import Finding, UserError
+from .tuning import Tuning
 
 #: Samples read at a time.
 CHUNK = 1 << 18
@@ -47,6 +48,7 @@ class Source(NamedTuple):
     chunks: Iterator[NDArray[Any]]
     samp_rate: float | None = None
     format: str | None = None  # if the file knew better than its name
+    tuning: Tuning = Tuning()
 
 
 class _Stream(RawIOBase):
