@@ -47,7 +47,7 @@ def reserved_stdout() -> Iterator[TextIO]:
 
     GNU Radio's log and gr-satellites' blocks print there, from C++ too.
     """
-    if sys.stdout is not sys.__stdout__:  # A caller has put its own in place.
+    if sys.__stdout__ is None or sys.stdout is not sys.__stdout__:  # A caller has its own.
         yield sys.stdout
         return
     sys.stdout.flush()

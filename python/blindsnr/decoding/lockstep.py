@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ..core.errors import UserError
 
-_IN, _STORE, _PDUS = "in", pmt.intern("store"), pmt.intern("pdus")
+_IN, _OUT, _STORE, _PDUS = map(pmt.intern, ("in", "out", "store", "pdus"))
 #: Every block has this port, on which the scheduler says whether a neighbour is done. That it is
 #: not changes nothing, but a block takes the message only between two calls of its own code.
 _SYSTEM, _NOT_DONE = pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(0))
@@ -64,8 +64,8 @@ class _Collector(gr.basic_block):
     def __init__(self, branch: int, outputs: list[Output]) -> None:
         gr.basic_block.__init__(self, "collector", None, None)
         self._branch, self._outputs = branch, outputs
-        self.message_port_register_in(pmt.intern(_IN))
-        self.set_msg_handler(pmt.intern(_IN), self.collect)
+        self.message_port_register_in(_IN)
+        self.set_msg_handler(_IN, self.collect)
 
     def collect(self, message: Any) -> None:
         self._outputs.append(Output(self._branch, bytes(pmt.u8vector_elements(pmt.cdr(message)))))
@@ -79,7 +79,7 @@ class Lockstep:
         graph, self._outputs = gr.top_block("lockstep"), list[Output]()
         collectors = [_Collector(index, self._outputs) for index in range(len(branches))]
         for branch, collector in zip(branches, collectors, strict=True):
-            graph.msg_connect(branch, "out", collector, _IN)
+            graph.msg_connect(branch, _OUT, collector, _IN)
         self._sender = gr.basic_block("sender", None, None)
         self._sender.message_port_register_out(_PDUS)
         if branches[0].input_signature().max_streams():
