@@ -1,6 +1,7 @@
 """What several test files need."""
 
 import csv
+import gzip
 import os
 import re
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from gnuradio.blindsnr import backend, simulate
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -41,6 +43,15 @@ def recording(name):
 
 def recorded(name):
     return np.fromfile(recording(name), np.complex64 if name.endswith(".cf32") else np.float32)
+
+
+def raw_recording(name):
+    """The samples of a WAV file and its rate; or those of a .cu8.gz file, and None."""
+    if name.endswith(".gz"):
+        counts = np.frombuffer(gzip.decompress(recording(name).read_bytes()), "u1")
+        return (counts - np.float32(127.5)).view(np.complex64), None
+    samples, samp_rate = soundfile.read(recording(name), dtype="float32")
+    return samples if samples.ndim == 1 else samples.view(np.complex64).ravel(), samp_rate
 
 
 def reference(name):

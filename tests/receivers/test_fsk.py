@@ -1,17 +1,15 @@
 """The FSK receiver, on links from the textbook and on recordings."""
 
-import gzip
 
 import numpy as np
 import pytest
-import soundfile
 from gnuradio import blindsnr
 from scipy import special
 
 from simulated import ax25, cpm_links, radio_links
 from simulated.cpm_links import Link, aligned
 from simulated.cpm_trials import outcome, received
-from support import at_length, recording
+from support import at_length, raw_recording
 
 AFSK = Link(5 / 6, 9, None, 1200, 40, length=900, source="afsk")
 RATES = {"samp_rate": 48_000, "baud": 9600}
@@ -193,11 +191,8 @@ def test_a_carrier_that_is_given_keeps_a_stronger_neighbour_out():
     ],
 )
 def test_a_recording_gives_its_frames(name, scrambled, settings, frames):
-    if name.endswith("gz"):
-        samples = np.frombuffer(gzip.decompress(recording(name).read_bytes()), "u1") - 127.5
-        samples = samples.view(complex)
-    else:
-        samples, settings["samp_rate"] = soundfile.read(recording(name))
+    samples, samp_rate = raw_recording(name)
+    settings = {"samp_rate": samp_rate, **settings}
     assert ax25.frames_in(blindsnr.receive_fsk(samples, **settings), scrambled) >= frames
 
 

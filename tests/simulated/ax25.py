@@ -20,13 +20,21 @@ def _crc(text: str) -> int:
     return register
 
 
-def bits_of(rng: np.random.Generator, count: int, scrambled: bool) -> NDArray[Any]:
-    """So many frames of 100 bytes, with idle flags between them."""
+def frames_of(rng: np.random.Generator, count: int) -> list[bytes]:
+    """So many of 100 bytes."""
     header = [*(c << 1 for c in b"CQ    "), 0x60, *(c << 1 for c in b"N0CALL"), 0x61, 0x03, 0xF0]
+    return [bytes([*header, *rng.integers(48, 123, 84)]) for _ in range(count)]
+
+
+def bits_of(rng: np.random.Generator, count: int, scrambled: bool) -> NDArray[Any]:
+    return line_bits(frames_of(rng, count), scrambled)
+
+
+def line_bits(frames: list[bytes], scrambled: bool) -> NDArray[Any]:
+    """The frames, with idle flags between them."""
     text = ""
-    for _ in range(count):
-        body = np.r_[header, rng.integers(48, 123, 84)].astype("u1")
-        frame = "".join(map(str, np.unpackbits(body, bitorder="little")))
+    for body in frames:
+        frame = "".join(map(str, np.unpackbits(np.frombuffer(body, "u1"), bitorder="little")))
         frame += f"{_crc(frame) ^ 0xFFFF:016b}"[::-1]
         text += _FLAG * 12 + frame.replace("11111", "111110") + _FLAG * 2
     line = np.cumsum(1 - np.array([*text + _FLAG * 20], int)) % 2

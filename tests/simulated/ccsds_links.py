@@ -11,16 +11,26 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from simulated import reed_solomon
 from simulated.radio_links import Array, Link
 
 MARKER = np.unpackbits(np.array([0x1A, 0xCF, 0xFC, 0x1D], np.uint8))
 #: The connection vectors G1 and G2, from the newest bit to the oldest.
 _G1, _G2 = [1, 1, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 1]
-#: The bytes of four interleaved Reed-Solomon words.
-CODEBLOCK = 1020
+#: The bytes of four interleaved Reed-Solomon words, and of the data in them.
+CODEBLOCK, DATA = 1020, 892
 METEOR = Link("qpsk", 6, baud=72_000, sps=150 / 72, rolloff=0.6, offset=0.01, phase=0.3, ppm=20)
-GOES = Link("bpsk", 3, baud=927_000, sps=2400 / 927, rolloff=0.5, offset=-0.004, timing=0.4)
-EXAMPLE_FRAMES = [f"Frame {number} came through. ".ljust(CODEBLOCK, "-") for number in (1, 2, 3)]
+GOES = Link("bpsk", 3, baud=927_000, sps=2400 / 927, rolloff=0.3, offset=-0.004, timing=0.4)
+EXAMPLE_FRAMES = [f"Frame {number} came through. ".ljust(DATA, "-") for number in (1, 2, 3)]
+
+
+def with_parity(frames: Array, is_dual_basis: bool = False) -> Array:
+    """A codeblock for each row of data."""
+    return np.array([reed_solomon.encoded(frame, 4, is_dual_basis) for frame in frames])
+
+
+def random_codeblocks(count: int, is_dual_basis: bool = False) -> Array:
+    return with_parity(np.random.default_rng(1).integers(0, 256, (count, DATA)), is_dual_basis)
 
 
 def randomized(bits: Array) -> Array:
@@ -61,16 +71,3 @@ def write(path: Path, link: Link, codeblocks: Array, subtype: str = "PCM_16", **
     bits = framed(rng, randomized(np.unpackbits(codeblocks, axis=1)))
     components = captured(rng, link, encoded(bits, **code)).view(np.float32).reshape(-1, 2)
     soundfile.write(path, 0.2 * components, round(link.samp_rate), subtype)
-
-
-def syndromes(codeblock: Array) -> Array:
-    """Words × 32, in the conventional basis. All are 0 for a block with no errors."""
-    powers = [1]
-    while len(powers) < 255:  # of α, a root of x⁸ + x⁷ + x² + x + 1
-        powers.append(powers[-1] << 1 ^ 0x187 * (powers[-1] >> 7))
-    logs = np.zeros(256, int)
-    logs[powers] = np.arange(255)
-    words = codeblock.reshape(255, -1).T[:, None]
-    root_logs, degrees = 11 * np.arange(112, 144)[:, None], np.arange(254, -1, -1)
-    terms = np.take(powers, (logs[words] + root_logs * degrees) % 255) * (words != 0)
-    return np.bitwise_xor.reduce(terms, axis=2)

@@ -101,7 +101,7 @@ def find(satellite: str | int | Path) -> Satellite:
     if text.lower().endswith((".yml", ".yaml")):
         return _from_file(Path(text))
     wanted, names = _plain(text), dict[str, str]()
-    for each in _every_satellite():
+    for each in every_satellite():
         spellings = {_plain(name): name for name in each.names}
         if wanted in spellings:
             return each
@@ -120,7 +120,8 @@ def _plain(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold())).lstrip("0")
 
 
-def _every_satellite() -> Iterator[Satellite]:
+def every_satellite() -> Iterator[Satellite]:
+    """Yield the weather satellites, and then those of gr-satellites."""
     yield from _WEATHER
     yield from map(_listed, sorted(yamlfiles.yaml_files()))
 

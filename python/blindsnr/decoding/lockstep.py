@@ -17,6 +17,7 @@ import pmt
 from gnuradio import blocks, gr, pdu
 from numpy.typing import NDArray
 
+from ..core import streams
 from ..core.errors import UserError
 
 _IN, _OUT, _STORE, _PDUS = map(pmt.intern, ("in", "out", "store", "pdus"))
@@ -31,6 +32,8 @@ _POLL = 2e-5
 _PATIENCE = 20.0
 #: With no roll call, the blocks are taken to be at rest after so many seconds with no progress.
 _PAUSE = 0.01
+#: A PDU that becomes a stream must fit in its buffer, and this many items do.
+_LONGEST_PDU = 2048
 
 _VECTORS = {
     np.dtype(np.uint8): (gr.types.byte_t, pmt.init_u8vector),
@@ -82,7 +85,8 @@ class Lockstep:
             graph.msg_connect(branch, _OUT, collector, _IN)
         self._sender = gr.basic_block("sender", None, None)
         self._sender.message_port_register_out(_PDUS)
-        if branches[0].input_signature().max_streams():
+        self._is_a_stream = bool(branches[0].input_signature().max_streams())
+        if self._is_a_stream:
             source = pdu.pdu_to_tagged_stream(item_type, "piece")
             inlet = [source, blocks.tag_gate(np.dtype(dtype).itemsize)]
             graph.msg_connect(self._sender, _PDUS, source, _PDUS)
@@ -116,8 +120,9 @@ class Lockstep:
 
     def __call__(self, items: NDArray[Any]) -> list[Output]:
         """Give the blocks some items, and return all that they then put out."""
-        message = pmt.cons(pmt.PMT_NIL, self._to_vector(len(items), items.tolist()))
-        self._sender.message_port_pub(_PDUS, message)
+        for part in streams.sliced(items, _LONGEST_PDU) if self._is_a_stream else [items]:
+            vector = self._to_vector(len(part), part.tolist())
+            self._sender.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, vector))
         quiet, before = 0, -1
         while quiet < _QUIET_ROLL_CALLS:
             self._call_the_roll()

@@ -36,8 +36,8 @@ class Tuning(NamedTuple):
         return Tuning(self.start or other.start, self.frequency or other.frequency)
 
     def utc(self, seconds: float) -> datetime | None:
-        """Return the time so long after the start."""
-        return self.start and self.start + timedelta(seconds=seconds)
+        """Return the time so long after the start, to the millisecond."""
+        return self.start and self.start + timedelta(seconds=round(seconds, 3))
 
     def absolute(self, carrier: float | None) -> float | None:
         """Return the frequency on the air of a carrier among the samples."""

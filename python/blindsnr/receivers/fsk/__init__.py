@@ -69,10 +69,11 @@ class Fsk(Demodulator):
     def acquire(self, band: Band, is_held: bool) -> Ridge:
         """FSK's carrier shows only once its bits are decided, so this fits each burst."""
         before = band.before.bursts if band.before else []
-        band, fm_carrier, tilt = band._replace(before=None), None, 0.0
+        band, fm, tilt = band._replace(before=None), None, 0.0
         if self._subcarrier:
             if not self._is_real:
-                band, fm_carrier = afsk.discriminated(band, self._subcarrier)
+                fm = afsk.discriminated(band, self._subcarrier)
+                band = fm.band
             tilt = afsk.tilt(band)
             band = band._replace(samples=afsk.tilted(band, band.samples, -tilt))
         if self.takes_fm_audio:
@@ -86,7 +87,7 @@ class Fsk(Demodulator):
         ridge = output.ridge(band, bursts)._replace(details=_Details(band, bursts, tilt))
         if self.takes_fm_audio:  # Its offset has no scale either.
             return ridge._replace(track=Track.steady(0))
-        return ridge._replace(track=fm_carrier) if fm_carrier else ridge
+        return ridge._replace(track=fm.carrier([each.span for each in bursts])) if fm else ridge
 
     def demodulate(self, band: Band, ridge: Ridge, forecast: Forecast) -> Detected:
         """Join the bursts' LLRs, and measure each."""

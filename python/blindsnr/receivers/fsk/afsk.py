@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
 from ...core.array_types import Floats, Singles, Symbols
 from ...dsp import filters, spectra
 from ...dsp.mixing import Track, mixed_down
+from ...dsp.ridges import Span
 from ..demodulator import Band
 
 #: The noise is measured so far to each side of the subcarrier in bauds, where the signal is faint.
@@ -49,17 +54,34 @@ def tilted(band: Band, samples: Symbols, exponent: float) -> Symbols:
     return fft.ifft(fft.fft(samples, length) * response.astype(np.float32))[: len(samples)]
 
 
-def discriminated(band: Band, subcarrier: float) -> tuple[Band, Track]:
-    """Return the audio of an FM signal, as a band about the subcarrier; and the FM carrier."""
+class Discriminated(NamedTuple):
+    """The audio of an FM signal."""
+
+    band: Band  # It lies about the subcarrier, in radians a sample.
+    tuning: float  # The centre of the channel that it was taken from.
+
+    def carrier(self, spans: Sequence[Span]) -> Track:
+        """Return the FM carrier in some bursts, where the audio's mean is the error in tuning."""
+        if not spans:
+            return Track.steady(self.tuning)
+        audio, sps = self.band.samples.real, self.band.sps
+        means = [audio[max(round(start * sps), 0) : round(end * sps)].mean() for start, end in spans]
+        carriers = self.tuning + sps / math.tau * np.array(means, float)
+        return Track(np.maximum.accumulate(np.ravel(spans)), np.repeat(carriers, 2))
+
+
+def discriminated(band: Band, subcarrier: float) -> Discriminated:
+    """Filter an FM signal to the band that it occupies, and demodulate it."""
     low, high = _occupied(band, subcarrier)
-    carrier = Track.steady(band.centre + (low + high) / 2)
+    tuning = band.centre + (low + high) / 2
     # The filter passes at least the first sidebands of the higher tone.
     width = max(high - low + subcarrier / 2, 2 * (subcarrier + _TONE_REACH))
-    mixed = mixed_down(band.samples, band.sps, carrier)
+    mixed = mixed_down(band.samples, band.sps, Track.steady(tuning))
     channel = filters.matched(mixed, band.sps, _ROLLOFF, width, least_sps=band.sps)
     values = channel.at(np.arange(len(band.samples) + 1) / band.sps)
     audio = (np.angle(values[1:] * values[:-1].conj()) * band.is_live).astype(np.complex64)
-    return band._replace(samples=audio, centre=subcarrier, limits=(0, band.sps / 2)), carrier
+    band = band._replace(samples=audio, centre=subcarrier, limits=(0, band.sps / 2))
+    return Discriminated(band, tuning)
 
 
 def _occupied(band: Band, subcarrier: float) -> Floats:
