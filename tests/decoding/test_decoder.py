@@ -3,6 +3,7 @@
 import csv
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -194,3 +195,14 @@ def test_with_no_roll_call_the_deframers_are_waited_for(tmp_path, monkeypatch):
     assert [frame.data for frame in decoded(downlinks.satyaml(tmp_path, FSK), samples)[0]] == [
         sent.frame
     ]
+
+
+def test_a_closed_decoder_leaves_no_buffer_behind():
+    """The system has only a few thousand, and SMOG-P's deframers take a hundred."""
+
+    def shared_mappings():
+        return Path("/proc/self/maps").read_text().count(" rw-s ")
+
+    before = shared_mappings()
+    decoded("SMOG-P", np.zeros(10, "f4"))
+    assert shared_mappings() <= before

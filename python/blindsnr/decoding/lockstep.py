@@ -102,12 +102,7 @@ class Lockstep:
         #: Stops the blocks' threads. It is also called once this is dropped, or at exit.
         self.close = weakref.finalize(self, _stop, graph, parts)
 
-        leaves = (
-            gr.cast_to_block_sptr(part.to_basic_block())
-            for part in parts
-            if not isinstance(part, gr.hier_block2)
-        )
-        self._blocks = [block for block in leaves if block.detail()]  # The others are unconnected.
+        self._blocks = [block for block in _leaves(parts) if block.detail()]  # Some are unconnected.
         self._answering = [block for block in self._blocks if block.has_msg_port(_SYSTEM)]
         self._readers = [block for block in self._blocks if block.detail().ninputs()]
         self._writers = [block for block in self._blocks if block.detail().noutputs()]
@@ -153,7 +148,16 @@ class Lockstep:
         return self._message_count + read + sum(block.nitems_written(0) for block in self._writers)
 
 
-def _stop(graph: Any, parts: list[Any]) -> None:
+def _leaves(parts: Sequence[Any]) -> list[Any]:
+    """Return those that the scheduler runs."""
+    leaves = (part for part in parts if not isinstance(part, gr.hier_block2))
+    return [gr.cast_to_block_sptr(leaf.to_basic_block()) for leaf in leaves]
+
+
+def _stop(graph: Any, parts: Sequence[Any]) -> None:
     """The `parts` are kept until now, since a flowgraph does not keep its Python blocks alive."""
     graph.stop()
     graph.wait()
+    # A hierarchical block with a message port is never freed, and the system has few buffers.
+    for block in _leaves(parts):
+        block.set_detail(None)
