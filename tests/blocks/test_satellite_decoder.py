@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from flowgraph import FlowgraphCase, Tap, stored, wait_until
 from gnuradio import blindsnr, blocks
 
-from flowgraph import FlowgraphCase, Tap, stored, wait_until
 from simulated import downlinks, reed_solomon
 from simulated.downlinks import Burst, Transmitter
 
@@ -74,7 +74,11 @@ class ReedSolomon(FlowgraphCase):
             self.setUp()
             self.graph.connect(blocks.vector_source_b(damaged.ravel(), False, length), block, sink)
             self.graph.run()
-            assert (bytes(sink.data()), block.frames(), block.failed()) == (sent[:2].tobytes(), 2, 1)
+            assert (bytes(sink.data()), block.frames(), block.failed()) == (
+                sent[:2].tobytes(),
+                2,
+                1,
+            )
 
     def test_a_length_that_no_code_has_is_refused(self):
         for length in 32, 1021, 2041:

@@ -121,7 +121,7 @@ def test_it_opens_no_socket_whatever_gr_satellites_is_set_to_do(tmp_path):
     (folder := tmp_path / ".gr_satellites").mkdir()
     (folder / "config.ini").write_text("[Groundstation]\ncallsign = N0CALL\nsubmit_tlm = yes\n")
     program = (
-        "import sys; from gnuradio.blindsnr import decoding; from gnuradio.blindsnr.cli import main\n"
+        "import sys, gnuradio.blindsnr.decoding; from gnuradio.blindsnr.cli import main\n"
         "def refuse(event, arguments):\n"
         "    if event.startswith('socket.'): print(event); raise OSError(event)\n"
         "sys.addaudithook(refuse); sys.exit(main(sys.argv[1:]))"

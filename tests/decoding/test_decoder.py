@@ -79,7 +79,9 @@ def test_a_burst_that_gives_no_frame_is_listed(tmp_path):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_fm_audio_of_either_sign_has_no_carrier(tmp_path, sign):
     samples, (sent,) = downlinks.capture([Burst(0.2, FSK, 15)], 0.5)
-    (frame,), _ = decoded(downlinks.satyaml(tmp_path, FSK), sign * downlinks.fm_audio(samples, 9600))
+    (frame,), _ = decoded(
+        downlinks.satyaml(tmp_path, FSK), sign * downlinks.fm_audio(samples, 9600)
+    )
     assert (frame.data, frame.carrier) == (sent.frame, None)
 
 
@@ -134,7 +136,8 @@ def test_a_weather_satellite_gives_corrected_frames_and_counts_the_rest(name, li
 
 
 @pytest.mark.parametrize(
-    ("file", "name", "count"), [("meteor_dc.wav", "Meteor-M2", 8), ("meteor_m22.cu8.gz", "44387", 5)]
+    ("file", "name", "count"),
+    [("meteor_dc.wav", "Meteor-M2", 8), ("meteor_m22.cu8.gz", "44387", 5)],
 )
 def test_a_real_meteor_pass_gives_consecutive_frames(file, name, count):
     samples, samp_rate = raw_recording(file)

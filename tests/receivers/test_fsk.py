@@ -1,6 +1,5 @@
 """The FSK receiver, on links from the textbook and on recordings."""
 
-
 import numpy as np
 import pytest
 from gnuradio import blindsnr
@@ -183,10 +182,7 @@ def test_a_carrier_that_is_given_keeps_a_stronger_neighbour_out():
     [
         ("strand1.cu8.gz", True, {"samp_rate": 240e3, "baud": 9600}, 4),
         ("tigrisat.wav", True, {"baud": 9600}, 4),
-        pytest.param(
-            *("upmsat_2.wav", False, {"baud": 1200}, 1),
-            marks=pytest.mark.xfail(reason="its baseline jumps between the flags and the frame"),
-        ),
+        ("upmsat_2.wav", False, {"baud": 1200}, 1),
         ("swiatowid-ax25.wav", False, {"baud": 1200, "subcarrier": 1700}, 2),
     ],
 )

@@ -8,10 +8,10 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 import pmt
 import pytest
+from flowgraph import source, tag
 from gnuradio import blocks, gr
 from reading import opened
 
-from flowgraph import source, tag
 from support import complex_bpsk
 
 pytestmark = pytest.mark.backend_free

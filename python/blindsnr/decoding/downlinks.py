@@ -12,6 +12,7 @@ import numpy as np
 from .. import theory
 from ..core.array_types import Symbols
 from ..core.streams import Buffer
+from ..receivers.bursts import EDGE
 from ..receivers.verdicts import NO_CARRIER, Poll, Verdicts
 from .catalogue import Signal
 from .ccsds import WeatherDeframer
@@ -75,7 +76,7 @@ class Downlink:
         offset, seconds = demapped.start, demapped.seconds
         self._seconds.append(seconds)
         for start, end, verdict in demapped.signal:
-            if not self._stretches or start > self._stretches[-1].end:
+            if not self._stretches or start > self._stretches[-1].end + EDGE:
                 self._stretches.append(_Stretch(start, end, float(seconds[start - offset])))
             stretch = self._stretches[-1]
             stretch.end, stretch.end_s = end, float(seconds[end - offset - 1])

@@ -102,7 +102,9 @@ class Lockstep:
         #: Stops the blocks' threads. It is also called once this is dropped, or at exit.
         self.close = weakref.finalize(self, _stop, graph, parts)
 
-        self._blocks = [block for block in _leaves(parts) if block.detail()]  # Some are unconnected.
+        self._blocks = [
+            block for block in _leaves(parts) if block.detail()
+        ]  # Some are unconnected.
         self._answering = [block for block in self._blocks if block.has_msg_port(_SYSTEM)]
         self._readers = [block for block in self._blocks if block.detail().ninputs()]
         self._writers = [block for block in self._blocks if block.detail().noutputs()]

@@ -149,6 +149,8 @@ def as_measured(plan: Plan, signal: DetectedSignal, kept: slice) -> list[tuple[i
         ber = float(special.expit(-np.abs(llrs)).mean(dtype=float))
         figures = Figures(gamma, ber, deviation and deviation * plan.baud)
         carrier = _carrier(plan, signal, detected.times[start:end])
+        # A burst may begin a symbol or two before the last one ends, and there is then no gap.
+        verdicts = {index: each for index, each in verdicts.items() if index < start - kept.start}
         verdicts[start - kept.start] = Verdict(carrier, doubts, figures)
         if end < kept.stop:
             verdicts[end - kept.start] = Verdict(None, (GAP,))

@@ -65,7 +65,9 @@ class Discriminated(NamedTuple):
         if not spans:
             return Track.steady(self.tuning)
         audio, sps = self.band.samples.real, self.band.sps
-        means = [audio[max(round(start * sps), 0) : round(end * sps)].mean() for start, end in spans]
+        means = [
+            audio[max(round(start * sps), 0) : round(end * sps)].mean() for start, end in spans
+        ]
         carriers = self.tuning + sps / math.tau * np.array(means, float)
         return Track(np.maximum.accumulate(np.ravel(spans)), np.repeat(carriers, 2))
 

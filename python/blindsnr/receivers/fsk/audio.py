@@ -7,6 +7,7 @@ made I and Q again, at a constant magnitude, by the equalizer that `emphasis` fi
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,11 +19,13 @@ from ...core.numerics import power
 from ...dsp import clock, ridges
 from ...dsp.mixing import Track, phasors, radians
 from ...dsp.ridges import Presence, Span
+from ..bursts import SHORTEST
 from ..demodulator import Band
 from . import acquisition, clicks, emphasis
-from .burst import Burst
+from .baseband import Samples
+from .burst import MARGIN, Burst
 from .detection import Model
-from .emphasis import Audio
+from .emphasis import Audio, Equalizer
 from .following import Follower, Seed
 
 #: The audio has no scale, so with no deviation given it is taken to have this modulation index.
@@ -45,14 +48,37 @@ def bursts_in(band: Band, before: Sequence[Burst], index: float | None) -> list[
         likely_spans=lambda: _spans_with_a_clock(audio) or [band.span],
         seed_in=partial(_seed, audio, index or ASSUMED_INDEX),
         samples_for=lambda burst: audio.as_iq(burst.samples.equalizer),
+        cuts=lambda: audio.power_changes,
     )
-    # AC coupling is undone by an integral, whose constant is another in each segment.
-    bursts = follower.bursts(burst for burst in before if not burst.samples.equalizer.coupling)
+    bursts = follower.bursts(burst for burst in before if burst.samples.equalizer.carries_over)
+    for burst in sorted(bursts, key=lambda burst: -burst.span.length):
+        if burst in bursts and _may_go_on(band, audio, burst, bursts):
+            bursts = follower.bridged(bursts, burst, *_with_its_baseline_restored(audio, burst))
     if not index:
         bursts = [clicks.at_its_scale(follower, audio, burst) for burst in bursts]
     for burst in bursts:
         burst.flip_probability = clicks.flip_probability(audio, burst)
     return bursts
+
+
+def _may_go_on(band: Band, audio: Audio, burst: Burst, bursts: Sequence[Burst]) -> bool:
+    """It may only have lost its baseline if another burst follows, or the power stays the same."""
+    wanted = band.step.shortened(-SHORTEST).within(band.span.shortened(SHORTEST))
+    others = np.ravel([each.span for each in bursts if each is not burst])
+    return any(
+        np.any(np.abs(others - edge) < MARGIN)
+        or np.all(np.abs(audio.power_changes - edge) > MARGIN)
+        for edge in burst.span
+        if wanted.start < edge < wanted.end
+    )
+
+
+def _with_its_baseline_restored(audio: Audio, burst: Burst) -> tuple[Samples, Model]:
+    """The restored audio has no carrier offset, and its amplitude is as the trellis found it."""
+    model, old = burst.improved.part(burst.rows), burst.samples.equalizer
+    gain = old.gain * old.modulation_index / model.index
+    equalizer = Equalizer(old.time_constant, 0, 0, 0, gain, model.index, restores_baseline=True)
+    return audio.as_iq(equalizer), replace(model, frequencies=np.zeros(len(model.times)))
 
 
 def _envelopes(smoothed: Floats, sps: float) -> Singles:

@@ -28,6 +28,8 @@ class Baseband(NamedTuple):
     track: Track  # What it was mixed down by.
     sps: int  # The samples a symbol that hold all of its band.
     is_limited: bool
+    #: Whether the phase must be trusted over an FM receiver's clicks. A restored one cannot be.
+    rides_out_clicks: bool
 
     def at(self, times: Floats) -> Symbols:
         """Return the values at an array of times, of any shape."""
@@ -53,4 +55,6 @@ class Samples(NamedTuple):
         waveform = filters.matched(
             mixed, self.sps, 1 - 2 * _FLAT, sps, least_sps=_OVERSAMPLING * sps
         )
-        return Baseband(waveform, span, track, sps, self.equalizer is not None)
+        is_limited = self.equalizer is not None
+        rides_out_clicks = is_limited and not self.equalizer.restores_baseline
+        return Baseband(waveform, span, track, sps, is_limited, rides_out_clicks)

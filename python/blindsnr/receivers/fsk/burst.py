@@ -113,7 +113,15 @@ class Burst:
             off[: len(sums)] = np.pad(special.softmax(sums).cumsum(), (delay, 0))[: len(sums)]
             most = np.log((2 - off) / (off + 1e-30)).clip(min=0)
             own[:] = own.clip(-most, most)
+        if self.detection.is_limited:
+            # Some radios stop within their last bit. The loud noise then misleads the trellis.
+            llrs[end - 1 :] = np.copysign(llrs[end - 1 :], self.detection.frequencies[end - 1 :])
         return llrs
+
+    @property
+    def right_bits(self) -> float:
+        """How many more of its bits are expected to be right than wrong."""
+        return float(np.tanh(np.abs(self.llrs[self.rows]) / 2).sum())
 
     @property
     def is_oversampled(self) -> bool:

@@ -37,7 +37,9 @@ def at_its_scale(follower: Follower, audio: Audio, burst: Burst) -> Burst:
 
     A click is a whole turn of the phase, and so does little harm at just that index.
     """
-    if not (index := _index_from(_sizes(audio, burst), burst)):
+    if not (
+        burst.baseband.rides_out_clicks and (index := _index_from(_sizes(audio, burst), burst))
+    ):
         return burst
     model, equalizer = burst.improved, burst.samples.equalizer
     scale = index / model.index

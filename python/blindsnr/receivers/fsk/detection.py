@@ -146,6 +146,11 @@ class Detection:
         return np.einsum("ks,ks->k", components, components) / self.windows.shape[1]
 
     @cached_property
+    def frequencies(self) -> Singles:
+        """The rotation from each window's last sample to the next, in the middle of that bit."""
+        return np.angle(np.roll(self.windows[:, 0], -1) * self.windows[:, -1].conj())
+
+    @cached_property
     def branches(self) -> Indices:
         """The branch that each window is decided to be."""
         bits = self.llrs > 0
@@ -179,13 +184,13 @@ def detected(baseband: Baseband, model: Model, adapts: bool = False) -> Detectio
     windows, oscillator = _windows(baseband, model.times, model.frequencies)
     correlations = windows @ (model.templates.conj().T / np.float32(baseband.sps))
     amplitudes = model.assumed_amplitudes
-    most_gamma = _MOST_LIMITED_GAMMA if baseband.is_limited else _MOST_GAMMA
+    most_gamma = _MOST_LIMITED_GAMMA if baseband.rides_out_clicks else _MOST_GAMMA
     weights = np.minimum(amplitudes / model.noise, most_gamma / amplitudes).astype(np.float32)
     metrics = 2 * weights[:, None] * correlations
     energies = np.outer((weights * amplitudes).astype(np.float32), model.energies)
     if adapts:
         # An FM receiver's clicks make jumps look likely, but each ends where the phase would have.
-        may_jump = not baseband.is_limited
+        may_jump = not baseband.rides_out_clicks
         phase_noise = trellis.likeliest(metrics, energies, model.index, model.phase_noise, may_jump)
         model = replace(model, phase_noise=phase_noise)
     posteriors = trellis.posteriors(metrics, energies, model.index, model.phase_noise)

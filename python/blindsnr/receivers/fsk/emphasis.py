@@ -15,9 +15,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.array_types import Floats
-from ...dsp import filters
+from ...dsp import change_points, filters
 from ...dsp.mixing import phasors, radians
 from ..demodulator import Band
+from . import baseline
 from .baseband import Samples
 
 #: The audio is filtered to be flat up to ¾ of the baud rate, and to have nothing beyond 1¼.
@@ -37,6 +38,8 @@ _MOST_COUPLING = 0.3
 _ROUNDS = 3
 #: The first threshold, and the weight of each symbol, come from so many about it.
 _NEARBY = 33
+#: A change of power is placed to within so many symbols, which are as many real samples of noise.
+_CELL = 8
 
 
 class Equalizer(NamedTuple):
@@ -48,6 +51,16 @@ class Equalizer(NamedTuple):
     slope: float  # The change of the offset in each symbol.
     gain: float
     modulation_index: float  # That which the I and Q are given.
+    restores_baseline: bool = False
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether the next segment may go on with it.
+
+        AC coupling is undone by an integral, whose constant is another in each segment. And the
+        baseline is restored only for as long as it must be.
+        """
+        return not (self.coupling or self.restores_baseline)
 
 
 @dataclass(frozen=True)
@@ -80,13 +93,23 @@ class Audio:
         """The audio and its derivative, as two rows, through the slicer's filter."""
         return ndimage.gaussian_filter1d([self.values, self.slopes], _SLICER * self.sps, truncate=3)
 
+    @cached_property
+    def power_changes(self) -> Floats:
+        """The times at which the power of its slope changes, as it does where noise ends."""
+        cell = round(_CELL * self.sps)
+        slopes = self.smoothed[1, : len(self.values) // cell * cell].reshape(-1, cell)
+        return change_points.edges((slopes**2).sum(axis=1), _CELL / 2)[1:-1] * cell / self.sps
+
     def cycles(self, equalizer: Equalizer) -> Floats:
         """Return the phase of the signal whose frequency this is."""
-        time_constant, coupling, offset, slope, gain, index = equalizer
+        time_constant, coupling, offset, slope, gain, index, restores_baseline = equalizer
         levels = self.values + time_constant * self.slopes - offset
         if coupling:
             levels += coupling * (self.integral + time_constant * self.values)
             levels -= slope / self.sps * np.arange(len(levels))
+        if restores_baseline:
+            smoothed = self.smoothed[0] + time_constant * self.smoothed[1] - offset
+            levels -= baseline.of(smoothed, self.sps, 1 / gain)
         return _integrated(levels, self.sps) * (gain * index / 2)
 
     def as_iq(self, equalizer: Equalizer) -> Samples:

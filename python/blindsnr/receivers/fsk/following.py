@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ class Seed(NamedTuple):
 
 @dataclass(frozen=True)
 class Follower:
-    """Finds the bursts of one band. I and Q and FM audio differ only in the three functions."""
+    """Finds the bursts of one band. I and Q and FM audio differ only in the functions."""
 
     band: Band
     #: Where to seek them, with the likeliest span last.
@@ -61,6 +62,8 @@ class Follower:
     seed_in: Callable[[Span, Span], Seed | None]
     #: It gives this segment's samples, made as they were for a burst of the last.
     samples_for: Callable[[Burst], Samples]
+    #: The times at which to cut a span that gave no burst, since it may be largely noise.
+    cuts: Callable[[], Floats] = lambda: np.empty(0)
 
     def bursts(self, before: Iterable[Burst]) -> list[Burst]:
         """Return those that reach into the segment's step. Those from `before` go on."""
@@ -83,7 +86,8 @@ class Follower:
                 if burst := self._sought(middle, room):
                     bursts = self._added(self._settled(burst, room, middle), bursts)
                     burst = bursts[-1]
-                waiting += [span] if burst and burst.span.overlaps(span) else span.less(middle)
+                is_found = burst and burst.span.overlaps(span)
+                waiting += [span] if is_found else self._parts(span) or span.less(middle)
         return sorted(bursts, key=lambda burst: burst.span.start)
 
     def again(self, old: Burst, samples: Samples, model: Model) -> Burst:
@@ -97,6 +101,27 @@ class Follower:
         burst.is_settled = old.is_settled
         return burst
 
+    def bridged(
+        self, bursts: list[Burst], old: Burst, samples: Samples, model: Model
+    ) -> list[Burst]:
+        """Grow a burst on other samples. If it does better, it replaces those that it meets."""
+        seed = self._extended(samples, model.made_cautious(), old.span.shortened(-MARGIN))
+        if not (seed and (seed := self._refitted(seed, LAGS[1:]))):
+            return bursts
+        grown = self._grown(seed, self.band.span)
+        met = [each for each in bursts if each.span.within(grown.span).length > MARGIN]
+        is_longer = grown.span.length > old.span.length + SHORTEST and _covers(grown, met)
+        if not is_longer or grown.right_bits < sum(each.right_bits for each in met):
+            return bursts
+        kept = [each for each in bursts if each not in met]
+        return sorted([*kept, grown], key=lambda burst: burst.span.start)
+
+    def _parts(self, span: Span) -> list[Span]:
+        """Return a span as it is cut, with the longest part last; or nothing if it has no cut."""
+        cuts = self.cuts()[span.shortened(MARGIN).among(self.cuts())].tolist()
+        parts = map(Span._make, pairwise([span.start, *cuts, span.end]))
+        return sorted(parts, key=lambda part: part.length) if cuts else []
+
     def _added(self, new: Burst, bursts: Sequence[Burst]) -> list[Burst]:
         """Add a burst last. It takes the place of unsettled neighbours if it can grow over them.
 
@@ -107,10 +132,7 @@ class Follower:
         if new.is_settled and doubtful:
             others = [each for each in bursts if each not in doubtful]
             grown = self._grown(new, self._room(others, new.span.middle))
-            if all(
-                each.span.within(grown.span).length > each.span.length - SHORTEST
-                for each in doubtful
-            ):
+            if _covers(grown, doubtful):
                 grown.is_settled = True
                 return [*others, grown]
         return [*bursts, new]
@@ -179,7 +201,11 @@ class Follower:
             if not grown or grown.span.length < burst.span.length + 1:
                 break
             burst = grown
-        return seed if burst is seed else self._refitted(burst, LAGS[1:]) or seed
+        if burst is seed or not (refitted := self._refitted(burst, LAGS[1:])):
+            return seed
+        # It may have ended only where its extended tracks had drifted, and those are now mended.
+        has_grown = refitted.span.length > seed.span.length + MARGIN
+        return self._grown(refitted, room) if has_grown else refitted
 
     def _first_fit(self, span: Span, room: Span) -> Burst | None:
         if not (seed := self.seed_in(span, span.shortened(-MARGIN).within(room).shortened(-1))):
@@ -218,6 +244,10 @@ class Follower:
         baseband = samples.baseband(span, track, model.index, sps=model.templates.shape[1])
         wider = wider.part(baseband.span.shortened(0.25).among(wider.times))
         return placed(self.band, samples, baseband, detected(baseband, wider), known)
+
+
+def _covers(burst: Burst, others: Iterable[Burst]) -> bool:
+    return all(each.span.within(burst.span).length > each.span.length - SHORTEST for each in others)
 
 
 def _has_a_clock(burst: Burst) -> bool:
