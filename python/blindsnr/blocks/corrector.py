@@ -9,6 +9,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..core.errors import UserError
+from .scheduler.holding import WORK_DONE
 from .scheduler.lifetime import KeptAlive
 
 
@@ -35,7 +36,11 @@ class reed_solomon(KeptAlive, gr.basic_block):
 
     def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         """Take one codeblock."""
-        corrected = self._corrector.with_parity(inputs[0][0])
+        try:
+            corrected = self._corrector.with_parity(inputs[0][0])
+        except UserError as error:  # An exception that escapes would hang the flowgraph.
+            gr.logger("reed_solomon").error(str(error))
+            return WORK_DONE
         self._counts[corrected is None] += 1
         self.consume_each(1)
         if corrected is None:

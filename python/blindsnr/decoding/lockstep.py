@@ -24,8 +24,9 @@ _IN, _OUT, _STORE, _PDUS = map(pmt.intern, ("in", "out", "store", "pdus"))
 #: Every block has this port, on which the scheduler says whether a neighbour is done. That it is
 #: not changes nothing, but a block takes the message only between two calls of its own code.
 _SYSTEM, _NOT_DONE = pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(0))
-#: A block may take one roll call just before it works, and so proves itself idle only by the next.
-_QUIET_ROLL_CALLS = 2
+#: A block may take a roll call just before it works, and once in 500 times the next one too. After
+#: so many with no progress, it is idle.
+_QUIET_ROLL_CALLS = 3
 #: The seconds between two looks at the blocks' queues.
 _POLL = 2e-5
 #: A block that has not answered in so many seconds has died of an exception.
@@ -108,11 +109,17 @@ class Lockstep:
         self._answering = [block for block in self._blocks if block.has_msg_port(_SYSTEM)]
         self._readers = [block for block in self._blocks if block.detail().ninputs()]
         self._writers = [block for block in self._blocks if block.detail().noutputs()]
+        # A block that is slow to wake can take several roll calls before its other messages.
+        self._queues = [
+            (block, port)
+            for block in self._blocks
+            if not block.detail().noutputs()
+            for port in _listed(block.message_ports_in())
+        ]
         # This block is never started, so its queue keeps a copy of each message that is sent.
         self._copies, self._message_count = blocks.message_debug(), 0
         for block in self._blocks:
-            ports = block.message_ports_out()
-            for port in (pmt.vector_ref(ports, k) for k in range(pmt.length(ports))):
+            for port in _listed(block.message_ports_out()):
                 block.message_port_sub(port, pmt.cons(self._copies.alias_pmt(), _STORE))
 
     def __call__(self, items: NDArray[Any]) -> list[Output]:
@@ -122,9 +129,10 @@ class Lockstep:
             self._sender.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, vector))
         quiet, before = 0, -1
         while quiet < _QUIET_ROLL_CALLS:
+            is_waiting = any(block.nmsgs(port) for block, port in self._queues)
             self._call_the_roll()
             progress = self._progress()
-            quiet, before = (quiet + 1) * (progress == before), progress
+            quiet, before = (quiet + 1) * (progress == before and not is_waiting), progress
         outputs, self._outputs[:] = self._outputs[:], []
         return sorted(outputs, key=lambda output: output.branch)
 
@@ -148,6 +156,10 @@ class Lockstep:
             self._message_count += 1
         read = sum(block.nitems_read(0) for block in self._readers)
         return self._message_count + read + sum(block.nitems_written(0) for block in self._writers)
+
+
+def _listed(ports: Any) -> list[Any]:
+    return [pmt.vector_ref(ports, k) for k in range(pmt.length(ports))]
 
 
 def _leaves(parts: Sequence[Any]) -> list[Any]:
