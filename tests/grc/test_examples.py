@@ -11,7 +11,7 @@ import soundfile
 from companion import grcc
 from gnuradio import blindsnr
 
-from simulated import ccsds_links, frames_capture
+from simulated import ccsds_links, frames_capture, reed_solomon
 from simulated.passes import shaped
 from support import ESTIMATED, ROOT, bpsk, printed, recording, run, run_gui
 
@@ -151,25 +151,26 @@ def test_a_raw_capture_gives_its_text_at_any_gain_and_phase(compiled):
         assert printed(run(*script, "--wav", wav)).splitlines() == frames_capture.LINES
 
 
-def ccsds_frames(compiled, *options):
+def ccsds_frames(compiled, *options, remarks=""):
     script, out = compiled / "ccsds_concatenated.py", compiled / "frames.bin"
     said = printed(run(sys.executable, script, "--out", out, *options))
     frames = np.fromfile(out, np.uint8).reshape(-1, ccsds_links.CODEBLOCK)
-    assert said == f"{len(frames)} frames of 1020 bytes are in {out}\n"
+    assert re.fullmatch(f"{len(frames)} frames of 1020 bytes are in {out}\n{remarks}", said)
     return frames
 
 
-def test_the_ccsds_receiver_gives_the_text_of_its_default_file(compiled):
-    frames = ccsds_frames(compiled)
-    assert [bytes(frame).decode() for frame in frames] == ccsds_links.EXAMPLE_FRAMES
+def test_the_ccsds_receiver_gives_the_text_and_the_parity_of_its_default_file(compiled):
+    frames = ccsds_frames(compiled, "--unchecked", unchecked := compiled / "unchecked.bin")
+    texts = [bytes(frame[: ccsds_links.DATA]).decode() for frame in frames]
+    assert (texts, frames.tobytes()) == (ccsds_links.EXAMPLE_FRAMES, unchecked.read_bytes())
 
 
 def test_the_ccsds_receiver_gives_every_frame_of_a_real_meteor_pass(compiled):
     frames = ccsds_frames(compiled, "--wav", recording("meteor_dc.wav"))
-    assert [ccsds_links.syndromes(frame).any() for frame in frames] == [False] * 8
+    assert [reed_solomon.syndromes(frame).any() for frame in frames] == [False] * 8
     assert np.diff(frames[:, 2:5].astype(int) @ [65536, 256, 1]).tolist() == [1] * 7  # the counter
     frames[0, 100] ^= 1
-    assert ccsds_links.syndromes(frames[0]).any()
+    assert reed_solomon.syndromes(frames[0]).any()
 
 
 @pytest.mark.parametrize(
@@ -182,13 +183,29 @@ def test_the_ccsds_receiver_gives_every_frame_of_a_real_meteor_pass(compiled):
     ids=["GOES", "CCSDS", "OQPSK"],
 )
 def test_the_ccsds_receiver_gives_the_bytes_that_were_sent(compiled, link, polynomials, nrzm):
-    sent = np.random.default_rng(1).integers(0, 256, (8, ccsds_links.CODEBLOCK), np.uint8)
+    sent = ccsds_links.random_codeblocks(8, is_dual_basis=link.modulation == "bpsk")
     wav = compiled / "link.wav"
     ccsds_links.write(wav, link, sent, inverts_g2="-" in polynomials, nrzm=nrzm)
-    options = ["--wav", wav, "--samp-rate", link.samp_rate, "--baud", link.baud]
-    options += ["--rolloff", link.rolloff, "--modulation", link.modulation]
-    options += ["--polys", polynomials, "--nrzm", int(nrzm)]
+    options = ["--wav", wav, "--baud", link.baud, "--rolloff", link.rolloff]
+    options += ["--modulation", link.modulation, "--polys", polynomials, "--nrzm", int(nrzm)]
     np.testing.assert_array_equal(ccsds_frames(compiled, *options), sent)
+
+
+def test_the_ccsds_receiver_corrects_what_it_can_and_counts_the_rest(compiled):
+    sent = ccsds_links.random_codeblocks(6)
+    damaged = sent.copy()
+    damaged[1, :64] ^= 1  # This is 16 errors in each word, which is the most that it corrects.
+    damaged[4, :65] ^= 1
+    ccsds_links.write(wav := compiled / "link.wav", ccsds_links.METEOR, damaged, inverts_g2=False)
+    frames = ccsds_frames(compiled, "--wav", wav, remarks="1 more could not be corrected\n")
+    np.testing.assert_array_equal(frames, np.delete(sent, 4, axis=0))
+
+
+def test_the_ccsds_receiver_gives_a_cause_for_no_frames(compiled):
+    assert not len(ccsds_frames(compiled, "--baud", 50_000, remarks="No sync word .*--baud.*\n"))
+    no_parity = np.random.default_rng(1).integers(0, 256, (2, 1020), np.uint8)
+    ccsds_links.write(wav := compiled / "x.wav", ccsds_links.METEOR, no_parity, inverts_g2=False)
+    assert not len(ccsds_frames(compiled, "--wav", wav, remarks="2 more .*\n.*check --polys.*\n"))
 
 
 def receive(compiled, wav):
