@@ -3,33 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import time
+from contextlib import closing
 from typing import Any
 
 import numpy as np
-import pmt
-from gnuradio import blocks, gr, pdu
+from gnuradio import blocks, gr
+from gnuradio.blindsnr.decoding.lockstep import Lockstep  # This also mends gr-satellites 4.
 from numpy.typing import NDArray
-
-# gr-satellites 4.4 looks for these where GNU Radio 3.8 had them.
-blocks.byte_t, blocks.float_t = gr.types.byte_t, gr.types.float_t
-blocks.tagged_stream_to_pdu = pdu.tagged_stream_to_pdu
-blocks.pdu_to_tagged_stream = pdu.pdu_to_tagged_stream
-
-from satellites.components.deframers import ax25_deframer, ccsds_concatenated_deframer  # noqa: E402
-from satellites.components.demodulators import bpsk_demodulator, fsk_demodulator  # noqa: E402
-from satellites.core import gr_satellites_flowgraph  # noqa: E402
+from satellites.components.deframers import ax25_deframer, ccsds_concatenated_deframer
+from satellites.components.demodulators import bpsk_demodulator, fsk_demodulator
+from satellites.core import gr_satellites_flowgraph
 
 #: The narrower loops that suit by701.wav best.
 TUNED = ["--clk_bw", "0.005", "--fll_bw", "5"]
-_DEFRAMER_KEYS = (
-    "frame size",
-    "precoding",
-    "RS basis",
-    "RS interleaving",
-    "convolutional",
-    "scrambler",
-)
+#: Noise follows each input, to push the last frame out: so many symbols, or seconds of samples.
+_TAIL_SYMBOLS, _TAIL_SECONDS = 20_000, 8
 
 
 def _options(component: Any, flags: list[str]) -> argparse.Namespace:
@@ -78,43 +66,20 @@ def by701_frames(soft: NDArray[Any]) -> int:
     return _count_frames(deframer, soft)
 
 
-def satellite_frames(satellite: str, baud: float, soft: NDArray[Any]) -> int:
-    """The distinct frames from all of a satellite's FSK transmitters of that baud rate."""
-    gr_satellites_flowgraph.add_options(
-        parser := argparse.ArgumentParser(conflict_handler="resolve"), name=satellite
+def satellite_frames(satellite: str, samples: NDArray[Any], samp_rate: float, flags: str) -> int:
+    """The distinct frames from its whole flowgraph, which is built with no data sink."""
+    flowgraph = gr_satellites_flowgraph(
+        name=satellite,
+        samp_rate=samp_rate,
+        iq=np.iscomplexobj(samples),
+        grc_block=True,
+        options=flags,
     )
-    options = parser.parse_args([])
-    decoder = gr_satellites_flowgraph(
-        name=satellite, samp_rate=48_000, grc_block=True, options=options
-    )
-    frames: set[bytes] = set()
-    for transmitter in decoder.satyaml["transmitters"].values():
-        if transmitter["baudrate"] == baud and "FSK" in transmitter["modulation"]:
-            settings = {
-                key.lower().replace(" ", "_"): value
-                for key, value in transmitter.items()
-                if key in _DEFRAMER_KEYS
-            }
-            deframer = decoder.get_deframer(transmitter["framing"])(options=options, **settings)
-            frames |= _frames(deframer, soft * np.sign(transmitter.get("deviation", 1)))
-    return len(frames)
+    return _count_frames(flowgraph, samples, round(_TAIL_SECONDS * samp_rate))
 
 
-def _count_frames(deframer: Any, soft: NDArray[Any]) -> int:
-    return len(_frames(deframer, soft))
-
-
-def _frames(deframer: Any, soft: NDArray[Any]) -> set[bytes]:
-    graph, store = gr.top_block(), blocks.message_debug()
-    # The stream must not end before the deframer's messages arrive, so zeros follow without end.
-    joined = blocks.stream_mux(4, [len(soft), 2**31 - 1])
-    graph.connect(blocks.vector_source_f(soft, True), joined, deframer)
-    graph.connect(blocks.null_source(4), blocks.throttle(4, 4e5), (joined, 1))
-    graph.msg_connect(deframer, "out", store, "store")
-    graph.start()
-    while joined.nitems_written(0) < len(soft) + 100_000:
-        time.sleep(0.05)
-    graph.stop()
-    graph.wait()
-    frames = (pmt.cdr(store.get_message(k)) for k in range(store.num_messages()))
-    return {bytes(pmt.u8vector_elements(frame)) for frame in frames}
+def _count_frames(block: Any, items: NDArray[Any], tail: int = _TAIL_SYMBOLS) -> int:
+    dtype = np.complex64 if np.iscomplexobj(items) else np.float32
+    noise = items.std() * np.random.default_rng(0).standard_normal(tail)
+    with closing(Lockstep([block], dtype)) as run:
+        return len({data for each in (items, noise) for _, data in run(each.astype(dtype))})
