@@ -16,7 +16,7 @@ from satellites.core import gr_satellites_flowgraph
 
 #: The narrower loops that suit by701.wav best.
 TUNED = ["--clk_bw", "0.005", "--fll_bw", "5"]
-#: Noise follows each input, to push the last frame out: so many symbols, or seconds of samples.
+#: Zeros follow each input, to push the last frame out: so many symbols, or seconds of samples.
 _TAIL_SYMBOLS, _TAIL_SECONDS = 20_000, 8
 
 
@@ -80,6 +80,6 @@ def satellite_frames(satellite: str, samples: NDArray[Any], samp_rate: float, fl
 
 def _count_frames(block: Any, items: NDArray[Any], tail: int = _TAIL_SYMBOLS) -> int:
     dtype = np.complex64 if np.iscomplexobj(items) else np.float32
-    noise = items.std() * np.random.default_rng(0).standard_normal(tail)
     with closing(Lockstep([block], dtype)) as run:
-        return len({data for each in (items, noise) for _, data in run(each.astype(dtype))})
+        outputs = run(items.astype(dtype)) + run(np.zeros(tail, dtype))
+    return len({data for _, data in outputs if any(data)})  # Zeros are a word of any linear code.

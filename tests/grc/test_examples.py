@@ -10,8 +10,9 @@ import pytest
 import soundfile
 from companion import grcc
 from gnuradio import blindsnr
+from radio import FILE_FOR_RADIO
 
-from simulated import ccsds_links, frames_capture, reed_solomon
+from simulated import ccsds_links, downlinks, frames_capture, reed_solomon
 from simulated.passes import shaped
 from support import ESTIMATED, ROOT, bpsk, printed, recording, run, run_gui
 
@@ -206,6 +207,23 @@ def test_the_ccsds_receiver_gives_a_cause_for_no_frames(compiled):
     no_parity = np.random.default_rng(1).integers(0, 256, (2, 1020), np.uint8)
     ccsds_links.write(wav := compiled / "x.wav", ccsds_links.METEOR, no_parity, inverts_g2=False)
     assert not len(ccsds_frames(compiled, "--wav", wav, remarks="2 more .*\n.*check --polys.*\n"))
+
+
+def test_the_satellite_station_lists_each_frame(compiled):
+    bursts = [
+        downlinks.Burst(t, downlinks.Transmitter("BPSK", 9600), 14, 108e3) for t in (0.1, 0.4)
+    ]
+    samples, sent = downlinks.capture(bursts, 0.7, 1.024e6)
+    (0.01 * samples).tofile(compiled / "radio.cf32")
+    first = FILE_FOR_RADIO + "import functools, satellite_rtlsdr as s\n"
+    first += "s.satellite_rtlsdr = functools.partial(s.satellite_rtlsdr, satellite='EntrySat')"
+    steps = "satellite_rtlsdr.snippets_main_after_init(top); top.show()"
+    ready, report = "top.listing.text.blockCount() == 2", "print(top.listing.text.toPlainText())"
+    shown = run_gui(sys.executable, compiled, "satellite_rtlsdr", steps, ready, report, first=first)
+    line = (
+        rf"20\S+Z .* 1[34]\.\d dB  436\.20(799|800)\d MHz  100 bytes  {sent[0].frame[:8].hex(' ')}"
+    )
+    assert len(re.findall(line, shown)) == 2
 
 
 def receive(compiled, wav):
