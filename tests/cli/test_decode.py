@@ -113,8 +113,11 @@ def test_gr_satellites_turns_the_kiss_file_into_telemetry(decode, tmp_path):
     program = "import gnuradio.blindsnr.decoding, runpy, shutil; "
     program += "runpy.run_path(shutil.which('gr_satellites'), run_name='__main__')"
     environment = os.environ | {"GR_SATELLITES_SUBMIT_TLM": "0", "HOME": str(tmp_path)}
-    flags = "BY70-1", "--kiss_in", kiss, "--samp_rate", 48_000
-    assert "Container" in run(sys.executable, "-c", program, *flags, env=environment).stdout
+    words = sys.executable, "-uc", program, "BY70-1", "--kiss_in", kiss, "--samp_rate", "48000"
+    with subprocess.Popen(words, env=environment, stdout=subprocess.PIPE, text=True) as process:
+        has_telemetry = any("Container" in line for line in process.stdout)
+        process.kill()  # It does not end with its file.
+    assert has_telemetry
 
 
 def test_it_opens_no_socket_whatever_gr_satellites_is_set_to_do(tmp_path):
