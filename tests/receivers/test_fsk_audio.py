@@ -44,6 +44,12 @@ def test_bursts_that_overlap_by_a_symbol_each_keep_their_figures():
         assert sum(end - start for start, end in verdicts.gaps(5000, 30_000)) < 300
 
 
+def test_narrow_noise_as_loud_as_a_packet_is_no_part_of_it():
+    audio, samp_rate = raw_recording("reaktor_hello_world.wav")
+    llrs, _ = received(audio, samp_rate=samp_rate, baud=9600)
+    assert np.sum(np.abs(llrs) > 1) == pytest.approx(5 * 1015, abs=50)
+
+
 @pytest.mark.slow
 def test_the_last_bit_is_right_where_the_radio_stops_within_it():
     """These packets end with their CRC. Where the segments fall changes the fit."""

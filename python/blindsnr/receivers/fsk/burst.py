@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ...core.array_types import Floats, Mask, Singles
 from ...core.numerics import power
@@ -31,6 +31,8 @@ _LOST, _MISSHAPEN, _LOSS = 2.2, 0.15, 3.0
 #: In FM audio at an index of 0.5, that limit is held between the errors of a signal at 7 dB, and
 #: two thirds of those of the receiver's noise.
 _LIMITED_ERRORS = 0.12, 0.24
+#: So many windows in a row show how small the signal's errors are.
+_CLEAN_RUN = 256
 #: An FM receiver's noise has long tails. By simulation, its LLRs are worth only this share.
 _LONG_TAILS = 0.5
 #: PSK fits as FSK whose envelope ripples by 0.08 or more, RMS. Real transmitters have up to 0.02,
@@ -179,7 +181,10 @@ def _gains(detection: Detection, known: slice) -> Floats:
         most = _LOST * np.median(errors[known]) + _MISSHAPEN * model.amplitudes**2
         return np.where(errors > most, _LOSS * (1 - errors / most), detection.posteriors.evidence)
     errors = 1 - explained / (detection.powers + 1e-30) + detection.phase_steps
-    most = np.clip(_LOST * errors[known].mean(), *_LIMITED_ERRORS) * min(model.index / 0.5, 1.5)
+    # In narrow audio the noise fits fairly well, and may be most of what is known.
+    cleanest = ndimage.uniform_filter1d(errors[known], _CLEAN_RUN).min()
+    usual = min(errors[known].mean(), _LOST * cleanest)
+    most = np.clip(_LOST * usual, *_LIMITED_ERRORS) * min(model.index / 0.5, 1.5)
     # A squelch leaves a steady phase, which no error would tell from a faint 0101.
     over_silence = (explained - power(detection.windows.mean(axis=1))) / model.noise
     return 1 - errors / most + over_silence.clip(max=0)
