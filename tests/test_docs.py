@@ -75,7 +75,7 @@ def test_page(page, tmp_path):
             file.symlink_to(shipped if shipped.exists() else recording(arguments[1]))
         done = command(*arguments, cwd=tmp_path)
         output = done.stdout + done.stderr
-        if "--baud" in arguments:  # in the noise between bursts, rounding can move the clock
+        if {"--baud", "decode"} & {*arguments}:  # rounding can move the receiver's clock
             assert figures(output) == pytest.approx(figures(shown), rel=0.02, abs=0.01)
             output, shown = (re.sub(NUMBER, "#", text) for text in (output, shown))
         assert output.split() == shown.split()

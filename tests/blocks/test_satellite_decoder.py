@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from flowgraph import FlowgraphCase, Tap, stored, wait_until
+from flowgraph import FlowgraphCase, Tap, received, stored, wait_until
 from gnuradio import blindsnr, blocks
 
 from simulated import downlinks, reed_solomon
@@ -47,7 +47,7 @@ class SatelliteDecoder(FlowgraphCase):
         wait_until(lambda: len(stored(store)) == 1)
         tap.open = False
         self.graph.wait()
-        assert len(stored(store)) == 2
+        assert len(received(store)) == 2
 
     def test_bad_settings_are_named(self):
         for said, settings in {

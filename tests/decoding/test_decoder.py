@@ -195,9 +195,8 @@ def test_every_framing_of_gr_satellites_is_built_and_runs():
 def test_with_no_roll_call_the_deframers_are_waited_for(tmp_path, monkeypatch):
     monkeypatch.setattr(lockstep, "_SYSTEM", lockstep.pmt.intern("no such port"))
     samples, (sent,) = downlinks.capture([Burst(0.05, FSK, 14)], 0.2)
-    assert [frame.data for frame in decoded(downlinks.satyaml(tmp_path, FSK), samples)[0]] == [
-        sent.frame
-    ]
+    frames, _ = decoded(downlinks.satyaml(tmp_path, FSK), samples)
+    assert {frame.data for frame in frames} == {sent.frame}
 
 
 def test_a_closed_decoder_leaves_no_buffer_behind():

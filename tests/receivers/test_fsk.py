@@ -238,7 +238,7 @@ def test_clicks_show_the_modulation_index_of_audio():
 @pytest.mark.slow
 @at_length
 @pytest.mark.parametrize(
-    ("source", "count", "rate"), [("iq", 60, 0.03), ("audio", 40, 0.14), ("afsk", 12, 0.03)]
+    ("source", "count", "rate"), [("iq", 60, 0.03), ("audio", 40, 0.07), ("afsk", 12, 0.03)]
 )
 def test_links_that_are_drawn_at_random(source, count, rate):
     """The rates are those of docs/results/fsk.md, rounded up."""
