@@ -103,9 +103,8 @@ class Lockstep:
         #: Stops the blocks' threads. It is also called once this is dropped, or at exit.
         self.close = weakref.finalize(self, _stop, graph, parts)
 
-        self._blocks = [
-            block for block in _leaves(parts) if block.detail()
-        ]  # Some are unconnected.
+        # A block that is not connected has no detail, and no thread.
+        self._blocks = [block for block in _leaves(parts) if block.detail()]
         self._answering = [block for block in self._blocks if block.has_msg_port(_SYSTEM)]
         self._readers = [block for block in self._blocks if block.detail().ninputs()]
         self._writers = [block for block in self._blocks if block.detail().noutputs()]
