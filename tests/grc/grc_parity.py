@@ -36,6 +36,7 @@ TYPED = {
         *("digital.packet_utils.default_access_code", "blindsnr.coded_word('0xEB90', (5, 7))"),
     ],
     "frame_length": ["1", "8160", "0", "2**22", "2**22 + 1", "100.5"],
+    "length": ["255", "1020", "146", "32", "1021", "2041"],
     "method": ["auto", "ml", "AM", "best"],
     "window": ["16", "1024", "15", "100.5", "2**22 + 1", "auto", '"auto"', "None"],
     "max_delay": ["64", "63", "256", "2**16", "2**22", "2**22 + 1", "300.5", "0"],

@@ -286,8 +286,11 @@ def test_grc_and_python_accept_the_same_settings(tmp_path):
     blocks = [path.name.partition(".")[0] for path in DEFINITIONS if "metrics" not in path.name]
     script = ROOT / "tests" / "grc" / "grc_parity.py"
     said = run(sys.executable, script, 150, *blocks, env=grc_environment(tmp_path)).stdout
-    for outcomes in json.loads(said.splitlines()[-1]).values():
-        assert [each for each in outcomes if bool(each["grc"]) != bool(each["python"])] == []
+    for block, outcomes in json.loads(said.splitlines()[-1]).items():
+        differing = [each for each in outcomes if bool(each["grc"]) != bool(each["python"])]
+        if block == "blindsnr_satellite_decoder":  # Only gr-satellites knows what rates it needs.
+            differing = [each for each in differing if "cannot be received" not in str(each)]
+        assert differing == []
         assert {bool(each["grc"]) for each in outcomes} == {False, True}
 
 
