@@ -6,7 +6,7 @@ add_library(blindsnr_kernels STATIC
     impairment/drift.cc impairment/fitting.cc impairment/information.cc impairment/kernel.cc
     impairment/pilots.cc impairment/scoring.cc
     cuts.cc impulses.cc kernels.cc passes_reference.cc passes_simd.cc screen.cc screen_simd.cc
-    points.cc points_simd.cc trellis.cc)
+    points.cc points_simd.cc dsp.cc trellis.cc words.cc)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # The E-step waits on long chains of operations. On x86, GCC interleaves them only if asked.
     set_source_files_properties(impairment/passes.cc PROPERTIES
@@ -18,7 +18,7 @@ target_link_libraries(blindsnr_kernels PUBLIC hwy::hwy)
 set_target_properties(blindsnr_kernels PROPERTIES
     POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
-pybind11_add_module(_native NO_EXTRAS binding.cc)
+pybind11_add_module(_native NO_EXTRAS binding.cc binding_signals.cc)
 target_link_libraries(_native PRIVATE blindsnr_kernels)
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged_package})
 install(TARGETS _native DESTINATION ${package_dir})

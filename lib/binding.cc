@@ -1,57 +1,23 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// The `Backend` of python/blindsnr/kernels/interface.py. Arrays cross by the buffer protocol:
-// pybind11 2.10's array_t silently reads zeros under NumPy 2.
+// The `Backend` of python/blindsnr/kernels/interface.py. This is the estimator's part.
+
+#include "binding.h"
 
 #include <gnuradio/blindsnr/impairment.h>
 #include <gnuradio/blindsnr/kernels.h>
-
-#include <pybind11/pybind11.h>
 
 #include <algorithm>
 #include <cmath>
 #include <cstring>
 #include <deque>
 #include <optional>
-#include <string>
 
 namespace py = pybind11;
 using namespace gr::blindsnr;
+using namespace gr::blindsnr::binding;
 
 namespace {
-
-// An array of T, borrowed for the length of a call.
-template <class T>
-class Array {
-public:
-    Array(const char* name, const py::buffer& source, int dimensions,
-          int layout = PyBUF_C_CONTIGUOUS) {
-        const int writable = std::is_const_v<T> ? 0 : PyBUF_WRITABLE;
-        if (PyObject_GetBuffer(source.ptr(), &view_, layout | PyBUF_FORMAT | writable)) {
-            throw py::error_already_set();
-        }
-        const char type = py::format_descriptor<std::remove_const_t<T>>::c;
-        if (view_.ndim != dimensions || view_.format[0] != type) {
-            PyBuffer_Release(&view_);
-            throw py::value_error(std::string(name) + " must be an aligned " +
-                                  std::to_string(dimensions) + "-D array of type " + type);
-        }
-    }
-    Array(const Array&) = delete;
-    Array& operator=(const Array&) = delete;
-    ~Array() { PyBuffer_Release(&view_); }
-
-    T* data() const { return static_cast<T*>(view_.buf); }
-    std::ptrdiff_t stride() const { return view_.strides[0] / view_.itemsize; }
-    std::size_t size(int axis) const { return static_cast<std::size_t>(view_.shape[axis]); }
-
-private:
-    Py_buffer view_;
-};
-
-void require(bool condition, const char* message) {
-    if (!condition) throw py::value_error(message);
-}
 
 // A table with a Row for each window.
 template <class Row, class Number>
@@ -321,29 +287,6 @@ double drift_evidence(const py::buffer& row, std::size_t dimensions, const py::l
                                       tallest, track_penalty);
 }
 
-void forward_backward_rows(const py::buffer& metrics, const py::tuple& trellis,
-                           const py::buffer& posteriors, const py::buffer& evidence) {
-    const Array<const float> in("metrics", metrics, 4);
-    const Array<float> out("posteriors", posteriors, 4), nats("evidence", evidence, 2);
-    const std::size_t rows = in.size(0), steps = in.size(1);
-    require(in.size(2) == branch_count && in.size(3) * sizeof(float) == sizeof(Branch),
-            "metrics must have three terms for each of four branches");
-    for (int axis = 0; axis < 4; ++axis)
-        require(out.size(axis) == in.size(axis), "posteriors must have the shape of metrics");
-    require(nats.size(0) == rows && nats.size(1) == steps, "evidence must have an item a step");
-    const PhaseTrellis shape{trellis[0].cast<std::size_t>(), trellis[1].cast<std::size_t>(),
-                             trellis[2].cast<float>(), trellis[3].cast<float>()};
-    require(shape.phases >= 3 && shape.phases <= most_phases && shape.shift < shape.phases,
-            "there must be from 3 to 64 phases, and a shift of fewer");
-
-    const py::gil_scoped_release unlocked;
-    for (std::size_t first = 0; first < rows * steps; first += steps) {
-        forward_backward(reinterpret_cast<const Branch*>(in.data()) + first * branch_count, steps,
-                         shape, reinterpret_cast<Branch*>(out.data()) + first * branch_count,
-                         nats.data() + first);
-    }
-}
-
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
@@ -359,8 +302,8 @@ PYBIND11_MODULE(_native, module) {
     module.def("fit_points", fit_point_rows);
     module.def("posterior_errors", posterior_errors_of);
     module.def("demap", demap_rows);
-    module.def("forward_backward", forward_backward_rows);
     module.def("drift_evidence", drift_evidence);
+    bind_signals(module);
     using namespace py::literals;
     py::class_<impairment::Kernel>(module, "ImpairmentKernel", py::module_local())
         .def(py::init(&make_kernel), "points"_a, "spacing"_a, "sector"_a, "harmonic"_a, "is_bpsk"_a,

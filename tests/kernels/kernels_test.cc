@@ -4,8 +4,10 @@
 // instruction set that this processor has. It needs no Python, so it also runs under the
 // sanitizers and under qemu: see scripts/test-kernels.
 
+#include <gnuradio/blindsnr/dsp.h>
 #include <gnuradio/blindsnr/impairment.h>
 #include <gnuradio/blindsnr/kernels.h>
+#include <gnuradio/blindsnr/words.h>
 
 #include "passes.h"
 
@@ -407,6 +409,85 @@ void the_trellis_follows_its_bits_and_phases(std::mt19937& random) {
     }
 }
 
+// Each array has just the length that it needs, so that the sanitizers see any step beyond it.
+void a_tone_is_mixed_down_and_interpolated() {
+    constexpr double frequency = 0.031;
+    const auto tone = [](double time) { return std::polar(2.0, 2 * M_PI * frequency * time); };
+    for (const std::size_t n : {1, 3, 15, 16, 17, 511, 512, 513, 2000}) {
+        std::vector<Complex> samples(n), rotated(n), mixed(n), between(n);
+        std::vector<double> times(n), cycles((n - 1) / mixer_grain + 2);
+        for (std::size_t k = 0; k < n; ++k) {
+            times[k] = static_cast<double>(k);
+            samples[k] = tone(times[k]);
+        }
+        for (std::size_t k = 0; k < cycles.size(); ++k) {
+            cycles[k] = 1e6 - frequency * static_cast<double>(k * mixer_grain);
+        }
+        Samples squares(n);
+        rotate(samples.data(), n, times.data(), -frequency, rotated.data());
+        mix(samples.data(), n, cycles.data(), mixed.data());
+        square_magnitudes(samples.data(), n, squares.data());
+        interpolate(samples.data(), n, times.data(), n, 0.7, between.data());
+        for (std::size_t k = 0; k < n; ++k) {
+            expect_near("a rotated tone's error", std::abs(rotated[k] - 2.0f), 0, 1e-5);
+            expect_near("a mixed tone's error", std::abs(mixed[k] - 2.0f), 0, 1e-5);
+            expect_near("its power", squares[k], 4, 1e-5);
+            if (k < 2 || n < 15) continue;
+            const Complex error = between[k] - Complex(tone(0.7 * times[k]));
+            expect_near("an interpolated tone's error", std::abs(error), 0, 1e-4);
+        }
+        for (const double time : {-1e300, -1e6, 1e6, HUGE_VAL, double{NAN}}) {
+            interpolate(samples.data(), n, &time, 1, 1, between.data());
+            expect_near("a value far outside", std::abs(between[0]), 2, 1e-5);
+        }
+    }
+}
+
+void a_step_is_found_in_the_power() {
+    const Samples powers{1, 1, 9, 9, 9, 1};
+    Samples sums(powers.size() + 2);
+    moving_sum(powers.data(), powers.size(), 2, sums.data());
+    expect_near("the moving sums", sums == Samples{1, 2, 10, 18, 18, 10, 1, 0}, 1, 0);
+
+    const std::vector<double> gains{-1, -1, 7, -1, 7, -1};
+    const auto [start, end, gain] = best_stretch(gains.data(), gains.size());
+    expect_near("the best stretch", start == 2 && end == 5 && gain == 13, 1, 0);
+
+    const std::vector<double> counts{0, 50, 100, 150, 200}, energies{0, 50, 100, 550, 1000};
+    const auto places = partition(counts.data(), energies.data(), counts.size(), 7);
+    expect_near("the partition", places == std::vector<std::size_t>{0, 2, 4}, 1, 0);
+}
+
+// Each bit that agrees gains 1 nat, and each that does not loses 3, or 1 in a flawed word.
+void a_run_of_words_gathers_evidence(std::mt19937& random) {
+    const Samples tables{-3, 0, 1, -1, 0, 1};
+    for (const std::size_t stride : {1, 2, 3}) {
+        for (const std::size_t period : {41, 256, 700}) {
+            const std::size_t width = 40 * stride, places = 2 * period + 1;
+            Samples patterns = bpsk(random, 2 * width, 200),
+                    llrs = bpsk(random, stride * 2 * period + width, 200, 5);
+            for (std::size_t place = 0; place < places; place += period) {
+                std::copy_n(&patterns[width], width, &llrs[place * stride]);
+            }
+            llrs.front() *= -1;
+            Samples ratios(2 * places), scores(ratios), evidence(ratios),
+                carried(period + 2 + places);
+            std::vector<std::int16_t> carried_by(carried.size());
+            const Word word{patterns.data(), 2, width, stride, tables.data(), 1, 1.5f};
+            match_word(llrs.data(), llrs.size(), word, ratios.data(), scores.data());
+            const auto bits = static_cast<double>(width);
+            expect_near("a flawed word's ratio", ratios[places], bits - 3.5, 0);
+            expect_near("an intact word's ratio", ratios.back(), bits, 0);
+            expect_near("its score", scores.back(), bits / std::sqrt(1 + bits), 1e-4);
+            carry_evidence(ratios.data(), 2, places, {period, 2, 1, 4, 6, 10}, carried.data(),
+                           carried_by.data(), evidence.data());
+            expect_near("the second word's evidence", evidence[places + period], bits + 6, 0);
+            expect_near("the third's", evidence.back(), bits + 10, 0);
+            expect_near("its hypothesis", carried_by.back(), 1, 0);
+        }
+    }
+}
+
 void any_bit_pattern_gives_finite_output(std::mt19937& random) {
     for (int trial = 0; trial < 500; ++trial) {
         Samples y = bpsk(random, 1 + random() % 100, 0), out(y.size());
@@ -452,6 +533,9 @@ int main() {
         estimates_find_the_truth(random);
         erasures_are_left_out(random);
         the_trellis_follows_its_bits_and_phases(random);
+        a_tone_is_mixed_down_and_interpolated();
+        a_step_is_found_in_the_power();
+        a_run_of_words_gathers_evidence(random);
         silence_and_noiseless_input();
         any_bit_pattern_gives_finite_output(random);
     }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .array_types import Singles, Values
+from .array_types import Floats, Singles, Symbols, Values
 
 #: Smaller exponents are raised to this, since their powers soon become denormals, which are slow.
 _LEAST_EXPONENT = -60
@@ -33,3 +33,16 @@ def exp_in_place(logs: NDArray[Any]) -> NDArray[Any]:
 def power(values: NDArray[Any]) -> NDArray[Any]:
     """Return the squared magnitudes, several times as fast as `np.abs` would."""
     return values.real**2 + values.imag**2
+
+
+def phasors(angles: NDArray[Any]) -> Symbols:
+    """exp(j·angles), in single precision, which is many times quicker."""
+    single = angles.astype(np.float32, copy=False)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(single), np.sin(single)
+    return result
+
+
+def radians(cycles: Floats) -> Singles:
+    """Convert cycles to radians within ±π, where single precision is enough."""
+    return (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)

@@ -6,8 +6,8 @@ Binary segmentation would be quicker, but no single cut gains anything from a sh
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
+from .. import kernels
 from ..core.array_types import Floats, Indices
 
 #: A place is first judged by runs of so many cells on each side. The longer shows a small change,
@@ -32,17 +32,8 @@ def edges(powers: Floats, samples_a_cell: float) -> Indices:
     """
     sums = np.append(0, np.cumsum(powers + _SILENCE * powers.mean() + 1e-60))
     places = np.r_[0, _likely_places(sums, samples_a_cell), len(powers)]
-    costs, previous = np.zeros(len(places)), np.zeros(len(places), np.intp)
-    for end in range(1, len(places)):
-        counts = places[end] - places[:end]
-        means = (sums[places[end]] - sums[places[:end]]) / counts
-        totals = costs[:end] + samples_a_cell * counts * np.log(means)
-        previous[end] = totals.argmin()
-        costs[end] = totals[previous[end]] + _PENALTY
-    chosen = [len(places) - 1]
-    while chosen[-1]:
-        chosen.append(previous[chosen[-1]])
-    places = places[chosen[::-1]]
+    counts = samples_a_cell * places.astype(float)
+    places = places[kernels.active.partition(counts, sums[places], _PENALTY)]
     steps = np.diff(np.log(np.diff(sums[places]) / np.diff(places)))
     return places[np.r_[True, np.abs(steps) > np.log(LEAST_RATIO), True]]
 
@@ -53,8 +44,11 @@ def _likely_places(sums: Floats, samples_a_cell: float) -> Indices:
     for length in _RUNS:
         runs = sums[length:] - sums[:-length]
         before, after = runs[:-length], runs[length:]
-        gains = length * samples_a_cell * np.log((before + after) ** 2 / (4 * before * after))
-        is_peak = gains == ndimage.maximum_filter1d(gains, 2 * length - 1)
+        ratios = ((before + after) ** 2 / (4 * before * after)).astype(np.float32)
+        gains, is_peak = length * samples_a_cell * np.log(ratios), np.ones(len(ratios), bool)
+        for distance in range(1, length):
+            is_peak[distance:] &= gains[distance:] >= gains[:-distance]
+            is_peak[:-distance] &= gains[:-distance] >= gains[distance:]
         peak_gains[length:-length] += gains * is_peak
     peaks = np.flatnonzero(peak_gains > _LIKELY)
     return np.sort(peaks[np.argsort(-peak_gains[peaks])[:_MOST_TRIED]])

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..core.array_types import Mask, Symbols
+from .. import kernels
+from ..core.array_types import Mask, Singles, Symbols
 
 #: A sample is discarded if it is this many times the 99th percentile of the magnitudes.
 _WILD = 30
@@ -51,7 +52,7 @@ def live(samples: Symbols, decimation: int, sps: float) -> Mask:
     Such a run is an erasure, a squelch, or the padding at an end of the stream.
     """
     rows = samples.reshape(-1, decimation)
-    is_zero = rows[:, 0] == 0
+    is_zero = rows[:, 0].real == 0
     run = max(int(sps), _SHORTEST_SILENCE) | 1
     if np.count_nonzero(is_zero) < run:
         return np.ones(len(rows), bool)
@@ -65,17 +66,24 @@ def trimmed(samples: NDArray[Any], is_live: Mask) -> NDArray[Any]:
     return rows[is_live.argmax() : len(rows) - is_live[::-1].argmax()].ravel()
 
 
+def squared_magnitudes(samples: Symbols) -> Singles:
+    """Return |z|², for complex samples of any shape."""
+    squares = np.empty(samples.shape, np.float32)
+    kernels.active.square_magnitudes(
+        samples.astype(np.complex64, copy=False).ravel(), squares.ravel()
+    )
+    return squares
+
+
 def levelled(symbols: Symbols, bursts: Sequence[slice] = ()) -> Symbols:
     """Scale to unit power, by the stronger of the stretches before and after each symbol.
 
     So the gain is already right on a burst's first symbol, and stays right to its last. Within each
     of the `bursts`, a stretch that reaches beyond it does not count.
     """
-    squares = symbols.real**2 + symbols.imag**2
-    sums = np.zeros(len(symbols) + 2 * _SPAN)
-    sums[_SPAN : _SPAN + len(symbols)] = squares
-    sums = sums.cumsum()
-    means = (sums[_SPAN:] - sums[:-_SPAN]) / _SPAN
+    squares, means = squared_magnitudes(symbols), np.empty(len(symbols) + _SPAN, np.float32)
+    kernels.active.moving_sum(squares, _SPAN, means)
+    means /= _SPAN
     before, after = means[:-_SPAN], means[_SPAN:]
     power = np.maximum(before, after)
     for burst in bursts:
@@ -87,4 +95,4 @@ def levelled(symbols: Symbols, bursts: Sequence[slice] = ()) -> Symbols:
     for edge in {burst.stop for burst in bursts} & {burst.start for burst in bursts}:
         near = power[max(edge - _UNSURE, 0) : edge + _UNSURE]
         near[:] = near.max(initial=0)
-    return symbols * (1 / np.sqrt(power + (_FLOOR * means.max() + 1e-30))).astype(np.float32)
+    return symbols * (1 / np.sqrt(power + np.float32(_FLOOR * means.max() + 1e-30)))

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from .. import kernels
 from ..core.array_types import Floats, Singles, Symbols
 
 #: The decimator passes this share of its output rate to each side. Aliases are 70 dB down there.
@@ -100,17 +101,11 @@ class Waveform(NamedTuple):
 
     def at(self, times: Floats) -> Symbols:
         """Return the values at these times, by Lagrange's cubic through the nearest four."""
-        positions = times * self.sps
-        whole = positions.astype(np.intp)
-        t = (positions - whole).astype(np.float32)
-        outer = t * (t - 1) / np.float32(6)
-        inner = (t + 1) * (t - 2) / np.float32(2)
-        weights = (2 - t) * outer, (t - 1) * inner, -t * inner, (t + 1) * outer
-        symbols, first = np.zeros(len(times), np.complex64), whole - 1
-        for offset, weight in enumerate(weights):
-            samples = self.samples[offset:].take(first, mode="clip")
-            symbols += np.multiply(samples, weight, out=samples)
-        return symbols
+        values = np.empty(len(times), np.complex64)
+        kernels.active.interpolate(
+            self.samples, np.ascontiguousarray(times, float), self.sps, values
+        )
+        return values
 
 
 def root_raised_cosine(frequencies: Floats, rolloff: float) -> Singles:

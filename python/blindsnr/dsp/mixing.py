@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..core.array_types import Floats, Singles, Symbols
-
-#: The mixer works out its oscillator's phase once in this many samples, to save time.
-GRAIN = 16
+from .. import kernels
+from ..core.array_types import Floats, Symbols
+from ..kernels import GRAIN
 
 
 class Track(NamedTuple):
@@ -48,24 +47,22 @@ class Track(NamedTuple):
         )
 
 
-def phasors(angles: NDArray[Any]) -> Symbols:
-    """exp(j·angles), in single precision, which is many times quicker."""
-    single = angles.astype(np.float32, copy=False)
-    result = np.empty(angles.shape, np.complex64)
-    result.real, result.imag = np.cos(single), np.sin(single)
-    return result
+def rotated(samples: Symbols, angles: Floats) -> Symbols:
+    """Return each sample times exp(j·angle). The angles may be of any size."""
+    return shifted(samples, angles, 1 / math.tau)
 
 
-def radians(cycles: Floats) -> Singles:
-    """Convert cycles to radians within ±π, where single precision is enough."""
-    return (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+def shifted(samples: Symbols, times: Floats, frequency: float) -> Symbols:
+    """Return samples that were taken at these times, moved up by a frequency."""
+    out = np.empty(len(samples), np.complex64)
+    times = np.ascontiguousarray(times, float)
+    kernels.active.rotate(np.ascontiguousarray(samples, np.complex64), times, frequency, out)
+    return out
 
 
 def mixed_down(samples: Symbols, sps: float, track: Track) -> Symbols:
     """The oscillator has the track's phase at the start of each grain, and is steady within it."""
-    cycles = track.cycles(np.arange(0, len(samples) + GRAIN, GRAIN) / sps)
-    starts, steps = radians(-cycles[:-1]), radians(-np.diff(cycles) / GRAIN)
-    angles = steps[:, None] * np.arange(GRAIN, dtype=np.float32)
-    angles += starts[:, None]
-    oscillator = phasors(angles).ravel()[: len(samples)]
-    return np.multiply(oscillator, samples, out=oscillator)
+    cycles = track.cycles(np.arange(0.0, len(samples) + GRAIN, GRAIN) / sps)
+    out = np.empty(len(samples), np.complex64)
+    kernels.active.mix(np.ascontiguousarray(samples, np.complex64), -cycles, out)
+    return out

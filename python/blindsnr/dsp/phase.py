@@ -11,7 +11,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
+from .. import kernels
 from ..core.array_types import Floats, Mask, Singles, Symbols
+from .conditioning import squared_magnitudes
 from .ridges import Presence, stitched
 
 #: The standard deviation of the shortest Gaussian kernel, in cells. Each after it is twice as long.
@@ -87,15 +89,17 @@ def lost_lock(lines: Symbols) -> Mask:
     This is Page's CUSUM test of a uniform angle against von Mises's density. A cycle slip has to
     pass through such a stretch.
     """
-    magnitudes = np.abs(lines) + np.float32(1e-30)
+    magnitudes = np.sqrt(squared_magnitudes(lines)) + np.float32(1e-19)
     cosines = lines.real / magnitudes
     mean = min(max(float(cosines.mean()), 0), _MOST_MEAN_COSINE)
     concentration = mean * (2 - mean**2) / (1 - mean**2)  # This is Banerjee's approximation.
     gains = math.log(special.i0e(concentration)) + concentration - concentration * cosines
-    sums = np.minimum(gains, _MOST_A_SYMBOL).cumsum()
-    if (sums - (before := np.fmin.accumulate(sums))).max() < _LOST:
+    gains = np.minimum(gains, _MOST_A_SYMBOL).astype(float)
+    *_, most_gained = kernels.active.best_stretch(gains)
+    if most_gained < _LOST:
         return np.zeros(len(lines), bool)
-    after = np.fmin.accumulate(sums[::-1])[::-1]
+    sums = gains.cumsum()
+    before, after = np.fmin.accumulate(sums), np.fmin.accumulate(sums[::-1])[::-1]
     is_lost = (sums - np.maximum(before, after) > _LOST) & (before < -_LOST)
     for end in np.flatnonzero(is_lost[:-1] & ~is_lost[1:]) + 1:
         start = int(sums[:end].argmin())

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from .. import kernels
 from ..core.array_types import Floats, Indices, Mask, Singles
 from .mixing import Track
 
@@ -180,25 +181,17 @@ def presence(gains: Singles) -> Floats:
 
 def runs(gains: Floats, penalty: float) -> list[slice]:
     """Return the stretches that gain more than a penalty, parted by those that lose as much."""
-    found, waiting = [], [(0, len(gains))]
+    gains, found, waiting = gains.astype(float), [], [(0, len(gains))]
     while waiting:
         first, last = waiting.pop()
-        start, end, gain = _best_stretch(gains[first:last])
+        start, end, gain = kernels.active.best_stretch(gains[first:last])
         if gain <= penalty:
             continue
         start, end = first + start, first + end
-        gap_start, gap_end, loss = _best_stretch(-gains[start:end])
+        gap_start, gap_end, loss = kernels.active.best_stretch(-gains[start:end])
         if loss > penalty:
             waiting += (first, start + gap_start), (start + gap_end, last)
         else:
             found.append(slice(start, end))
             waiting += (first, start), (end, last)
     return sorted(found, key=lambda run: run.start)
-
-
-def _best_stretch(gains: Floats) -> tuple[int, int, float]:
-    """Kadane's algorithm: the start, the end and the sum."""
-    sums = np.append(0, np.cumsum(gains, dtype=float))
-    end = int(np.argmax(sums - np.minimum.accumulate(sums)))
-    start = int(sums[: end + 1].argmin())
-    return start, end, float(sums[end] - sums[start])

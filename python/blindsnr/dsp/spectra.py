@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 
 from ..core.array_types import Floats, Indices, Singles, Symbols, Values
 from ..core.numerics import at_least
+from .conditioning import squared_magnitudes
 
 #: The bins of the spectrum across the width of the signal that is looked for.
 _BINS = 16
@@ -39,7 +40,7 @@ def hann(length: int) -> Singles:
 def welch(samples: Symbols, window: Singles, starts: Indices) -> Singles:
     """Return the mean power spectrum of the windowed sections that begin at these places."""
     spectra = fft.fft(sliding_window_view(samples, len(window))[starts] * window, overwrite_x=True)
-    return (spectra.real**2 + spectra.imag**2).mean(axis=0)
+    return squared_magnitudes(spectra).mean(axis=0)
 
 
 def spread(count: int, length: int, total: int) -> Indices:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ..core.array_types import Floats, Indices, Mask, Symbols
+from ..core.numerics import phasors, radians
 from . import spectra
 from .conditioning import trimmed
-from .mixing import phasors, radians
 from .whittaker import smoothed
 
 #: Welch's spectrum has sections of about so many symbols, and for speed no more sections than this.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.array_types import Floats, Symbols, Values
-from ..dsp import mixing
+from ..core.numerics import phasors
 from ..estimation.models.impairment import tracks
 from ..estimation.pipeline import diagnose_window
 from ..modulation.constellations import Constellation
@@ -70,7 +70,7 @@ def by_impairment_model(
         return Correction(np.float32(offset.real))
     knots = REACH - 0.5 + tracks.CELL * np.arange(fit.model.knots)
     phases = np.interp(np.arange(len(stretch.padded)), knots, fit.model.phases[0])
-    return Correction(np.complex64(offset), mixing.phasors(phases))
+    return Correction(np.complex64(offset), phasors(phases))
 
 
 class Trial(NamedTuple):

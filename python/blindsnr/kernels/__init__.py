@@ -13,9 +13,11 @@ from . import numpy_backend
 from .interface import (
     BLOCK,
     CONVERGE,
+    GRAIN,
     POINT_COLUMNS,
     Backend,
     Column,
+    FrameChain,
     Method,
     Moment,
     MomentLimits,
@@ -23,13 +25,16 @@ from .interface import (
     PointStatistics,
     Score,
     Statistic,
+    WordModel,
 )
 
 __all__ = [
     "BLOCK",
     "CONVERGE",
+    "GRAIN",
     "POINT_COLUMNS",
     "Column",
+    "FrameChain",
     "Method",
     "Moment",
     "MomentLimits",
@@ -38,6 +43,7 @@ __all__ = [
     "Rows",
     "Score",
     "Statistic",
+    "WordModel",
     "active",
     "backend",
     "fit",

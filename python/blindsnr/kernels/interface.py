@@ -1,4 +1,4 @@
-"""What a back end offers. include/gnuradio/blindsnr/kernels.h is the same contract in C++.
+"""What a back end offers. include/gnuradio/blindsnr has the same contract in C++.
 
 A kernel fills a table of doubles, with a row for each window. The columns are named here.
 """
@@ -8,13 +8,18 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
-from ..core.array_types import Floats, Mask, Rows, Values
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.array_types import Floats, Mask, Rows, Singles, Symbols, Values
 from ..methods import REGISTRY
 
 #: The value of `iterations` that solves ML to convergence.
 CONVERGE = -1
 #: A gain that moves shows in sums over blocks of this many samples.
 BLOCK = 64
+#: The mixer is told its oscillator's phase once in this many samples, to save time.
+GRAIN = 16
 
 #: The number by which `fit` takes each method.
 Method: Any = IntEnum("Method", [name.upper() for name in REGISTRY], start=0)  # type: ignore[misc]
@@ -138,6 +143,29 @@ class PhaseTrellis(NamedTuple):
 LEAST_LIKELIHOOD = 2.0**-40
 
 
+class WordModel(NamedTuple):
+    """A sync word, and what each LLR says for it. The LLRs are in steps, and are rounded."""
+
+    patterns: Rows  # Hypotheses × bits: ±1, or 0 for a bit that is not known.
+    stride: int  # The bits from one place to the next.
+    #: What a bit that should be 1 adds to the log-likelihood ratio, for each LLR from the least to
+    #: the largest. One row is for an intact word, and one for a flawed word. The entries must be
+    #: round enough for their sums to be exact in any order.
+    tables: Rows
+    flaw_penalty: float
+
+
+class FrameChain(NamedTuple):
+    """How evidence passes from a word to the one that is a frame later. Evidence is in nats."""
+
+    period: int  # The places from one to the other.
+    reach: int  # The places by which the later may be out of step.
+    link: float  # The cost of passing on a word's own evidence.
+    slip: float  # The cost of being out of step, or of another hypothesis.
+    most_shared: float  # The most that one word passes on.
+    most_carried: float  # The most that a whole run of them does.
+
+
 class Backend(Protocol):
     """The kernels. A row's result depends on that row alone, to the last bit."""
 
@@ -207,4 +235,56 @@ class Backend(Protocol):
         """Tell whether a sample of one row lies `certain` robust deviations from its neighbours.
 
         If so, `out` gets the samples, with NaN for each that lies beyond `possible`.
+        """
+
+    def rotate(self, samples: Symbols, phases: Floats, cycles_a_unit: float, out: Symbols) -> None:
+        """Fill `out` with each sample, rotated by `cycles_a_unit` times its phase."""
+
+    def mix(self, samples: Symbols, cycles: Floats, out: Symbols) -> None:
+        """Fill `out` with the samples, rotated by a phase that is linear within each GRAIN.
+
+        `cycles` has that phase at the start of each grain, and at the end of the last.
+        """
+
+    def interpolate(self, samples: Symbols, times: Floats, sps: float, out: Symbols) -> None:
+        """Fill `out` with Lagrange's cubic through the four samples nearest each time.
+
+        There are `sps` samples to a unit of time. Within two of either end, the value is rough.
+        """
+
+    def square_magnitudes(self, samples: Symbols, out: Singles) -> None:
+        """Fill `out` with |z|²."""
+
+    def moving_sum(self, values: Singles, span: int, out: Singles) -> None:
+        """Fill `out`, which is `span` longer, with the sum of `span` values up to each place."""
+
+    def best_stretch(self, gains: Floats) -> tuple[int, int, float]:
+        """Return the start, the end and the sum of the stretch with the greatest sum (Kadane)."""
+
+    def partition(self, counts: Floats, energies: Floats, penalty: float) -> list[int]:
+        """Return the places that best cut complex Gaussian samples into parts of steady power.
+
+        The two arrays have the number and the energy of the samples before each place. Each part
+        costs `penalty` nats. The first place and the last are always chosen.
+        """
+
+    def match_word(self, llrs: Singles, word: WordModel, ratios: Rows, scores: Rows) -> None:
+        """Fill two arrays of hypotheses × places, for each place at which the whole word fits.
+
+        `ratios` gets the log-likelihood ratio of the intact word or the flawed, whichever is
+        greater. `scores` gets Σa/√(1 + Σa²), where a is a known bit's LLR times its sign.
+        """
+
+    def carry_evidence(
+        self,
+        ratios: Rows,
+        chain: FrameChain,
+        carried: Singles,
+        carried_by: NDArray[np.int16],
+        evidence: Rows,
+    ) -> None:
+        """Fill `evidence` with the `ratios`, plus what each place has from the frame before.
+
+        `carried` has what each place passes on, and `carried_by` its best hypothesis. They begin
+        with the `period + reach` places before these, and the rest of them is filled in.
         """

@@ -12,9 +12,19 @@ from ..core.array_types import Floats, Indices, Mask, Rows
 from ..theory import MAX_GAMMA
 from .interface import CONVERGE, Column
 from .numpy_cuts import erase_impulses, find_cuts
+from .numpy_dsp import (
+    best_stretch,
+    interpolate,
+    mix,
+    moving_sum,
+    partition,
+    rotate,
+    square_magnitudes,
+)
 from .numpy_points import demap, fit_points, posterior_errors
 from .numpy_screen import screen, split
 from .numpy_trellis import forward_backward
+from .numpy_words import carry_evidence, match_word
 from .pieces import PIECE, pieces, workspace
 
 #: This back end runs every method of the registry.
@@ -27,16 +37,25 @@ _LEAST_POWER, _MOST_POWER = 1e-60, 1e60
 __all__ = [
     "METHODS",
     "PIECE",
+    "best_stretch",
+    "carry_evidence",
     "demap",
     "erase_impulses",
     "find_cuts",
     "fit",
     "fit_points",
     "forward_backward",
+    "interpolate",
+    "match_word",
+    "mix",
+    "moving_sum",
+    "partition",
     "posterior_errors",
+    "rotate",
     "scale",
     "screen",
     "split",
+    "square_magnitudes",
     "target",
 ]
 

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.array_types import Floats
+from ..core.numerics import phasors, radians
 from ..dsp import change_points
-from ..dsp.mixing import Track, phasors, radians
+from ..dsp.mixing import Track
 from ..dsp.ridges import Presence, Ridge, Span, stitched
 from .demodulator import PULL_IN, Band, Demodulator
 

@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any
 
 from ..core import checks
-from ..dsp.mixing import GRAIN
+from ..kernels import GRAIN
 from . import fsk, psk
 from .demodulator import Demodulator, Setup
 

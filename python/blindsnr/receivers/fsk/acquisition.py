@@ -14,9 +14,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.array_types import Floats, Symbols
-from ...core.numerics import power
+from ...core.numerics import phasors, power, radians
 from ...dsp import clock, spectra
-from ...dsp.mixing import Track, phasors, radians
+from ...dsp.mixing import Track
 from ...dsp.ridges import Presence, Span
 from ..demodulator import PULL_IN, Band
 from . import pulses

@@ -15,9 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ...core.array_types import Floats, Singles
-from ...core.numerics import power
+from ...core.numerics import phasors, power, radians
 from ...dsp import clock, ridges
-from ...dsp.mixing import Track, phasors, radians
+from ...dsp.mixing import Track
 from ...dsp.ridges import Presence, Span
 from ..bursts import SHORTEST
 from ..demodulator import Band

@@ -10,8 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.array_types import Floats, Indices, Singles, Symbols
-from ...core.numerics import power
-from ...dsp.mixing import phasors, radians
+from ...core.numerics import phasors, power, radians
 from ...dsp.ridges import Span
 from . import pulses, trellis
 from .baseband import Baseband

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.array_types import Floats
+from ...core.numerics import phasors, radians
 from ...dsp import change_points, filters
-from ...dsp.mixing import phasors, radians
 from ..demodulator import Band
 from . import baseline
 from .baseband import Samples

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.array_types import Floats, Mask, Symbols
-from ...core.numerics import power
+from ...core.numerics import phasors, power, radians
 from ...dsp.clock import Forecast
 from ...dsp.filters import Waveform
-from ...dsp.mixing import Track, mixed_down, phasors, radians
+from ...dsp.mixing import Track, mixed_down
 from ...dsp.ridges import Presence, Ridge, Span
 from ..demodulator import Band
 from .burst import Burst

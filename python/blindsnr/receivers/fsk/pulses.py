@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ...core.array_types import Floats, Symbols
-from ...dsp.mixing import phasors
+from ...core.numerics import phasors
 
 #: The widths that are tried, from a rectangular pulse to a BT of 0.27. The width is 0.1325 over BT.
 WIDTHS = 0.03, 0.1, 0.16, 0.22, 0.265, 0.32, 0.38, 0.44, 0.5

@@ -16,7 +16,7 @@ import numpy as np
 
 from ... import kernels
 from ...core.array_types import Singles, Symbols
-from ...dsp.mixing import phasors, radians
+from ...core.numerics import phasors, radians
 
 #: A long burst is cut into rows of about _ROW steps, which NumPy runs side by side. Each overlaps
 #: its neighbours by _WARM_UP steps, which is longer than the trellis remembers a phase.

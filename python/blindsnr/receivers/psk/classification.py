@@ -19,8 +19,8 @@ from scipy import fft
 
 from ...core.array_types import Floats, Indices, Mask, Symbols
 from ...core.errors import Finding
+from ...core.numerics import phasors, radians
 from ...dsp import spectra
-from ...dsp.mixing import phasors, radians
 from ...estimation import Estimate
 from .. import quality
 from ..demodulator import Band

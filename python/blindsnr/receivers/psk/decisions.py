@@ -6,6 +6,7 @@ weak spur from them. Once the decisions are subtracted, only the channel's noise
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +16,8 @@ from scipy import ndimage
 
 from ...core.array_types import Floats, Mask, Symbols
 from ...dsp import tones
-from ...dsp.mixing import phasors, radians
+from ...dsp.conditioning import squared_magnitudes
+from ...dsp.mixing import rotated
 from ...dsp.whittaker import smoothed
 from .demodulation import PskSymbols
 
@@ -52,12 +54,12 @@ def refined(result: PskSymbols, order: int) -> Symbols:
     usual = np.median(ratios[is_certain]) if np.count_nonzero(is_certain) * cell >= _FEWEST else 0
     if usual > _STRONG:
         weights = is_certain * np.minimum(ratios, usual) / (amplitudes.astype(float) ** 2 + 1e-30)
-        is_near = np.repeat(ndimage.maximum_filter1d(is_certain, 2 * _MARGIN + 1), cell)
+        is_near = _held(ndimage.maximum_filter1d(is_certain, 2 * _MARGIN + 1), cell, len(symbols))
         for blind, derivative in _parameters(result, order):
             step = (_estimated(blind, derivative, errors, weights, cell) - blind).astype(np.float32)
-            change = derivative * (step * is_near[: len(step)])
+            change = derivative * (step * is_near)
             symbols, errors = symbols + change, errors + change
-    is_used = np.repeat(is_reliable, cell)[: len(symbols)]
+    is_used = _held(is_reliable, cell, len(symbols))
     return symbols - _spurs(errors * is_used, is_used, result, order)
 
 
@@ -76,6 +78,13 @@ def _sums(values: NDArray[Any], cell: int) -> NDArray[Any]:
     return np.add.reduceat(values, np.arange(0, len(values), cell))
 
 
+def _held(values: NDArray[Any], cell: int, count: int) -> NDArray[Any]:
+    """Return each value throughout its cell. `np.repeat` takes several times as long."""
+    cells = np.empty((len(values), cell), values.dtype)
+    cells[:] = values[:, None]
+    return cells.ravel()[:count]
+
+
 def _errors(symbols: Symbols, order: int, cell: int) -> tuple[Symbols, Floats, Floats]:
     """Return the decision errors, and for each cell the amplitude and amplitude² / variance."""
     components = symbols.view(np.float32)
@@ -83,7 +92,7 @@ def _errors(symbols: Symbols, order: int, cell: int) -> tuple[Symbols, Floats, F
     if order == 2:
         signs[1::2] = 0
     amplitudes = _sums(components * signs, 2 * cell) / (cell * order / 2)
-    errors = components - signs * np.repeat(amplitudes, 2 * cell)[: len(signs)]
+    errors = components - signs * _held(amplitudes, 2 * cell, len(signs))
     variances = _sums(errors**2, 2 * cell) / (2 * cell - 1)
     return errors.view(np.complex64), amplitudes, amplitudes**2 / (variances + np.float32(1e-30))
 
@@ -96,7 +105,7 @@ def _estimated(
     `derivative` is that of the symbols by the parameter.
     """
     slopes = derivative.view(np.float32)
-    squares = slopes[::2] ** 2 + slopes[1::2] ** 2
+    squares = squared_magnitudes(derivative)
     information = _sums(squares, cell) + np.float32(1e-30)
     steps = -_sums(errors.view(np.float32) * slopes, 2 * cell) / information
     values = _sums(squares * blind, cell) / information + steps
@@ -108,16 +117,16 @@ def _spurs(errors: Symbols, is_used: Mask, result: PskSymbols, order: int) -> Sy
     """The tones in the errors. They are steady before the carrier is taken out, and not after."""
     track = result.track
     cycles = track.cycles(result.times) - track.frequencies.mean() * result.times
-    carrier = phasors(radians(cycles + result.rotations / (2 * np.pi)))
+    carrier = math.tau * cycles + result.rotations
     spurs = np.zeros_like(errors)
-    residual = errors.sum() / np.float32(is_used.sum())
-    if abs(residual) > _RESIDUAL * np.abs(result.symbols[is_used][::_CELL]).mean():
+    residual = errors.sum() / np.float32(np.count_nonzero(is_used))
+    if abs(residual) > _RESIDUAL * np.abs(result.symbols[::_CELL][is_used[::_CELL]]).mean():
         # A residual carrier drifts with the signal. Fitted as a spur, it would spill from Q to I.
         errors = errors - residual * is_used
     # Staggered sampling gives each tone a mirror image.
-    for mixer in (carrier, carrier.conj()) if result.stagger else (carrier,):
-        for tone in tones.find(errors * mixer, 1, is_used):
-            spur = tone.samples(len(errors)) * mixer.conj()
+    for angles in (carrier, -carrier) if result.stagger else (carrier,):
+        for tone in tones.find(rotated(errors, angles), 1, is_used):
+            spur = rotated(tone.samples(len(errors)), -angles)
             # A tone on BPSK's Q alone does no harm, and removing it would put half of it on I.
             left: Symbols = errors - spur * is_used
             if order > 2 or np.linalg.norm(left.real) < np.linalg.norm(errors.real):

@@ -13,8 +13,9 @@ import numpy as np
 from ...core.array_types import Floats, Symbols
 from ...dsp import clock, filters, phase
 from ...dsp.clock import Clock, Forecast
+from ...dsp.conditioning import squared_magnitudes
 from ...dsp.filters import Waveform
-from ...dsp.mixing import Track, mixed_down, phasors, radians
+from ...dsp.mixing import Track, mixed_down, rotated
 from ...dsp.ridges import Presence, Ridge, Span
 from ..bursts import EDGE
 from ..demodulator import Band, Demodulated
@@ -127,22 +128,21 @@ def remodulated(band: Band, result: PskSymbols, symbols: Symbols, rolloff: float
     )
     times = np.arange(len(band.samples)) / band.sps
     counts = np.interp(times, result.times, np.arange(len(symbols)))
-    cycles = (
-        result.track.cycles(times) + np.interp(times, result.times, result.rotations) / math.tau
+    angles = math.tau * result.track.cycles(times) + np.interp(
+        times, result.times, result.rotations
     )
-    return filters.matched(impulses, filters.SPS, rolloff).at(counts) * phasors(radians(cycles))
+    return rotated(filters.matched(impulses, filters.SPS, rolloff).at(counts), angles)
 
 
 def _aligned(
     waveform: Waveform, ridge: Ridge, forecast: Forecast, order: int
 ) -> tuple[Clock, Floats, Floats, Symbols]:
     """BPSK and QPSK have the clock in their envelope, whatever the phase."""
-    envelope = waveform.samples.real**2 + waveform.samples.imag**2
+    envelope = squared_magnitudes(waveform.samples)
     timing = clock.find(envelope, waveform.sps, forecast, ridge.presence)
     symbols = waveform.at(times := timing.ticks())
     rotations = phase.tracked(without_data(symbols, order), times, 1, ridge.presence) / order
-    symbols *= phasors(-rotations)
-    return timing, times, rotations, symbols
+    return timing, times, rotations, rotated(symbols, -rotations)
 
 
 def _staggered(
@@ -152,7 +152,7 @@ def _staggered(
     sample_times = np.arange(len(waveform.samples)) / waveform.sps
     lines = without_data(waveform.samples, order)
     rough = phase.tracked(lines, sample_times, filters.SPS, ridge.presence) / order
-    derotated = Waveform(waveform.samples * phasors(-rough), waveform.sps)
+    derotated = Waveform(rotated(waveform.samples, -rough), waveform.sps)
     envelope = derotated.samples.real**2 - derotated.samples.imag**2
     # A rotation by 90° moves this clock by half a symbol, so its time cannot be forecast.
     timing = clock.find(envelope, waveform.sps, Forecast(forecast.rate), ridge.presence)
@@ -164,15 +164,15 @@ def _staggered(
     if ridge.is_seen or timing.is_seen:
         early, late = derotated.at(times), derotated.at(times + stagger)
         lines = early * np.sign(early.real) - 1j * late * np.sign(late.imag)
-        rotations = phase.tracked(lines * phasors(rotations), times, 1, ridge.presence)
+        rotations = phase.tracked(rotated(lines, rotations), times, 1, ridge.presence)
     return timing, times, rotations, _sampled(waveform, times, rotations, stagger)
 
 
 def _sampled(waveform: Waveform, times: Floats, rotations: Floats, stagger: float) -> Symbols:
-    symbols = waveform.at(times) * phasors(-rotations)
+    symbols = rotated(waveform.at(times), -rotations)
     if stagger:
         halfway = np.append((rotations[:-1] + rotations[1:]) / 2, rotations[-1])
-        symbols.imag = (waveform.at(times + stagger) * phasors(-halfway)).imag
+        symbols.imag = rotated(waveform.at(times + stagger), -halfway).imag
     return symbols
 
 

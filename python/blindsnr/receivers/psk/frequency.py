@@ -11,8 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ...core.array_types import Indices, Singles
+from ...core.numerics import phasors, radians
 from ...dsp import filters, ridges, spectra
-from ...dsp.mixing import Track, mixed_down, phasors, radians
+from ...dsp.mixing import Track, mixed_down
 from ...dsp.ridges import Presence, Ridge
 from ...dsp.whittaker import smoothed
 from ..demodulator import PULL_IN, Band

@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ...core.array_types import Floats, Indices, Singles, Symbols
+from ...dsp.conditioning import squared_magnitudes
 from ...dsp.filters import SHIFT, Sections, root_raised_cosine
 from ..demodulator import PULL_IN, Band
 
@@ -44,7 +45,7 @@ def without_data(z: Symbols, order: int) -> Symbols:
     square = z * z
     if order == 2:
         return square
-    unit = square * (-1 / (z.real**2 + z.imag**2 + np.float32(1e-30)))
+    unit = square * (-1 / (squared_magnitudes(z) + np.float32(1e-30)))
     return np.multiply(square, unit, out=unit)
 
 
@@ -120,7 +121,7 @@ def of(bank: Bank, length: float, slope: int, limits: tuple[float, float]) -> Sp
     kept = round(bank.spacing / width)
     columns = sliding_window_view(bank.lines, 2 * step, axis=1)[:, ::step]
     spectra = fft.fft(columns * _window(2 * step, kept, slope), overwrite_x=True)[..., :kept]
-    power = (spectra.real**2 + spectra.imag**2).swapaxes(0, 1)
+    power = squared_magnitudes(spectra).swapaxes(0, 1)
     # A signal's skirts have lines of their own, so every filter is compared with the fullest one.
     noise = power.mean(axis=2).max(axis=1)
     noise += 1e-6 * noise.max() + np.float32(1e-35)
