@@ -11,16 +11,14 @@ magnitudes. That needs no scale, so it holds in noise, in data, and where the SN
 
 from __future__ import annotations
 
-import math
+from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from ..core.array_types import Floats, Mask, Singles
+from .. import kernels
+from ..core.array_types import Floats, Mask, Rows, Singles
 
-#: Places that share one copy of their values. With more, the banded matrix is mostly zeros.
-_GROUP = 16
 #: The share of the false alarms that is for lone words. Runs of chance matches take the rest.
 LONE_SHARE = 0.7
 #: No LLR counts for more, since a fault in the channel can flip any bit.
@@ -37,30 +35,18 @@ _NEWTON_STEPS = 10
 _NEARLY_EQUAL = 0.9
 
 
-class Correlator:
-    """Slides each row of `patterns` along some values, by a matrix product for every few places."""
-
-    def __init__(self, patterns: Singles, stride: int) -> None:
-        distinct, rows = np.unique(patterns, axis=0, return_inverse=True)
-        self._rows = rows.ravel()
-        self._width, self._stride = patterns.shape[1], stride
-        self._span = self._width + (_GROUP - 1) * stride
-        self._banded = np.zeros((len(distinct), self._span, _GROUP), np.float32)
-        for place in range(_GROUP):
-            self._banded[:, place * stride : place * stride + self._width, place] = distinct
-
-    def __call__(self, values: Singles) -> Singles:
-        """From rows of values to patterns × rows × places."""
-        places = (values.shape[1] - self._width) // self._stride + 1
-        padded = np.zeros((len(values), values.shape[1] + _GROUP * self._stride), np.float32)
-        padded[:, : values.shape[1]] = values
-        groups = sliding_window_view(padded, self._span, 1)[:, :: _GROUP * self._stride]
-        sums = np.ascontiguousarray(groups).reshape(-1, self._span) @ self._banded
-        return sums.reshape(len(sums), len(values), -1)[self._rows, :, :places]
+@cache
+def _tables() -> Rows:
+    """Return Massey's term L/2 − ln cosh(L/2) at each LLR, for an intact word and a flawed one."""
+    llrs = _STEP * np.arange(-_LARGEST_LLR / _STEP, _LARGEST_LLR / _STEP + 1)
+    # These are the LLRs of the same bits, ahead of a binary symmetric channel.
+    softened = _rounded(2 * np.arctanh((1 - 2 * _WRONG_BIT) * np.tanh(llrs / 2)))
+    halves = np.array([llrs, softened]) / 2
+    return (halves - _rounded(np.log(np.cosh(halves)))).astype(np.float32)
 
 
-def _rounded(llrs: Singles) -> Singles:
-    return np.rint(llrs / np.float32(_STEP)) * np.float32(_STEP)
+def _rounded(llrs: Floats) -> Floats:
+    return np.rint(llrs / _STEP) * _STEP
 
 
 class Detector:
@@ -70,44 +56,42 @@ class Detector:
     """
 
     def __init__(self, patterns: Singles, bits: int, probability: float) -> None:
-        self._patterns, self._bits, self._probability = patterns, bits, probability
-        self._correlate = Correlator(patterns, bits)
-        self._sum_over_known = Correlator(np.abs(patterns), bits)
+        self._word = kernels.WordModel(patterns, bits, _tables(), _FLAW_PENALTY)
+        self._probability = probability
+        # Even a match of a few large LLRs and many small has half the usual standard score.
+        self._least_score = -special.ndtri(LONE_SHARE * probability) / 2
 
     def at_each_place(self, llrs: Singles) -> tuple[Singles, Mask]:
-        """Patterns × places: the log-likelihood ratio, and whether a match can stand alone.
+        """Patterns × places: the log-likelihood ratio, and whether a match can stand alone."""
+        patterns, bits, *_ = self._word
+        count, width = patterns.shape
+        ratios, scores = np.empty((2, count, (len(llrs) - width) // bits + 1), np.float32)
+        kernels.active.match_word(llrs / np.float32(_STEP), self._word, ratios, scores)
 
-        The places run along one row of `llrs` after another.
-        """
-        llrs = _rounded(np.clip(llrs, -_LARGEST_LLR, _LARGEST_LLR))
-        # These are the LLRs of the same bits, ahead of a binary symmetric channel.
-        softened = _rounded(2 * np.arctanh(np.float32(1 - 2 * _WRONG_BIT) * np.tanh(llrs / 2)))
-        ratios = np.maximum(self._massey(llrs), self._massey(softened) - np.float32(_FLAW_PENALTY))
-        is_rare = self._stands_alone(llrs, ratios)
-        return ratios.reshape(len(ratios), -1), is_rare.reshape(len(ratios), -1)
-
-    def _massey(self, llrs: Singles) -> Singles:
-        """Patterns × rows × places: the sum of ±L/2 − ln cosh(L/2) over the known bits."""
-        magnitudes = np.abs(llrs)
-        log_cosh = magnitudes / 2 + np.log1p(np.exp(-magnitudes)) - np.float32(math.log(2))
-        return self._correlate(llrs / 2) - self._sum_over_known(_rounded(log_cosh))
-
-    def _stands_alone(self, llrs: Singles, ratios: Singles) -> Mask:
         # A place with a negative ratio is more like random bits than like the word.
-        pattern, row, place = np.unravel_index(np.flatnonzero(ratios > 0), ratios.shape)
-        at_places = sliding_window_view(llrs, self._patterns.shape[1], 1)[:, :: self._bits]
-        agreement = (self._patterns[pattern] * at_places[row, place]).astype(float)
-        # Even a match of a few large LLRs and many small has half the usual standard score.
-        least_score = special.ndtri(LONE_SHARE * self._probability) / 2
-        is_promising = agreement.sum(axis=1) ** 2 > least_score**2 * (agreement**2).sum(axis=1)
+        promising = np.flatnonzero((ratios > 0) & (scores > self._least_score))
+        pattern, place = np.divmod(promising, ratios.shape[1])
+        at_places = llrs[bits * place[:, None] + np.arange(width)].clip(-_LARGEST_LLR, _LARGEST_LLR)
+        agreement = patterns[pattern] * _rounded(at_places)
         is_rare = np.zeros(ratios.shape, bool)
-        if len(kept := np.flatnonzero(is_promising)):
-            at = pattern[kept], row[kept], place[kept]
-            is_rare[at] = _is_rare(agreement[kept], self._probability)
-        return is_rare
+        if len(kept := np.flatnonzero(least_tail(agreement) < self._probability)):
+            is_rare[pattern[kept], place[kept]] = are_rare(
+                agreement[kept].astype(float), self._probability
+            )
+        return ratios, is_rare
 
 
-def _is_rare(agreement: Floats, probability: float) -> Mask:
+def least_tail(agreement: Floats) -> Floats:
+    """Return a floor under the probability that random signs give a row as large a sum.
+
+    If some bits together weigh no more than the wrong ones, then any signs on those would do.
+    """
+    weights = np.abs(agreement)
+    against = (weights - agreement).sum(axis=1, keepdims=True) / 2
+    return 0.5 ** (np.sort(weights).cumsum(axis=1) > against).sum(axis=1)
+
+
+def are_rare(agreement: Floats, probability: float) -> Mask:
     """Whether random signs would seldom give a row as large a sum."""
     weights = np.abs(agreement) / np.abs(agreement).mean(axis=1, keepdims=True)
     against = (weights * (agreement < 0)).sum(axis=1)

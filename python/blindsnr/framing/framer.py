@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import streams
-from ..core.array_types import Symbols
+from ..core.array_types import Singles, Symbols
 from ..estimation.pipeline import removed_phase
 from ..estimation.windowing import Group, Windower
 from .evidence import Detector
@@ -20,7 +20,7 @@ from .runs import Hit, Overlaps, Runs
 #: starts with its word, and a window's edge can miss that start by as much.
 _INTO_THE_FRAME = 16
 #: The most symbols that are searched at once, which bounds the memory for their evidence.
-_LONGEST_CHUNK = 1 << 15
+_LONGEST_CHUNK = 1 << 16
 #: A signal may last so many frame lengths, and at least so many symbols, before a word is overdue.
 #: The second leaves room for a preamble in front of short frames.
 _OVERDUE_FRAMES, _OVERDUE_SYMBOLS = 8, 4096
@@ -51,7 +51,7 @@ class Framer:
         self._windower = Windower(plan.settings)
         self._windows = deque[_Window]()
         self._detector = Detector(word.patterns, plan.settings.bits, plan.probability)
-        self._runs = Runs(len(word.hypotheses), plan.period, -math.log(plan.probability))
+        self._runs = Runs(plan.period, -math.log(plan.probability))
         self.notices = Notices(plan)
         self._overlaps = Overlaps(word.length, plan.period, self.notices.note_word_in_data)
         self._inset = min(_INTO_THE_FRAME, plan.frame_length - 1)
@@ -78,7 +78,7 @@ class Framer:
 
     def _frames_in(self, groups: list[Group]) -> list[AlignedFrame]:
         frames = []
-        for group in (run for each in groups for run in each.by_run()):
+        for group in groups:
             hits = self._overlaps.feed(self._search(group), self._runs.settled)
             self.notices.note_search(group, hits)
             frames += self._cut_out(hits)
@@ -90,13 +90,21 @@ class Framer:
         for row, (start, length) in enumerate(zip(starts, group.lengths, strict=True)):
             self._windows.append(_Window(start + length, removed_phase(group.results, row)))
         leads = np.array([self._symbols[start - self._lead : start] for start in starts])
-        llrs = np.hstack(
-            [each.llr().reshape(len(starts), -1) for each in (group.over(leads), group)]
+        lead_llrs = group.over(leads).llr().reshape(len(starts), -1)
+        own_llrs, bits = group.llr(), plan.settings.bits
+
+        # Every window follows its lead in one row, so that they share the cost of each call.
+        parts, own_places = list[Singles](), list[slice]()
+        for row, (start, length) in enumerate(zip(starts, group.lengths, strict=True)):
+            first = start - group.offset
+            parts += lead_llrs[row], own_llrs[first * bits : (first + length) * bits]
+            place, too_early = first + row * self._lead, max(self._inset - start, 0)
+            own_places.append(slice(place + too_early, place + length))
+        ratios, is_rare = (
+            np.concatenate([each[:, places] for places in own_places], axis=1)
+            for each in self._detector.at_each_place(np.concatenate(parts))
         )
-        llrs = llrs[:, : -(self._inset + 1) * plan.settings.bits]
-        ratios, is_rare = self._detector.at_each_place(llrs)
-        too_early = max(self._inset - group.offset, 0)
-        return self._runs.feed(ratios[:, too_early:], is_rare[:, too_early:])
+        return self._runs.feed(ratios, is_rare)
 
     def _cut_out(self, hits: list[Hit]) -> list[AlignedFrame]:
         last_whole = self._symbols.end - self._plan.frame_length

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import kernels
 from ..core.array_types import Mask, Singles
 from ..core.streams import Buffer
 
@@ -46,13 +47,14 @@ class Hit(NamedTuple):
 class Runs:
     """Takes each place's evidence in order. A place is decided once the next frame's word is in."""
 
-    def __init__(self, hypotheses: int, period: int, threshold: float) -> None:
-        self._hypotheses = np.arange(hypotheses, dtype=np.int16)[:, None]
+    def __init__(self, period: int, threshold: float) -> None:
         self._period, self._threshold = period, threshold
-        self._reach = min(OUT_OF_STEP, period - 1)
-        self._most_shared = _ONE_WORD * threshold - _LINK
-        self._carried = Buffer(np.zeros(period + self._reach, np.float32))
-        self._carried_by = Buffer(np.zeros(period + self._reach, np.int16))
+        reach, most_shared = min(OUT_OF_STEP, period - 1), _ONE_WORD * threshold - _LINK
+        self._chain = kernels.FrameChain(
+            period, reach, _LINK, _SLIP, most_shared, _ONE_RUN * threshold
+        )
+        self._carried = Buffer(np.zeros(period + reach, np.float32))
+        self._carried_by = Buffer(np.zeros(period + reach, np.int16))
         self._waiting: deque[Hit] = deque()  # those that pass, or that the next word could lift
 
     @property
@@ -62,12 +64,18 @@ class Runs:
 
     def feed(self, ratios: Singles, is_rare: Mask) -> list[Hit]:
         """Take hypotheses × places, and return the Hits that those decide."""
-        first, step = self._carried.end, self._period - self._reach
-        for k in range(0, ratios.shape[1], step):
-            self._carry(ratios[:, k : k + step], is_rare[:, k : k + step])
+        first, evidence = self._carried.end, self._with_earlier_words(ratios)
+        may_pass = is_rare | (evidence > self._threshold - self._chain.most_shared)
+        hypotheses, places = np.divmod(np.flatnonzero(may_pass), ratios.shape[1])
+        for place, hypothesis in sorted(zip(places.tolist(), hypotheses.tolist(), strict=True)):
+            at = hypothesis, place
+            ratio, total = ratios.item(at), evidence.item(at)
+            is_sure = ratio > self._threshold
+            self._waiting.append(Hit(first + place, hypothesis, ratio, total, is_rare[at], is_sure))
         decided = []
         while self._waiting and (due := self._waiting[0].start + self._period) < self._carried.end:
-            decided.append(self._with_next_word(self._waiting.popleft(), ratios[:, due - first]))
+            next_ratios = ratios[:, due - first].tolist()
+            decided.append(self._with_next_word(self._waiting.popleft(), next_ratios))
         return [hit for hit in decided if self._passes(hit)]
 
     def flush(self) -> list[Hit]:
@@ -78,47 +86,24 @@ class Runs:
     def _passes(self, hit: Hit) -> bool:
         return hit.is_rare or hit.evidence > self._threshold
 
-    def _shared(self, ratios: Singles) -> Singles:
-        """What words add to their neighbours."""
-        return np.minimum(ratios - np.float32(_LINK), np.float32(self._most_shared))
-
-    def _with_next_word(self, hit: Hit, next_ratios: Singles) -> Hit:
+    def _with_next_word(self, hit: Hit, next_ratios: list[float]) -> Hit:
         next_ratio = next_ratios[hit.hypothesis]
         # A rotated word still shows where the frame ends, and NRZ-M inverts half of them.
-        support = max(next_ratio, next_ratios.max() - _SLIP) - _LINK
+        support = max(next_ratio, max(next_ratios) - _SLIP) - _LINK
         return hit._replace(
-            evidence=hit.evidence + max(float(self._shared(next_ratio)), 0),
-            is_confirmed=bool(support > (1 - _ONE_RUN) * self._threshold),
+            evidence=hit.evidence + max(min(next_ratio - _LINK, self._chain.most_shared), 0),
+            is_confirmed=support > (1 - _ONE_RUN) * self._threshold,
         )
 
-    def _carry(self, ratios: Singles, is_rare: Mask) -> None:
-        """One step of the sum, for places that are less than a frame apart."""
-        first, count = self._carried.end, ratios.shape[1]
-        before = self._from_the_frame_before(count)
-        evidence = before + ratios
-        may_pass = is_rare | (evidence > self._threshold - self._most_shared)
-        for place, hypothesis in np.argwhere(may_pass.T).tolist() if may_pass.any() else ():
-            at = hypothesis, place
-            ratio, total = float(ratios[at]), float(evidence[at])
-            is_sure = ratio > self._threshold
-            self._waiting.append(Hit(first + place, hypothesis, ratio, total, is_rare[at], is_sure))
-
-        carried = before + self._shared(ratios)
-        best = carried.max(axis=0)
-        self._carried.append(np.minimum(best, _ONE_RUN * self._threshold))
-        # This stands for argmax, which is several times slower along a short axis.
-        self._carried_by.append(((carried == best) * self._hypotheses).max(axis=0))
+    def _with_earlier_words(self, ratios: Singles) -> Singles:
+        """Return the evidence at the next places, and keep what they pass on to the next frame."""
+        views, evidence = [], np.empty_like(ratios)
         for buffer in self._carried, self._carried_by:
-            buffer.forget(first + count - self._period - self._reach)
-
-    def _from_the_frame_before(self, count: int) -> Singles:
-        """The evidence that the next places start with, for each hypothesis."""
-        reach, first = self._reach, self._carried.end - self._period
-        earlier = self._carried[first - reach : first + count + reach]
-        nearby = np.maximum.reduce([earlier[k : k + count] for k in range(2 * reach + 1)])
-        after_a_slip = np.maximum(nearby - np.float32(_SLIP), 0)
-        is_same = self._carried_by[first : first + count] == self._hypotheses
-        return np.maximum(after_a_slip, earlier[reach : reach + count] * is_same)
+            buffer.forget(buffer.end - self._period - self._chain.reach)
+            buffer.append(np.zeros(ratios.shape[1], np.int16))
+            views.append(buffer[buffer.start : buffer.end])
+        kernels.active.carry_evidence(ratios, self._chain, views[0], views[1], evidence)
+        return evidence
 
 
 class Overlaps:
