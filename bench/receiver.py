@@ -12,7 +12,7 @@ import numpy as np
 import satellite_peer as peer
 import soundfile
 import timing
-from gnuradio import analog, blindsnr, digital, filter, gr
+from gnuradio import blindsnr, gr
 from gnuradio.blindsnr.receivers import Plan, Receiver
 from tables import PLOTS, RECORDINGS, chosen_tables, table
 
@@ -198,34 +198,6 @@ def _speed() -> Iterator[list[object]]:
         ]
 
 
-def _our_chain(samp_rate: float, baud: float, rolloff: float) -> list[Any]:
-    return [blindsnr.receiver(samp_rate, baud, "bpsk", rolloff)]
-
-
-def _stock_chain(samp_rate: float, baud: float, rolloff: float) -> list[Any]:
-    """As in GNU Radio's PSK tutorial, with its cheapest timing detector and interpolator."""
-    sps = samp_rate / baud
-    return [
-        analog.agc_cc(1e-4, 1, 1),
-        filter.fir_filter_ccf(1, filter.firdes.root_raised_cosine(1, samp_rate, baud, rolloff, 31)),
-        digital.symbol_sync_cc(digital.TED_GARDNER, sps, 0.01, 1, 1, 0.1, 1),
-        digital.costas_loop_cc(0.01, 2),
-    ]
-
-
-def _goes() -> Iterator[list[object]]:
-    for snr_db, spike in (10, 0), (10, 0.3), (25, 0.3):
-        link = Link("bpsk", snr_db, 927e3, 2400 / 927, 0.5, offset=0.01, length=927_000)
-        samples, settings = link.send(np.random.default_rng(0)).samples + spike, (2.4e6, 927e3)
-        ours, stock = (
-            timing.of_flowgraph(samples, partial(chain, *settings, 0.5), seconds=2)
-            for chain in (_our_chain, _stock_chain)
-        )
-        speed, other, ratio, *_ = timing.compare(ours, stock)
-        figures = f"{speed:.3g}", f"{other:.3g}", f"{ratio:.2f}", f"{speed / 2.4:.1f}"
-        yield [snr_db, "Yes" if spike else "No", *figures]
-
-
 def example_pass() -> None:
     """Two seconds, with bursts at 10 dB and at 4 dB."""
     rng, rate, baud = np.random.default_rng(0), 48_000, 9600
@@ -290,11 +262,6 @@ def main() -> None:
             "Millions of samples a second",
             ("Input", "Sample rate", "Ours", "gr-satellites", "Ratio", "Times real time"),
             _speed(),
-        ),
-        "goes": (
-            "Millions of samples a second, at GOES HRIT's 927 kbaud from 2.4 MS/s",
-            ("Es/N0, dB", "DC spike", "Ours", "Stock chain", "Ratio", "Times real time"),
-            _goes(),
         ),
     }
     chosen = chosen_tables(__doc__, tables)

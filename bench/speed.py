@@ -222,18 +222,13 @@ def _pdus() -> Iterator[Contest]:
 
 def _row(contest: Contest) -> list[str]:
     ours, peer, ratio, low, high = timing.compare(contest.ours, contest.peer, contest.rounds)
-    target = (
-        ""
-        if contest.target is None
-        else f"{contest.target:g}" + ", missed" * bool(ratio < contest.target)
-    )
     return [
         *contest[:2],
         f"{ours:.3g}",
         f"{peer:.3g}",
         f"{ratio:.3g}",
         f"{low:.3g} to {high:.3g}",
-        target,
+        timing.judged(ratio, contest.target),
     ]
 
 

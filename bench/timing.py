@@ -38,6 +38,11 @@ def compare(ours: Meter, peer: Meter, rounds: int = 7) -> tuple[float, ...]:
     return (*np.median(rates, axis=0), *np.quantile(rates[:, 0] / rates[:, 1], [0.5, 0.25, 0.75]))
 
 
+def judged(ratio: float, target: float | None) -> str:
+    """The target for a table, marked if it was missed."""
+    return "" if target is None else f"{target:g}" + ", missed" * bool(ratio < target)
+
+
 def describe_machine() -> None:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"CPU: {model[1] if model else 'unknown'}. SIMD target: {blindsnr.backend()}.")
