@@ -28,13 +28,17 @@ def _mend_version_4() -> None:
     blocks.byte_t, blocks.float_t = gr.types.byte_t, gr.types.float_t
     blocks.pdu_to_tagged_stream = pdu.pdu_to_tagged_stream
     blocks.tagged_stream_to_pdu = pdu.tagged_stream_to_pdu
-    # It makes PDUs from `bytes`, which are now refused.
-    from_list = pmt.init_u8vector
-    pmt.init_u8vector = lambda k, data: from_list(k, [*data] if isinstance(data, bytes) else data)
     # The block that cuts out packets would hold a finished one until more input came.
     satellites.fixedlen_tagger.forecast = lambda self, *_: [0 if self.data else 1]
 
 
+def _accept_bytes() -> None:
+    """Both versions of gr-satellites make some PDUs from `bytes`, which GNU Radio now refuses."""
+    from_list = pmt.init_u8vector
+    pmt.init_u8vector = lambda k, data: from_list(k, [*data] if isinstance(data, bytes) else data)
+
+
+_accept_bytes()
 if satellites.__version__.lstrip("v").startswith("4."):
     _mend_version_4()
 
