@@ -7,6 +7,8 @@ magnitudes. So the test is on the correlations between other functions of them.
 
 from __future__ import annotations
 
+from bisect import bisect_left
+
 import numpy as np
 
 from ...core.array_types import Symbols
@@ -22,10 +24,14 @@ _LARGEST = 2.7
 #: the soft decision, y, y³, |y| and y⁴, each made orthogonal to those before it.
 _WEIGHTS = np.zeros((5, 5))
 _WEIGHTS[1, 1], _WEIGHTS[[0, 2, 3, 4], [2, 0, 4, 3]] = 1, -0.5
-#: Their sum is then from 0.04 to 0.14. It must pass this, and so many standard errors.
+#: On independent symbols, the weighted sum has this standard error times 1/√n.
+_ERROR = float(np.linalg.norm(_WEIGHTS))
+#: On the noise it is from 0.04 to 0.14. It must pass this, and so many standard errors.
 _CORRELATED, _SIGNIFICANT = 0.04, 4.0
 #: It rests on so many symbols. After the first of those, one window in _SPARSE is tested.
 _MEMORY, _SPARSE = 1 << 15, 64
+#: This keeps the functions' covariance regular where the samples take few values.
+_RIDGE = 1e-6 * np.eye(5)
 #: A shorter window has too few pairs.
 _SHORTEST = 64
 
@@ -50,13 +56,14 @@ class DiscriminatorWatch:
         is_real = bool(group.runs) and group.runs[0].symbols.dtype.kind != "c"
         if not (is_real and settings.robust and settings.lookahead and settings.name == "bpsk"):
             return group
+        if not self._is_noise and group.offset + group.symbol_count <= self._next_test:
+            return group
         suspects = np.flatnonzero((gammas > _SUSPECT[0]) & (gammas < _SUSPECT[1]))
         if not len(suspects):
             return group
-        starts, is_doubted = np.take(group.starts, suspects), np.full(len(suspects), self._is_noise)
-        while (due := int(starts.searchsorted(self._next_test))) < len(suspects):
-            windows = [window for run in group.runs for window in run.symbols]
-            self._test(windows[suspects[due]], int(starts[due]))
+        starts, is_doubted = group.starts, np.full(len(suspects), self._is_noise)
+        while (due := suspects.searchsorted(bisect_left(starts, self._next_test))) < len(suspects):
+            self._test(group.window(row := int(suspects[due])), starts[row])
             is_doubted[due:] = self._is_noise
         if not is_doubted.any():
             return group
@@ -65,23 +72,27 @@ class DiscriminatorWatch:
 
     @property
     def _is_noise(self) -> bool:
-        error = float(np.linalg.norm(_WEIGHTS)) * self._count**0.5
+        error = _ERROR * self._count**0.5
         return self._sum > max(_CORRELATED * self._count, _SIGNIFICANT * error)
 
     def _test(self, window: Symbols, start: int) -> None:
         self._next_test = start + len(window) * (_SPARSE if self._count >= _MEMORY else 1)
         samples = window[:_MEMORY][np.isfinite(window[:_MEMORY])].astype(float)
-        if len(samples) < _SHORTEST or not samples.std():
+        if len(samples) < _SHORTEST:
             return
-        samples = ((samples - samples.mean()) / samples.std()).clip(-_LARGEST, _LARGEST)
-        magnitudes, cubes = np.abs(samples), samples * samples * samples
+        samples -= samples.sum() / len(samples)
+        if not (energy := samples @ samples):
+            return
+        samples = np.minimum(samples * (len(samples) / energy) ** 0.5, _LARGEST)
+        samples = np.maximum(samples, -_LARGEST)
+        cubes = samples * samples * samples
         functions = np.array(
-            [np.tanh(_SLOPE * samples), samples, cubes, magnitudes, cubes * samples]
+            [np.tanh(_SLOPE * samples), samples, cubes, np.abs(samples), cubes * samples]
         )
-        functions -= functions.mean(axis=1, keepdims=True)
-        factor = np.linalg.cholesky(functions @ functions.T + 1e-6 * np.eye(5))
-        orthogonal = np.linalg.solve(factor, functions)
-        correlation = np.sum(_WEIGHTS * (orthogonal[:, 1:] @ orthogonal[:, :-1].T))
+        functions -= functions.sum(axis=1, keepdims=True) / len(samples)
+        whitening = np.linalg.inv(np.linalg.cholesky(functions @ functions.T + _RIDGE))
+        lagged = functions[:, 1:] @ functions[:, :-1].T
+        correlation = np.vdot(_WEIGHTS, whitening @ lagged @ whitening.T)
         kept = min((_MEMORY - len(samples)) / (self._count or 1), 1)
         self._sum = kept * self._sum + correlation * len(samples)
         self._count = min(self._count + len(samples), _MEMORY)

@@ -73,6 +73,14 @@ class Group(NamedTuple):
         """The place of each window's first symbol in the stream."""
         return [*accumulate(self.lengths[:-1], initial=self.offset)]
 
+    def window(self, row: int) -> Symbols:
+        """Return the symbols of one window."""
+        for run in self.runs:
+            if row < len(run.symbols):
+                break
+            row -= len(run.symbols)
+        return run.symbols[row]
+
     def by_run(self) -> list[Group]:
         """Return a group for each run, so that each has windows of one length."""
         if len(self.runs) == 1:
