@@ -58,6 +58,15 @@ void square_samples(const py::buffer& samples, const py::buffer& out) {
     square_magnitudes(in.data(), in.size(0), result.data());
 }
 
+void log_bessel_of(const py::buffer& squares, const py::buffer& out) {
+    const Array<const float> in("squares", squares, 1);
+    const Array<float> result("out", out, 1);
+    require(result.size(0) == in.size(0), "out must have an item for each square");
+
+    const py::gil_scoped_release unlocked;
+    log_bessel(in.data(), in.size(0), result.data());
+}
+
 void sum_values(const py::buffer& values, std::size_t span, const py::buffer& out) {
     const Array<const float> in("values", values, 1);
     const Array<float> result("out", out, 1);
@@ -158,6 +167,7 @@ void bind_signals(py::module_& module) {
     module.def("mix", mix_samples);
     module.def("interpolate", interpolate_samples);
     module.def("square_magnitudes", square_samples);
+    module.def("log_bessel", log_bessel_of);
     module.def("moving_sum", sum_values);
     module.def("best_stretch", best_stretch_of);
     module.def("partition", partition_of);

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <initializer_list>
 #include <limits>
 
 #undef HWY_TARGET_INCLUDE
@@ -103,6 +104,46 @@ void square_pass(const Complex* samples, std::size_t count, float* out) {
     }
 }
 
+// By Horner's rule, from the highest power down.
+HWY_INLINE Vector polynomial(Vector x, std::initializer_list<float> coefficients) {
+    Vector sum = hn::Zero(Floats());
+    for (const float each : coefficients) sum = hn::MulAdd(sum, x, hn::Set(Floats(), each));
+    return sum;
+}
+
+// Abramowitz and Stegun's 9.8.1 serves below x = 3.75, and their 9.8.2 above. Each is good to 5e-7.
+HWY_INLINE Vector log_bessel_of(Vector square) {
+    const Floats f;
+    const Vector edge = hn::Set(f, 3.75f), x = hn::Sqrt(square), large = hn::Max(x, edge);
+    const Vector t = hn::Mul(square, hn::Set(f, 1 / (3.75f * 3.75f)));
+    const Vector below = polynomial(
+        t, {0.0045813f, 0.0360768f, 0.2659732f, 1.2067492f, 3.0899424f, 3.5156229f, 0.0f});
+    const Vector above = polynomial(
+        hn::Div(edge, large), {0.00392377f, -0.01647633f, 0.02635537f, -0.02057706f, 0.00916281f,
+                               -0.00157565f, 0.00225319f, 0.01328592f, 0.39894228f});
+    // The first gives I₀ − 1, and the second √x·exp(−x)·I₀. They share one logarithm.
+    const auto is_small = hn::Lt(x, edge);
+    const Vector one = hn::Set(f, 1);
+    const Vector argument =
+        hn::IfThenElse(is_small, hn::Add(below, one), hn::Div(above, hn::Sqrt(large)));
+    // Near 1, what the argument lost to rounding is all that the logarithm lacks.
+    const Vector lost = hn::Div(hn::Sub(below, hn::Sub(argument, one)), argument);
+    const Vector rest = hn::IfThenElse(is_small, lost, x);
+    return hn::Add(hn::Log(f, argument), rest);
+}
+
+void log_bessel_pass(const float* squares, std::size_t count, float* out) {
+    const Floats f;
+    std::size_t k = 0;
+    for (; k + hn::Lanes(f) <= count; k += hn::Lanes(f)) {
+        hn::StoreU(log_bessel_of(hn::LoadU(f, squares + k)), f, out + k);
+    }
+    float padded[HWY_LANES(float)] = {};
+    std::copy(squares + k, squares + count, padded);
+    hn::StoreU(log_bessel_of(hn::LoadU(f, padded)), f, padded);
+    std::copy_n(padded, count - k, out + k);
+}
+
 }  // namespace gr::blindsnr::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -113,6 +154,7 @@ HWY_EXPORT(rotate_pass);
 HWY_EXPORT(mix_pass);
 HWY_EXPORT(interpolate_pass);
 HWY_EXPORT(square_pass);
+HWY_EXPORT(log_bessel_pass);
 
 void rotate(const Complex* samples, std::size_t count, const double* phases, double cycles_a_unit,
             Complex* out) {
@@ -130,6 +172,10 @@ void interpolate(const Complex* samples, std::size_t total, const double* times,
 
 void square_magnitudes(const Complex* samples, std::size_t count, float* out) {
     HWY_DYNAMIC_DISPATCH(square_pass)(samples, count, out);
+}
+
+void log_bessel(const float* squares, std::size_t count, float* out) {
+    HWY_DYNAMIC_DISPATCH(log_bessel_pass)(squares, count, out);
 }
 
 // In the three that follow, each step needs the one before, so vectors would not help.

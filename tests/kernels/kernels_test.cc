@@ -443,6 +443,23 @@ void a_tone_is_mixed_down_and_interpolated() {
     }
 }
 
+void the_bessel_function_is_its_series() {
+    for (const std::size_t n : {1, 15, 16, 17, 300}) {
+        Samples squares(n), logs(n);
+        for (std::size_t k = 0; k < n; ++k) squares[k] = 0.01f * static_cast<float>(k * k);
+        log_bessel(squares.data(), n, logs.data());
+        for (std::size_t k = 0; k < n; ++k) {
+            double sum = 1, term = 1;
+            for (int m = 1; m < 100; ++m) sum += term *= squares[k] / (4.0 * m * m);
+            expect_near("ln I0", logs[k], std::log(sum), 2e-6 * std::log(sum));
+        }
+    }
+    const float bad[] = {NAN, HUGE_VALF};
+    float logs[2];
+    log_bessel(bad, 2, logs);
+    expect_near("ln I0 of a bad value", std::isfinite(logs[0]) || std::isfinite(logs[1]), 0, 0);
+}
+
 void a_step_is_found_in_the_power() {
     const Samples powers{1, 1, 9, 9, 9, 1};
     Samples sums(powers.size() + 2);
@@ -534,6 +551,7 @@ int main() {
         erasures_are_left_out(random);
         the_trellis_follows_its_bits_and_phases(random);
         a_tone_is_mixed_down_and_interpolated();
+        the_bessel_function_is_its_series();
         a_step_is_found_in_the_power();
         a_run_of_words_gathers_evidence(random);
         silence_and_noiseless_input();

@@ -8,6 +8,7 @@ from gnuradio.blindsnr import kernels
 from gnuradio.blindsnr.dsp.conditioning import squared_magnitudes
 from gnuradio.blindsnr.dsp.filters import Waveform
 from gnuradio.blindsnr.dsp.mixing import Track, mixed_down, rotated
+from scipy import special
 
 #: These lie about the widths of a vector, of a grain and of a tile.
 LENGTHS = (0, 1, 15, 16, 17, 511, 512, 513, 5000)
@@ -48,6 +49,13 @@ def test_a_time_beyond_the_samples_takes_those_at_the_end():
 def test_squared_magnitudes_take_any_layout():
     samples = noise(600).reshape(4, 10, 15)[..., :7].swapaxes(0, 1)
     np.testing.assert_allclose(squared_magnitudes(samples), np.abs(samples) ** 2, ROUNDING)
+
+
+def test_the_bessel_function_is_precise_from_a_faint_signal_to_a_strong_one():
+    squares = np.geomspace(1e-8, 1e30, 10_001).astype("f4")
+    kernels.active.log_bessel(squares, logs := np.empty_like(squares))
+    x = np.sqrt(squares.astype(float))
+    np.testing.assert_allclose(logs, x + np.log(special.i0e(x)), ROUNDING)
 
 
 @pytest.mark.parametrize("count", LENGTHS[1:])

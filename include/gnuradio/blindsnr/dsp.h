@@ -29,6 +29,8 @@ void interpolate(const Complex* samples, std::size_t total, const double* times,
 
 void square_magnitudes(const Complex* samples, std::size_t count, float* out);
 
+void log_bessel(const float* squares, std::size_t count, float* out);
+
 // `out` has `count + span` items.
 void moving_sum(const float* values, std::size_t count, std::size_t span, float* out);
 

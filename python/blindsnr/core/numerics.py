@@ -30,6 +30,12 @@ def exp_in_place(logs: NDArray[Any]) -> NDArray[Any]:
     return np.exp(np.maximum(logs, _LEAST_EXPONENT, out=logs), out=logs)
 
 
+def finite(values: NDArray[Any]) -> NDArray[Any]:
+    """Return the values with 0 for each that is not finite. It may not be a copy."""
+    is_finite = np.isfinite(values)
+    return values if is_finite.all() else np.where(is_finite, values, values.dtype.type(0))
+
+
 def power(values: NDArray[Any]) -> NDArray[Any]:
     """Return the squared magnitudes, several times as fast as `np.abs` would."""
     return values.real**2 + values.imag**2

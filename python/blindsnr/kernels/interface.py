@@ -255,6 +255,9 @@ class Backend(Protocol):
     def square_magnitudes(self, samples: Symbols, out: Singles) -> None:
         """Fill `out` with |z|²."""
 
+    def log_bessel(self, squares: Singles, out: Singles) -> None:
+        """Fill `out` with ln I₀(x), from x². It is finite just where that is."""
+
     def moving_sum(self, values: Singles, span: int, out: Singles) -> None:
         """Fill `out`, which is `span` longer, with the sum of `span` values up to each place."""
 

@@ -15,6 +15,7 @@ from .numpy_cuts import erase_impulses, find_cuts
 from .numpy_dsp import (
     best_stretch,
     interpolate,
+    log_bessel,
     mix,
     moving_sum,
     partition,
@@ -46,6 +47,7 @@ __all__ = [
     "fit_points",
     "forward_backward",
     "interpolate",
+    "log_bessel",
     "match_word",
     "mix",
     "moving_sum",

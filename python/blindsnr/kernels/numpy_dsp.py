@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from ..core.array_types import Floats, Singles, Symbols
 from ..core.numerics import phasors, power, radians
@@ -38,6 +39,12 @@ def interpolate(samples: Symbols, times: Floats, sps: float, out: Symbols) -> No
 def square_magnitudes(samples: Symbols, out: Singles) -> None:
     """See `Backend`."""
     out[:] = power(samples)
+
+
+def log_bessel(squares: Singles, out: Singles) -> None:
+    """See `Backend`."""
+    x = np.sqrt(squares, dtype=float)
+    out[:] = x + np.log(special.i0e(x))
 
 
 def moving_sum(values: Singles, span: int, out: Singles) -> None:

@@ -29,6 +29,8 @@ _HIGHEST_DISTANCE = 14
 
 def _log_sum_exp(logs: Logs) -> Logs:
     """Sum over the first axis, in an order that does not depend on the lengths of the others."""
+    if len(logs) == 1:
+        return logs[0]
     peak = logs.max(axis=0)
     return peak + np.log(sum(exp_in_place(logs - peak)))
 

@@ -17,8 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ... import theory
-from ...core.array_types import Floats, Rows, Symbols
+from ... import kernels, theory
+from ...core.array_types import Floats, Rows, Singles, Symbols
+from ...core.numerics import finite, phasors
+from ...dsp.conditioning import squared_magnitudes
 from ...modulation.constellations import NAMED, STEPS, Constellation
 from .base import Fitted, Windows
 from .carrier import SIGNIFICANCE, Alignment
@@ -47,15 +49,25 @@ class NoncoherentStatistics(NamedTuple):
     products: Alignment
 
 
-def _log_i0(x: NDArray[Any]) -> NDArray[Any]:
-    return x + np.log(special.i0e(x))
+def _scaled(symbols: Symbols, scales: Floats) -> Symbols:
+    """Multiply each row in double precision, since its scale may be too large for single."""
+    rails = symbols.astype(np.complex64, copy=False).view(np.float32)
+    return np.multiply(rails, scales[:, None], out=np.empty_like(rails)).view(np.complex64)
 
 
-def _log_likelihoods(z: NDArray[Any], previous: NDArray[Any], steps: Constellation) -> Floats:
-    return np.array([_log_i0(np.abs(z + rotation * previous)) for rotation in steps.points])
+def _log_i0(squares: NDArray[Any]) -> Singles:
+    """Return ln I₀(x), from x²."""
+    logs = np.empty(squares.shape, np.float32)
+    kernels.active.log_bessel(squares.astype(np.float32, copy=False).ravel(), logs.ravel())
+    return logs
 
 
-def llrs(z: NDArray[Any], previous: NDArray[Any], steps: Constellation) -> Floats:
+def _log_likelihoods(z: NDArray[Any], previous: NDArray[Any], steps: Constellation) -> Singles:
+    sums = np.multiply.outer(steps.array.astype(np.complex64), np.broadcast_to(previous, z.shape))
+    return _log_i0(squared_magnitudes(np.add(sums, z, out=sums)))
+
+
+def llrs(z: NDArray[Any], previous: NDArray[Any], steps: Constellation) -> Singles:
     """Return the LLRs of symbols that are scaled by s. The bits make a new last axis."""
     return bit_llrs(_log_likelihoods(z, previous, steps))
 
@@ -69,7 +81,8 @@ def _information(steps: Constellation) -> tuple[Floats, Floats]:
     grid, information = np.arange(-20, 20.01, 0.5), []
     for amplitude in np.sqrt(theory.from_db(grid)):
         previous = 2 * amplitude * (amplitude + noise)
-        nats_lost = np.logaddexp(0, llrs(previous[:, None] * steps.points[0], previous, steps))
+        z = np.outer(previous * steps.points[0], np.ones(len(previous)))
+        nats_lost = np.logaddexp(0, llrs(z, previous, steps))
         information.append(1 - weights @ nats_lost.mean(axis=2) @ weights / math.log(2))
     return grid, np.array(information)
 
@@ -84,7 +97,7 @@ class NoncoherentModel(WholeSymbolModel):
     def fit(self, symbols: Symbols) -> Fitted:
         """Take the SNR from the envelope, and the frequency offset from products of neighbours."""
         envelope, bits = Alignment(symbols, "bpsk"), self.settings.bits
-        count = np.isfinite(symbols).sum(axis=1)
+        count = np.count_nonzero(np.isfinite(symbols), axis=1).astype(float)
         power = envelope.power
         signal = envelope.share
         n = np.maximum(count, 4)
@@ -94,12 +107,12 @@ class NoncoherentModel(WholeSymbolModel):
         # The products are BPSK or QPSK, and their phase error is the frequency offset.
         coherent = NAMED["bpsk" if bits == 1 else "qpsk"]
         with np.errstate(all="ignore"):
-            normalised = (symbols / np.sqrt(power)[:, None]).astype(np.complex64)
+            normalised = _scaled(symbols, power**-0.5)
             pairs = normalised[:, 1:] * normalised[:, :-1].conj()
             pairs *= np.complex64(coherent.points[-1] / self._steps.points[0])
             rails = np.empty((len(pairs), bits * pairs.shape[1]), np.float32)
             products = Alignment(pairs, coherent.name, rails)
-            magnitude = np.nan_to_num(np.abs(rails), posinf=0).sum(axis=1, dtype=float) / products.n
+            magnitude = finite(np.abs(rails)).sum(axis=1, dtype=float) / products.n
             error = np.nan_to_num(bits * products.power / magnitude**2 - 1, nan=1e9, posinf=1e9)
         offset = products.phase
         is_locked = (products.clarity > SIGNIFICANCE) & (np.abs(offset) < MOST_FREQUENCY_OFFSET)
@@ -112,7 +125,7 @@ class NoncoherentModel(WholeSymbolModel):
         if bits == 1:
             signs_of_signal.append(products.square.real * products.power / np.sqrt(2))
         fit = WholeSymbolFit(
-            **rail_fields(count.astype(float), power, gamma),
+            **rail_fields(count, power, gamma),
             detection=np.sqrt(n / len(signs_of_signal)) * sum(signs_of_signal) * (power > 0),
             is_locked=is_locked,
             phase=offset,
@@ -140,12 +153,12 @@ class NoncoherentModel(WholeSymbolModel):
 
     def write_llr(self, windows: Windows, coefficients: Floats, limit: float, out: Rows) -> None:
         """Write the LLRs of each rotation. Beside an erasure they are 0."""
-        scale, offset, factor = coefficients.T[..., None]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            z = scale * np.column_stack([windows.previous, windows.symbols])
-            llr = llrs(z[:, 1:], np.exp(1j * offset) * z[:, :-1], self._steps).reshape(len(z), -1)
-            llr = np.nan_to_num(llr, posinf=0, neginf=0) * factor
-        out[:] = np.clip(llr, -limit, limit).ravel()
+        scale, offset, factor = coefficients.T
+        with np.errstate(all="ignore"):
+            z = _scaled(np.column_stack([windows.previous, windows.symbols]), scale)
+            previous = z[:, :-1] * phasors(offset)[:, None]
+            llr = llrs(z[:, 1:], previous, self._steps).reshape(len(z), -1)
+        kernels.active.scale(llr, factor, limit, out)
 
     def log_likelihoods(
         self, fit: WholeSymbolFit, untrusted_rows: Sequence[int], symbols: Symbols
@@ -156,7 +169,8 @@ class NoncoherentModel(WholeSymbolModel):
     def usual_llr(self, fit: WholeSymbolFit) -> Floats:
         """Return that of a noiseless pair against the nearest other rotation."""
         nearest = math.sqrt(max(4 - self._steps.spacing**2, 0))  # |1 + exp(jθ)|, one step away
-        return _log_i0(4 * llr_gamma(fit)) - _log_i0(2 * nearest * llr_gamma(fit))
+        right, wrong = (_log_i0((2 * each * llr_gamma(fit)) ** 2) for each in (2, nearest))
+        return (right - wrong).astype(float)
 
     def ber(self, fit: WholeSymbolFit) -> Floats:
         """Return the closed form for DBPSK, and Pawula's single integral for DQPSK."""

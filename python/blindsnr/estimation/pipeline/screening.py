@@ -12,6 +12,8 @@ import numpy as np
 
 from ... import kernels
 from ...core.array_types import Mask, Symbols
+from ...core.numerics import column, finite
+from ...dsp.conditioning import squared_magnitudes
 from ...kernels import PointStatistics, Score
 from ...modulation.constellations import Constellation
 from ..channel import Impairment
@@ -144,12 +146,18 @@ def _estimates_disagree(statistics: NoncoherentStatistics, bits: int) -> Mask:
 
 def _offset_and_impulses(statistics: NoncoherentStatistics) -> dict[Impairment, Mask]:
     """Find those that are significant, and that make up a good part of the noise."""
-    z, n, signal = np.nan_to_num(statistics.normalised, posinf=0, neginf=0), *statistics[1:3]
+    z, n, signal = (
+        finite(statistics.normalised.view(np.float32)).view(np.complex64),
+        *statistics[1:3],
+    )
     noise = np.maximum(1 - signal, 1e-9)
-    offset = np.abs(z.sum(axis=1, dtype=complex) / n) ** 2
+    offset = np.abs(z.sum(axis=1) / n) ** 2
     is_constant_data = offset >= 0.5
-    radial = (np.abs(z) - np.sqrt(signal)[:, None]) ** 2 * (z != 0) / noise[:, None]
+    magnitudes = np.sqrt(squared_magnitudes(z))
+    squared_errors = (magnitudes - column(np.sqrt(signal))) ** 2
+    is_impulse = (squared_errors > column(_IMPULSE * noise)) & (magnitudes > 0)
+    impulse_power = squared_errors.sum(axis=1, where=is_impulse) / n
     return {
         Impairment.DC_OFFSET: (offset > noise / 4) & (offset * n > 4**2) & ~is_constant_data,
-        Impairment.IMPULSES: np.where(radial > _IMPULSE, radial, 0).sum(axis=1) / n > 1 / 20,
+        Impairment.IMPULSES: impulse_power > noise / 20,
     }
