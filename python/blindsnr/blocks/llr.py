@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
-import pmt
 from numpy.typing import NDArray
 
 from ..core import checks
@@ -13,6 +13,7 @@ from ..core.docstrings import with_shared_parameters
 from ..estimation.windowing import Group
 from .report import KEYS, Report
 from .scheduler.buffers import LONG_PACKET
+from .scheduler.holding import NO_SOURCE
 from .settings import DEFAULT_STEP, DEFAULT_TAGS, BlockSettings
 from .state import LlrControls
 from .stream import StreamBlock, StreamCore
@@ -33,17 +34,16 @@ class _LlrCore(StreamCore):
             return
         report = Report(group.results, settings, saturated)
         offsets = [start * settings.bits - self.written_origin for start in group.starts]
-        # If any items are waiting, these wait too, and so must their tags.
-        add_tag = self._add_tag_later if self.backlog else self.add_tag_now
         for name in settings.tags:
-            key, no_source = KEYS[name], pmt.PMT_F  # Passing a source is quicker than the default.
-            for offset, value in zip(offsets, report.field(name), strict=True):
-                add_tag(0, offset, key, value, no_source)
+            key, values = KEYS[name], report.field(name)
+            if self.backlog:  # These items wait behind others, and so must their tags.
+                places = (offset + self.written_origin for offset in offsets)
+                self.backlog.add_tags(zip(places, repeat(key), values))
+            else:
+                for offset, value in zip(offsets, values, strict=True):
+                    self.add_tag_now(0, offset, key, value, NO_SOURCE)
         if self.listened:
             self.publish("estimate", report.dicts(offsets))
-
-    def _add_tag_later(self, _port: int, offset: int, key: Any, value: Any, _source: Any) -> None:
-        self.backlog.add_tag(offset + self.written_origin, key, value)
 
 
 class _LlrBlock(StreamBlock, LlrControls):

@@ -39,8 +39,8 @@ class _ReceiverCore(HoldingBlock):
         )
 
     def _give_segment(self, segment: ReceivedSegment) -> None:
-        for index, key, value in verdict_tags.of(segment, self.plan.demodulator.gives_llrs):
-            self.backlog.add_tag(self._given + index, key, value)
+        own_tags = verdict_tags.of(segment, self.plan.demodulator.gives_llrs)
+        self.backlog.add_tags((self._given + index, key, value) for index, key, value in own_tags)
         ends = segment.times + self.plan.samp_rate / self.plan.baud / 2
         self._given_until = float(ends[-1])
         tags = self._tags.take_before(self._given_until)

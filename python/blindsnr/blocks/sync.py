@@ -56,17 +56,17 @@ class _SyncCore(HoldingBlock):
     def _give_frame(self, frame: AlignedFrame) -> None:
         first, length = self._given, len(frame.symbols)
         self.check_room_for(length)
-        for key, value in (
+        own_tags = (
             (self._length_key, pmt.from_long(length)),
             (_START, pmt.from_uint64(frame.start)),
             (_ROTATION, pmt.from_double(frame.rotation)),
             (_MIRRORED, pmt.from_bool(frame.is_mirrored)),
-        ):
-            self.backlog.add_tag(first, key, value)
+        )
+        self.backlog.add_tags((first, *tag) for tag in own_tags)
         end = frame.start + self.plan.frame_length
-        tags = self._tags.between(frame.start - self.plan.sought.length, end)
-        tags = [(place, tag) for place, tag in tags if not pmt.eq(tag.key, self._length_key)]
-        self._pass_on(tags, lambda place: first + max(place - (end - length), 0))
+        if tags := self._tags.between(frame.start - self.plan.sought.length, end):
+            tags = [(place, tag) for place, tag in tags if not pmt.eq(tag.key, self._length_key)]
+            self._pass_on(tags, lambda place: first + max(place - (end - length), 0))
         self._give(frame.symbols, length)
         self.frames += 1
 

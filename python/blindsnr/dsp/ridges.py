@@ -114,8 +114,13 @@ class Presence(NamedTuple):
 
     def is_likely(self, times: Floats) -> Mask:
         """Tell whether the signal is likely at these rising times, by the nearest known one."""
-        edges = times.searchsorted((self.times[1:] + self.times[:-1]) / 2)
-        return np.repeat(self.probabilities > 0.5, np.diff([0, *edges, len(times)]))
+        is_on = self.probabilities > 0.5
+        changes = np.flatnonzero(is_on[1:] != is_on[:-1])
+        edges = times.searchsorted((self.times[changes] + self.times[changes + 1]) / 2)
+        mask = np.zeros(len(times), bool)
+        for start, end in [*pairwise([0, *edges.tolist(), len(times)])][int(not is_on[0]) :: 2]:
+            mask[start:end] = True
+        return mask
 
 
 class Ridge(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -25,7 +26,8 @@ class Hypothesis(NamedTuple):
 
     def undo(self, symbols: Symbols, phase: float) -> Symbols:
         """Undo this hypothesis and a further `phase`. The first symbol is only context."""
-        phasor = np.exp(-1j * (self.rotation + phase)).round(12)
+        angle = -(self.rotation + phase)
+        phasor = complex(round(math.cos(angle), 12), round(math.sin(angle), 12))
         if symbols.dtype.kind != "c":
             return symbols[1:] * np.float32(phasor.real)
         with np.errstate(all="ignore"):

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
-from gnuradio import gr
 from numpy.typing import NDArray
 
 from ...core.streams import TagQueue
@@ -22,7 +22,8 @@ class Backlog:
     def __init__(self) -> None:
         self._arrays: deque[tuple[NDArray[Any], int]] = deque()  # each with its packets' length
         self._sent = 0  # of the first array
-        #: Each is a `gr.tag_t`. An unlock resets their offsets, but not their places here.
+        #: Each is a `gr.tag_t` from upstream, or a key and a value, which are quicker to send. An
+        #: unlock resets their offsets, but not their places here.
         self.tags = TagQueue[Any]()
         self._sent_tags = TagQueue[Any]()  # those of a packet that is partly sent
         #: The items that have left, through here or straight into the buffer.
@@ -38,11 +39,9 @@ class Backlog:
         """`items` is a whole number of packets."""
         self._arrays.append((items, packet_length))
 
-    def add_tag(self, place: int, key: Any, value: Any) -> None:
-        """Call before the item at that place leaves."""
-        tag = gr.tag_t()
-        tag.key, tag.value = key, value
-        self.tags.extend([(place, tag)])
+    def add_tags(self, tags: Iterable[tuple[int, Any, Any]]) -> None:
+        """Take each tag's place, key and value. Call before the item at that place leaves."""
+        self.tags.extend((place, (key, value)) for place, key, value in tags)
 
     def drain(self, out: NDArray[Any], filled: int) -> tuple[int, list[tuple[int, Any]]]:
         """Go on from so many items in `out`. Returns how many it then holds, and their tags."""

@@ -19,6 +19,8 @@ from .calls import QuickBlock
 from .ends import StreamEnds
 
 WORK_DONE = -1
+#: A tag's default source. Passing it is quicker than leaving it out.
+NO_SOURCE = pmt.PMT_F
 
 
 def tag_key(name: str | None) -> Any:
@@ -133,8 +135,11 @@ class HoldingBlock(QuickBlock):
                 filled = 0 if self.backlog else self._take(inputs[0], out)
                 filled, tags = self.backlog.drain(out, filled)
                 for place, tag in tags:
-                    tag.offset = place - self.written_origin
-                    self.add_tag_now(0, tag)
+                    if isinstance(tag, tuple):
+                        self.add_tag_now(0, place - self.written_origin, *tag, NO_SOURCE)
+                    else:
+                        tag.offset = place - self.written_origin
+                        self.add_tag_now(0, tag)
                 return filled
         except Exception:  # An exception that escapes would hang the flowgraph.
             self.log.error("stopping after an internal error:\n" + traceback.format_exc())
