@@ -60,6 +60,12 @@ class Buffers(FlowgraphCase):
         ):
             assert self.backlog(ours, samples) <= 5 * self.backlog(stock, samples)
 
+    def test_a_receiver_reads_ahead_while_it_is_busy_but_within_a_limit(self):
+        for wanted, granted in (100, 71_680), (130_000, 130_000), (10**8, 1 << 19):
+            inlet, core = blocks.copy(4), blocks.copy(4)
+            BufferSizes((inlet, 4, 1), (core, 4, 1)).read_ahead(wanted)
+            assert (inlet.min_output_buffer(0), core.min_output_buffer(0)) == (granted, 71_680)
+
     def test_min_and_max_output_buffer_move_it_either_way_and_outlast_a_run(self):
         for setter, items in (("max", 2048), ("max", 32768), ("min", 32768), ("min", 1 << 19)):
             block = blindsnr.llr_ff(window=64)

@@ -20,6 +20,7 @@ class _ReceiverCore(HoldingBlock):
     def __init__(self, name: str, plan: Plan, carrier: float | None, out_type: type) -> None:
         self.plan, self.carrier = plan, plan.checked_carrier(carrier)
         super().__init__(name, np.float32 if plan.real else np.complex64, out_type)
+        self.buffers.read_ahead(plan.segment * plan.decimation)
         self._begin_stream()
 
     def _begin_stream(self) -> None:

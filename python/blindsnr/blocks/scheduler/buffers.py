@@ -15,6 +15,8 @@ OURS = 560 * 1024
 #: The items of a packet that fit the output buffer by default: twice DVB-S2's longest frame, which
 #: leaves room for a header and pilots.
 LONG_PACKET = 2 * 64800
+#: The most bytes that wait in front of a core which works on a long segment at a time.
+_MOST_AHEAD = 1 << 21
 _UNSET = -1
 #: A circular buffer keeps one item free, to tell full from empty.
 _KEPT_FREE = 1
@@ -28,13 +30,19 @@ class BufferSizes:
         self._writers = writers
         # A call takes what the smaller buffer allows, so both hold as many symbols.
         self._symbols = OURS // sum(size * rate for _, size, rate in writers)
-        self._packet = 0
+        self._packet = self._ahead = 0
         self.least = self.most = _UNSET
         self.apply()
 
     def make_room_for(self, packet_length: int) -> None:
         """Let the last buffer hold a whole packet by default, as a tagged stream block needs."""
         self._packet = packet_length
+        self.apply()
+
+    def read_ahead(self, items: int) -> None:
+        """Let the first buffer hold so many items by default, to fill while the core is busy."""
+        _, item_size, _ = self._writers[0]
+        self._ahead = min(items, _MOST_AHEAD // item_size)
         self.apply()
 
     @property
@@ -48,8 +56,8 @@ class BufferSizes:
     def apply(self) -> None:
         """Call after each run too: GNU Radio 3.10.5 leaves its chosen size in the maximum."""
         for block, item_size, rate in self._writers:
-            packet = self._packet + _KEPT_FREE if block is self._writers[-1][0] else 0
-            items = self.least if self.least > 0 else max(self._symbols * rate, packet)
+            whole = self._packet + _KEPT_FREE if block is self._writers[-1][0] else self._ahead
+            items = self.least if self.least > 0 else max(self._symbols * rate, whole)
             items = min(items, self.most) if self.most > 0 else items
             # Any maximum makes the scheduler ignore the minimum, and stay within the stock size.
             is_small = self.most > 0 and min(self.most, STOCK // item_size) >= items
