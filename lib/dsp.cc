@@ -82,18 +82,31 @@ void interpolate_pass(const Complex* samples, std::size_t total, const double* t
                       std::size_t count, double sps, Complex* out) {
     const auto last = static_cast<std::ptrdiff_t>(total) - 1;
     // No real position lies so far out, and one that did would overflow its index.
-    constexpr double furthest = 0x1p31 - 1;
-    for (std::size_t k = 0; k < count; ++k) {
-        const double position = std::abs(times[k] * sps) < furthest ? times[k] * sps : 0;
-        const auto whole = static_cast<std::ptrdiff_t>(position);
-        const auto t = static_cast<float>(position - static_cast<double>(whole));
-        const float outer = t * (t - 1) * (1.0f / 6), inner = (t + 1) * (t - 2) / 2;
-        const float weights[] = {(2 - t) * outer, (t - 1) * inner, -t * inner, (t + 1) * outer};
-        const std::ptrdiff_t first = std::max<std::ptrdiff_t>(whole - 1, 0);
-        Complex sum = 0;
-        for (int tap = 0; tap < 4; ++tap)
-            sum += weights[tap] * samples[std::min(first + tap, last)];
-        out[k] = sum;
+    constexpr double furthest = 1 << 30;
+    for (std::size_t start = 0; start < count; start += tile) {
+        // The weights have a loop of their own, which the compiler can vectorise.
+        const std::size_t length = std::min(tile, count - start);
+        float weights[4][tile];
+        int wholes[tile];
+        for (std::size_t k = 0; k < length; ++k) {
+            const double position = std::min(furthest, std::max(-furthest, times[start + k] * sps));
+            wholes[k] = static_cast<int>(position);
+            weights[0][k] = static_cast<float>(position - wholes[k]);
+        }
+        for (std::size_t k = 0; k < length; ++k) {
+            const float t = weights[0][k];
+            const float outer = t * (t - 1) * (1.0f / 6), inner = (t + 1) * (t - 2) / 2;
+            weights[0][k] = (2 - t) * outer, weights[1][k] = (t - 1) * inner;
+            weights[2][k] = -t * inner, weights[3][k] = (t + 1) * outer;
+        }
+        for (std::size_t k = 0; k < length; ++k) {
+            const std::ptrdiff_t first = std::max(wholes[k] - 1, 0);
+            Complex sum = 0;
+            for (int tap = 0; tap < 4; ++tap) {
+                sum += weights[tap][k] * samples[std::min(first + tap, last)];
+            }
+            out[start + k] = sum;
+        }
     }
 }
 

@@ -62,6 +62,8 @@ def live(samples: Symbols, decimation: int, sps: float) -> Mask:
 
 def trimmed(samples: NDArray[Any], is_live: Mask) -> NDArray[Any]:
     """Without the silence at the ends, where a strong tone that is cut off would splatter."""
+    if is_live[0] and is_live[-1]:  # This saves a reversed copy.
+        return samples
     rows = samples.reshape(len(is_live), -1)
     return rows[is_live.argmax() : len(rows) - is_live[::-1].argmax()].ravel()
 

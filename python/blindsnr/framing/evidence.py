@@ -100,9 +100,9 @@ def are_rare(agreement: Floats, probability: float) -> Mask:
     # equals the weight that was observed.
     tilt = np.zeros(len(weights))
     for _ in range(_NEWTON_STEPS):
-        wrong = 1 / (1 + np.exp(np.minimum(tilt[:, None] * weights, 100)))
-        variance = (weights**2 * wrong * (1 - wrong)).sum(axis=1)
-        tilt += ((weights * wrong).sum(axis=1) - against) / variance
+        expected = weights * special.expit(-tilt[:, None] * weights)
+        variance = np.add.reduce(expected * (weights - expected), axis=1)
+        tilt += (np.add.reduce(expected, axis=1) - against) / variance
     chernoff = np.log((1 + np.exp(-tilt[:, None] * weights)) / 2).sum(axis=1) + tilt * against
     smooth_tail = np.exp(chernoff) * special.erfcx(tilt * np.sqrt(variance / 2)) / 2
     smooth_tail = np.maximum(smooth_tail, 0.5 ** np.count_nonzero(weights, axis=1))

@@ -42,7 +42,7 @@ _CROWDED_SPS = 2
 
 def without_data(z: Symbols, order: int) -> Symbols:
     """|z|² at `order` times the angle, which is 0 for BPSK on I and for QPSK on the diagonals."""
-    square = z * z
+    square = np.square(z)
     if order == 2:
         return square
     unit = square * (-1 / (squared_magnitudes(z) + np.float32(1e-30)))
