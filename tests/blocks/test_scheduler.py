@@ -10,7 +10,7 @@ from flowgraph import FlowgraphCase, source, wait_until
 from gnuradio import blindsnr, blocks, gr
 from gnuradio.blindsnr import llr
 from gnuradio.blindsnr.blocks.scheduler import calls, lifetime
-from gnuradio.blindsnr.blocks.scheduler.buffers import StallWatch
+from gnuradio.blindsnr.blocks.scheduler.buffers import BufferSizes, StallWatch
 from numpy.testing import assert_array_equal
 
 from support import ROOT, bpsk, command, complex_bpsk, printed, qpsk, run
