@@ -47,12 +47,13 @@ def test_evidence_passes_from_frame_to_frame(period, reach):
 
 
 @pytest.mark.parametrize("bits", [12, 16, 32, 64])
-@pytest.mark.parametrize("probability", [1e-3, 1e-7])
-def test_the_floor_under_the_tail_rules_out_no_rare_match(bits, probability):
-    rng = np.random.default_rng(0)
-    agreement = rng.normal(rng.uniform(0.5, 4, (5000, 1)), 1, (5000, bits))
-    agreement *= rng.lognormal(0, rng.uniform(0, 1, (5000, 1)), agreement.shape)
-    agreement = agreement[agreement.sum(axis=1) > 0]
-    is_ruled_out = evidence.least_tail(agreement) >= probability
-    assert is_ruled_out.any()
-    assert not evidence.are_rare(agreement[is_ruled_out], probability).any()
+def test_the_floor_under_the_tail_rules_out_no_rare_match(bits):
+    rng, counts = np.random.default_rng(0), []
+    for probability in 2 ** -rng.uniform(6, min(bits, 24), 20):
+        agreement = rng.normal(rng.uniform(0, 4, (500, 1)), 1, (500, bits))
+        agreement *= rng.lognormal(0, rng.uniform(0, 1.5, (500, 1)), agreement.shape)
+        agreement = agreement[agreement.sum(axis=1) > 0]
+        ruled_out = agreement[~evidence.may_be_rare(agreement, probability)]
+        counts.append(len(ruled_out))
+        assert not evidence.are_rare(ruled_out, probability).any()
+    assert sum(counts) > 100

@@ -30,6 +30,8 @@ _WRONG_BIT, _FLAW_PENALTY = 1 / 16, 4.625
 #: LLRs are rounded to this, so that their sums are exact in any order.
 _STEP = 2.0**-8
 _NEWTON_STEPS = 10
+#: The saddlepoint approximation's tail is never too small by this factor.
+_MOST_UNDERESTIMATE = 4
 #: Weights count as equal if their mean is this fraction of the largest. A few of them together then
 #: move a sum by less than one step.
 _NEARLY_EQUAL = 0.9
@@ -74,21 +76,22 @@ class Detector:
         at_places = llrs[bits * place[:, None] + np.arange(width)].clip(-_LARGEST_LLR, _LARGEST_LLR)
         agreement = patterns[pattern] * _rounded(at_places)
         is_rare = np.zeros(ratios.shape, bool)
-        if len(kept := np.flatnonzero(least_tail(agreement) < self._probability)):
+        if len(kept := np.flatnonzero(may_be_rare(agreement, self._probability))):
             is_rare[pattern[kept], place[kept]] = are_rare(
                 agreement[kept].astype(float), self._probability
             )
         return ratios, is_rare
 
 
-def least_tail(agreement: Floats) -> Floats:
-    """Return a floor under the probability that random signs give a row as large a sum.
+def may_be_rare(agreement: Floats, probability: float) -> Mask:
+    """Rule out most rows cheaply, by a floor under the probability that `are_rare` estimates.
 
-    If some bits together weigh no more than the wrong ones, then any signs on those would do.
+    If some bits together weigh no more than the wrong ones, any signs on those give as large a sum.
     """
     weights = np.abs(agreement)
     against = (weights - agreement).sum(axis=1, keepdims=True) / 2
-    return 0.5 ** (np.sort(weights).cumsum(axis=1) > against).sum(axis=1)
+    needed_bits = (np.sort(weights).cumsum(axis=1) > against).sum(axis=1)
+    return 0.5**needed_bits < _MOST_UNDERESTIMATE * probability
 
 
 def are_rare(agreement: Floats, probability: float) -> Mask:
