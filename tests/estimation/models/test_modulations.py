@@ -331,3 +331,14 @@ class Blocks(FlowgraphCase):
         )
         self.graph.run()
         return sink.data()
+
+
+@pytest.mark.filterwarnings("ignore:.*erased")
+@pytest.mark.parametrize("modulation", ["dbpsk", "dqpsk"])
+def test_a_symbol_with_one_bad_rail_is_an_erasure_and_not_an_impulse(modulation):
+    half_bad = dpsk(np.random.default_rng(0), 4096, 40, modulation).received
+    all_bad = half_bad.copy()
+    half_bad.real[::200], all_bad[::200] = np.nan, complex(np.nan, np.nan)
+    llrs = [llr(each, modulation=modulation) for each in (half_bad, all_bad)]
+    assert_array_equal(*llrs)
+    assert np.abs(llrs[0]).max() > 1000
