@@ -62,7 +62,6 @@ def _arrays() -> Iterator[Contest]:
         return of_array(partial(blindsnr.llr, samples, **options), SAMPLES)
 
     multiply, unchecked = of_array(lambda: np.multiply(Y, 1.5), SAMPLES), llr(Y, robust=False)
-    yield Contest("`llr`", "`numpy.multiply`", None, llr(Y), multiply, 51)
     yield Contest("`llr`, not robust", "`numpy.multiply`", 0.12, unchecked, multiply, 51)
     yield Contest("`llr`, am", "`numpy.multiply`", None, llr(Y, method="am"), multiply, 51)
     yield Contest("`llr`", "not robust", 0.75, llr(Y), unchecked, 101)
@@ -75,8 +74,6 @@ def _settings() -> Iterator[Contest]:
     m2m4 = of_flowgraph(Z, lambda: [_m2m4()])
     ff, cf = blindsnr.llr_ff, blindsnr.llr_cf
     default = of_flowgraph(Y, lambda: [ff()])
-    stock = of_flowgraph(Z, lambda: [_m2m4(), _soft_decoder("bpsk")])
-    yield Contest("`llr_ff()`", "M2M4 and soft decoder", None, default, stock)
     yield Contest("`llr_ff()` on NumPy", "M2M4", None, partial(_on_numpy, default), m2m4, 3)
     bursts = simulate.scene(RNG, "bursts", 1 << 20).received
     qpsk = simulate.qpsk(RNG, SAMPLES, 3).received
@@ -84,14 +81,14 @@ def _settings() -> Iterator[Contest]:
     aided = Y.copy()
     aided.reshape(-1, WINDOW)[:, :64] = RNG.normal(1, 0.5**0.5, (SAMPLES // WINDOW, 64))
     settings: list[tuple[str, float | None, Any, Any, dict[str, Any]]] = [
-        ("`llr_ff()`", 1.5, Y, ff, {}),
+        ("`llr_ff()`", 2, Y, ff, {}),
         ('`window="auto"`, steady', 1, Y, partial(ff, window="auto"), {}),
         ('`window="auto"`, bursts', None, bursts, partial(ff, window="auto"), {}),
-        ("`llr_cf` with a `locked` tag", 0.8, Z, partial(cf, tags="snr, llr_scale, locked"), {}),
+        ("`llr_cf` with a `locked` tag", 1, Z, partial(cf, tags="snr, llr_scale, locked"), {}),
         ("The `estimate` port connected", None, Y, ff, {"listen": True}),
         (
             "Packets of 256 by length tag",
-            0.2,
+            0.5,
             Y,
             partial(ff, length_tag_key="len"),
             {"packet": 256},
@@ -104,7 +101,7 @@ def _settings() -> Iterator[Contest]:
         ("QPSK", None, qpsk, partial(cf, modulation="qpsk"), {}),
         (
             "DBPSK",
-            None,
+            0.25,
             dbpsk(RNG, SAMPLES, 6).received,
             partial(cf, modulation="dbpsk"),
             {},
@@ -145,7 +142,7 @@ def _frames() -> Iterator[Contest]:
     for name, y in {"BPSK at 0 dB": run, **real}.items():
         ours = of_flowgraph(y, lambda: [blindsnr.sync_f(word, 2016)])
         peer = of_flowgraph(y, lambda: [make() for make in stock])
-        yield Contest(f"`sync_f`, {name}", "Stock correlator", None, ours, peer, 5)
+        yield Contest(f"`sync_f`, {name}", "Stock correlator", 0.25, ours, peer, 5)
 
 
 def _default(samples: Any, **settings: Any) -> Meter:
