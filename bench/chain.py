@@ -94,7 +94,8 @@ def _rows() -> Iterator[list[object]]:
         times = np.array(
             [[seconds(samples, make()) for make in (ours, stock)] for _ in range(ROUNDS)]
         )
-        ratio = float(np.median(times[:, 1, 0] / times[:, 0, 0]))
+        our_wall, stock_wall = times[..., 0].T
+        ratio = float(np.median(stock_wall / our_wall))
         milliseconds = (f"{1e3 * each:.0f}" for each in np.median(times, axis=0).ravel())
         yield [what, snr_db, *milliseconds, f"{ratio:.2f}", timing.judged(ratio, target)]
 

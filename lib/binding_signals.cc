@@ -13,16 +13,16 @@
 namespace gr::blindsnr::binding {
 namespace {
 
-void rotate_samples(const py::buffer& samples, const py::buffer& phases, double cycles_a_unit,
+void rotate_samples(const py::buffer& samples, const py::buffer& times, double frequency,
                     const py::buffer& out) {
     const Array<const Complex> in("samples", samples, 1);
-    const Array<const double> each("phases", phases, 1);
+    const Array<const double> sample_times("times", times, 1);
     const Array<Complex> result("out", out, 1);
-    require(each.size(0) == in.size(0) && result.size(0) == in.size(0),
-            "phases and out must have an item for each sample");
+    require(sample_times.size(0) == in.size(0) && result.size(0) == in.size(0),
+            "times and out must have an item for each sample");
 
     const py::gil_scoped_release unlocked;
-    rotate(in.data(), in.size(0), each.data(), cycles_a_unit, result.data());
+    rotate(in.data(), in.size(0), sample_times.data(), frequency, result.data());
 }
 
 void mix_samples(const py::buffer& samples, const py::buffer& cycles, const py::buffer& out) {
@@ -140,14 +140,14 @@ void match_word_in(const py::buffer& llrs, const py::tuple& model, const py::buf
     match_word(in.data(), in.size(0), word, own_ratios.data(), own_scores.data());
 }
 
-void carry_evidence_on(const py::buffer& ratios, const py::tuple& chain, const py::buffer& carried,
+void carry_evidence_on(const py::buffer& ratios, const py::tuple& cusum, const py::buffer& carried,
                        const py::buffer& carried_by, const py::buffer& evidence) {
     const Array<const float> in("ratios", ratios, 2);
     const Array<float> sums("carried", carried, 1), out("evidence", evidence, 2);
     const Array<std::int16_t> owners("carried_by", carried_by, 1);
-    const FrameChain shape{chain[0].cast<std::size_t>(), chain[1].cast<std::size_t>(),
-                           chain[2].cast<float>(),       chain[3].cast<float>(),
-                           chain[4].cast<float>(),       chain[5].cast<float>()};
+    const CusumSettings shape{cusum[0].cast<std::size_t>(), cusum[1].cast<std::size_t>(),
+                              cusum[2].cast<float>(),       cusum[3].cast<float>(),
+                              cusum[4].cast<float>(),       cusum[5].cast<float>()};
     require(out.size(0) == in.size(0) && out.size(1) == in.size(1),
             "evidence must have the shape of ratios");
     require(shape.reach < shape.period, "the reach must be less than the period");

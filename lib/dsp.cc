@@ -57,11 +57,11 @@ HWY_INLINE void rotate_tiles(const Complex* samples, std::size_t total, Complex*
     }
 }
 
-void rotate_pass(const Complex* samples, std::size_t total, const double* phases,
-                 double cycles_a_unit, Complex* out) {
+void rotate_pass(const Complex* samples, std::size_t total, const double* times, double frequency,
+                 Complex* out) {
     rotate_tiles(samples, total, out, [=](std::size_t first, std::size_t count, float* angles) {
         for (std::size_t k = 0; k < count; ++k) {
-            angles[k] = radians(cycles_a_unit * phases[first + k]);
+            angles[k] = radians(frequency * times[first + k]);
         }
     });
 }
@@ -169,9 +169,9 @@ HWY_EXPORT(interpolate_pass);
 HWY_EXPORT(square_pass);
 HWY_EXPORT(log_bessel_pass);
 
-void rotate(const Complex* samples, std::size_t count, const double* phases, double cycles_a_unit,
+void rotate(const Complex* samples, std::size_t count, const double* times, double frequency,
             Complex* out) {
-    HWY_DYNAMIC_DISPATCH(rotate_pass)(samples, count, phases, cycles_a_unit, out);
+    HWY_DYNAMIC_DISPATCH(rotate_pass)(samples, count, times, frequency, out);
 }
 
 void mix(const Complex* samples, std::size_t count, const double* cycles, Complex* out) {

@@ -81,23 +81,23 @@ void match_pass(const float* llrs, std::size_t count, const Word& word, float* r
 }
 
 // Its loops are plain enough for the compiler to vectorise.
-void carry_pass(const float* ratios, std::size_t hypotheses, std::size_t places, FrameChain chain,
-                float* carried, std::int16_t* carried_by, float* evidence) {
-    const std::size_t step = std::min(tile, chain.period - chain.reach);
+void carry_pass(const float* ratios, std::size_t hypotheses, std::size_t places,
+                CusumSettings cusum, float* carried, std::int16_t* carried_by, float* evidence) {
+    const std::size_t step = std::min(tile, cusum.period - cusum.reach);
     for (std::size_t first = 0; first < places; first += step) {
         const std::size_t length = std::min(step, places - first);
         float after_a_slip[tile], best[tile];
         std::int16_t best_by[tile];
         std::fill_n(after_a_slip, length, 0.0f);
-        for (std::size_t shift = 0; shift <= 2 * chain.reach; ++shift) {
+        for (std::size_t shift = 0; shift <= 2 * cusum.reach; ++shift) {
             for (std::size_t k = 0; k < length; ++k) {
                 after_a_slip[k] =
-                    std::max(after_a_slip[k], carried[first + shift + k] - chain.slip);
+                    std::max(after_a_slip[k], carried[first + shift + k] - cusum.slip);
             }
         }
         std::fill_n(best, length, -HUGE_VALF);
         std::fill_n(best_by, length, std::int16_t{0});
-        const std::size_t earlier = first + chain.reach, own = earlier + chain.period;
+        const std::size_t earlier = first + cusum.reach, own = earlier + cusum.period;
         for (std::size_t hypothesis = 0; hypothesis < hypotheses; ++hypothesis) {
             const auto number = static_cast<std::int16_t>(hypothesis);
             const std::size_t at = hypothesis * places + first;
@@ -105,14 +105,14 @@ void carry_pass(const float* ratios, std::size_t hypotheses, std::size_t places,
                 const float is_same = carried_by[earlier + k] == number;
                 const float before = std::max(after_a_slip[k], carried[earlier + k] * is_same);
                 const float ratio = ratios[at + k];
-                const float sum = before + std::min(ratio - chain.link, chain.most_shared);
+                const float sum = before + std::min(ratio - cusum.link, cusum.most_shared);
                 evidence[at + k] = before + ratio;
                 best_by[k] = sum >= best[k] ? number : best_by[k];
                 best[k] = std::max(best[k], sum);
             }
         }
         for (std::size_t k = 0; k < length; ++k) {
-            carried[own + k] = std::min(best[k], chain.most_carried);
+            carried[own + k] = std::min(best[k], cusum.most_carried);
         }
         std::copy_n(best_by, length, carried_by + own);
     }
@@ -133,9 +133,10 @@ void match_word(const float* llrs, std::size_t count, const Word& word, float* r
 }
 
 void carry_evidence(const float* ratios, std::size_t hypotheses, std::size_t places,
-                    FrameChain chain, float* carried, std::int16_t* carried_by, float* evidence) {
+                    CusumSettings cusum, float* carried, std::int16_t* carried_by,
+                    float* evidence) {
     HWY_DYNAMIC_DISPATCH(carry_pass)
-    (ratios, hypotheses, places, chain, carried, carried_by, evidence);
+    (ratios, hypotheses, places, cusum, carried, carried_by, evidence);
 }
 
 }  // namespace gr::blindsnr

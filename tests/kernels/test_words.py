@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.blindsnr import kernels
 from gnuradio.blindsnr.framing import evidence
-from gnuradio.blindsnr.kernels import FrameChain, WordModel
+from gnuradio.blindsnr.kernels import CusumSettings, WordModel
 from numpy.lib.stride_tricks import sliding_window_view
 
 
@@ -31,18 +31,18 @@ def test_the_ratios_are_exact_sums_over_the_known_bits(stride, symbols, places):
 
 @pytest.mark.parametrize(("period", "reach"), [(1, 0), (3, 2), (40, 2), (600, 2)])
 def test_evidence_passes_from_frame_to_frame(period, reach):
-    chain = FrameChain(period, reach, link=0.75, slip=4, most_shared=6, most_carried=10)
+    cusum = CusumSettings(period, reach, link=0.75, slip=4, most_shared=6, most_carried=10)
     ratios = np.random.default_rng(0).integers(-30, 9, (3, 1500)).astype("f4")
     carried, carried_by = (np.zeros(period + reach + 1500, kind) for kind in ("f4", "i2"))
-    kernels.active.carry_evidence(ratios, chain, carried, carried_by, sums := np.empty_like(ratios))
+    kernels.active.carry_evidence(ratios, cusum, carried, carried_by, sums := np.empty_like(ratios))
 
     for place, own in enumerate(ratios.T):
-        before = np.full(3, max(carried[place : place + 2 * reach + 1].max() - chain.slip, 0.0))
+        before = np.full(3, max(carried[place : place + 2 * reach + 1].max() - cusum.slip, 0.0))
         in_step = carried_by[place + reach]
         before[in_step] = max(before[in_step], carried[place + reach])
-        passed_on = before + np.minimum(own - chain.link, chain.most_shared)
+        passed_on = before + np.minimum(own - cusum.link, cusum.most_shared)
         assert sums[:, place].tolist() == (before + own).tolist()
-        assert carried[place + period + reach] == min(passed_on.max(), chain.most_carried)
+        assert carried[place + period + reach] == min(passed_on.max(), cusum.most_carried)
         assert passed_on[carried_by[place + period + reach]] == passed_on.max()
 
 

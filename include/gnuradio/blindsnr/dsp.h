@@ -13,8 +13,8 @@ namespace gr::blindsnr {
 
 using Complex = std::complex<float>;
 
-// `phases` has an item for each sample.
-void rotate(const Complex* samples, std::size_t count, const double* phases, double cycles_a_unit,
+// `times` has an item for each sample.
+void rotate(const Complex* samples, std::size_t count, const double* times, double frequency,
             Complex* out);
 
 // GRAIN in interface.py.

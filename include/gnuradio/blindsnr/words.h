@@ -23,13 +23,13 @@ struct Word {
 void match_word(const float* llrs, std::size_t count, const Word& word, float* ratios,
                 float* scores);
 
-struct FrameChain {
+struct CusumSettings {
     std::size_t period, reach;
     float link, slip, most_shared, most_carried;
 };
 
 // `carried` and `carried_by` have `period + reach + places` items, and `reach` is under `period`.
 void carry_evidence(const float* ratios, std::size_t hypotheses, std::size_t places,
-                    FrameChain chain, float* carried, std::int16_t* carried_by, float* evidence);
+                    CusumSettings cusum, float* carried, std::int16_t* carried_by, float* evidence);
 
 }  // namespace gr::blindsnr

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.array_types import Symbols
+from ..core.numerics import erasures_zeroed
 
 SEGMENT = 4096
 SHORTEST_SEGMENT = 64
@@ -71,7 +72,7 @@ class Sampling:
             if len(segment) >= SHORTEST_SEGMENT and (
                 self._segments_added < THOROUGH or self._segments_added % 16 == 0
             ):
-                finite = np.where(np.isfinite(segment), segment, 0)
+                finite = erasures_zeroed(segment)
                 if finite.any():
                     self._test(finite.astype(np.result_type(segment.dtype, float)))
 

@@ -30,7 +30,7 @@ def exp_in_place(logs: NDArray[Any]) -> NDArray[Any]:
     return np.exp(np.maximum(logs, _LEAST_EXPONENT, out=logs), out=logs)
 
 
-def finite(values: NDArray[Any]) -> NDArray[Any]:
+def erasures_zeroed(values: NDArray[Any]) -> NDArray[Any]:
     """Return the values with 0 for each that is not finite. It may not be a copy."""
     is_finite = np.isfinite(values)
     return values if is_finite.all() else np.where(is_finite, values, values.dtype.type(0))

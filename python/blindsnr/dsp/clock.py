@@ -13,7 +13,7 @@ from scipy import fft
 from ..core.array_types import Floats, Singles
 from . import phase
 from .conditioning import squared_magnitudes
-from .mixing import shifted
+from .mixing import frequency_shifted
 from .ridges import Presence, stitched
 
 #: The share by which the rate may differ from the one that was given.
@@ -86,7 +86,7 @@ def _in_one_piece(envelope: Singles, sps: float, forecast: Forecast, presence: P
     rows = envelope[: len(envelope) // _CELL * _CELL].reshape(-1, _CELL)
     starts = np.arange(len(rows)) * (_CELL / sps)
     times = starts + (_CELL - 1) / 2 / sps
-    cells = shifted((rows @ tone).view(np.complex64).ravel(), starts, -expected_rate)
+    cells = frequency_shifted((rows @ tone).view(np.complex64).ravel(), starts, -expected_rate)
     cells *= presence.at(times).astype(np.float32)
 
     length = fft.next_fast_len(_FINER * len(cells))
@@ -103,7 +103,7 @@ def _in_one_piece(envelope: Singles, sps: float, forecast: Forecast, presence: P
         cells += magnitude * np.exp(-2j * np.pi * expected_rate * forecast.time)
 
     edges = np.arange(0, len(cells), -(-len(cells) // _MOST_CELLS))
-    cells = np.add.reduceat(shifted(cells, times, -offset), edges)
+    cells = np.add.reduceat(frequency_shifted(cells, times, -offset), edges)
     times = (times[edges] + times[np.append(edges[1:], len(times)) - 1]) / 2
     rate = expected_rate + offset
     counts = rate * times + phase.angles(cells, _STEADINESS) / (2 * np.pi)

@@ -52,7 +52,7 @@ def live(samples: Symbols, decimation: int, sps: float) -> Mask:
     Such a run is an erasure, a squelch, or the padding at an end of the stream.
     """
     rows = samples.reshape(-1, decimation)
-    is_zero = rows[:, 0].real == 0
+    is_zero = rows[:, 0].real == 0  # I alone is quicker to test, and Q is checked below.
     run = max(int(sps), _SHORTEST_SILENCE) | 1
     if np.count_nonzero(is_zero) < run:
         return np.ones(len(rows), bool)
@@ -69,7 +69,7 @@ def trimmed(samples: NDArray[Any], is_live: Mask) -> NDArray[Any]:
 
 
 def squared_magnitudes(samples: Symbols) -> Singles:
-    """Return |z|², for complex samples of any shape."""
+    """Return `numerics.power` in single precision, by a kernel. It is quicker on long arrays."""
     squares = np.empty(samples.shape, np.float32)
     kernels.active.square_magnitudes(
         samples.astype(np.complex64, copy=False).ravel(), squares.ravel()

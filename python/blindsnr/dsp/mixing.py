@@ -49,10 +49,10 @@ class Track(NamedTuple):
 
 def rotated(samples: Symbols, angles: Floats) -> Symbols:
     """Return each sample times exp(j·angle). The angles may be of any size."""
-    return shifted(samples, angles, 1 / math.tau)
+    return frequency_shifted(samples, angles, 1 / math.tau)
 
 
-def shifted(samples: Symbols, times: Floats, frequency: float) -> Symbols:
+def frequency_shifted(samples: Symbols, times: Floats, frequency: float) -> Symbols:
     """Return samples that were taken at these times, moved up by a frequency."""
     out = np.empty(len(samples), np.complex64)
     times = np.ascontiguousarray(times, float)

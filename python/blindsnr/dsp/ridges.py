@@ -117,9 +117,9 @@ class Presence(NamedTuple):
         is_on = self.probabilities > 0.5
         changes = np.flatnonzero(is_on[1:] != is_on[:-1])
         edges = times.searchsorted((self.times[changes] + self.times[changes + 1]) / 2)
-        mask = np.zeros(len(times), bool)
-        for start, end in [*pairwise([0, *edges.tolist(), len(times)])][int(not is_on[0]) :: 2]:
-            mask[start:end] = True
+        mask, is_present = np.empty(len(times), bool), bool(is_on[0])
+        for start, end in pairwise([0, *edges.tolist(), len(times)]):
+            mask[start:end], is_present = is_present, not is_present
         return mask
 
 

@@ -10,6 +10,7 @@ from scipy import special
 
 from .. import kernels, theory
 from ..core.array_types import Floats, Rows, Symbols
+from ..core.numerics import erasures_zeroed
 from ..dsp import whittaker
 from ..kernels import Column, Statistic
 from ..modulation.constellations import NAMED
@@ -114,7 +115,7 @@ def drift_evidence(symbols: Symbols, edges: list[int]) -> float:
         return kernel(*native.as_floats(symbols), edges, _TALLEST, whittaker.TRACK_PENALTY)
     magnitudes = np.zeros((tracks.knots(len(symbols)) - 1) * tracks.CELL, np.float32)
     with np.errstate(all="ignore"):
-        magnitudes[: len(symbols)] = np.nan_to_num(np.abs(symbols), posinf=0)
+        magnitudes[: len(symbols)] = erasures_zeroed(np.abs(symbols))
         usable = magnitudes > 0
         if usable.sum() < 2:
             return -np.inf

@@ -66,8 +66,8 @@ class Detector:
     def at_each_place(self, llrs: Singles) -> tuple[Singles, Mask]:
         """Patterns × places: the log-likelihood ratio, and whether a match can stand alone."""
         patterns, bits, *_ = self._word
-        count, width = patterns.shape
-        ratios, scores = np.empty((2, count, (len(llrs) - width) // bits + 1), np.float32)
+        hypotheses, width = patterns.shape
+        ratios, scores = np.empty((2, hypotheses, (len(llrs) - width) // bits + 1), np.float32)
         kernels.active.match_word(llrs / np.float32(_STEP), self._word, ratios, scores)
 
         # A place with a negative ratio is more like random bits than like the word.
@@ -103,9 +103,9 @@ def are_rare(agreement: Floats, probability: float) -> Mask:
     # equals the weight that was observed.
     tilt = np.zeros(len(weights))
     for _ in range(_NEWTON_STEPS):
-        expected = weights * special.expit(-tilt[:, None] * weights)
-        variance = np.add.reduce(expected * (weights - expected), axis=1)
-        tilt += (np.add.reduce(expected, axis=1) - against) / variance
+        expected_against = weights * special.expit(-tilt[:, None] * weights)
+        variance = (expected_against * (weights - expected_against)).sum(axis=1)
+        tilt += (expected_against.sum(axis=1) - against) / variance
     chernoff = np.log((1 + np.exp(-tilt[:, None] * weights)) / 2).sum(axis=1) + tilt * against
     smooth_tail = np.exp(chernoff) * special.erfcx(tilt * np.sqrt(variance / 2)) / 2
     smooth_tail = np.maximum(smooth_tail, 0.5 ** np.count_nonzero(weights, axis=1))

@@ -27,6 +27,7 @@ class Hypothesis(NamedTuple):
     def undo(self, symbols: Symbols, phase: float) -> Symbols:
         """Undo this hypothesis and a further `phase`. The first symbol is only context."""
         angle = -(self.rotation + phase)
+        # Rounding makes a rotation by a multiple of 90° exact.
         phasor = complex(round(math.cos(angle), 12), round(math.sin(angle), 12))
         if symbols.dtype.kind != "c":
             return symbols[1:] * np.float32(phasor.real)

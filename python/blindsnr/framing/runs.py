@@ -50,7 +50,7 @@ class Runs:
     def __init__(self, period: int, threshold: float) -> None:
         self._period, self._threshold = period, threshold
         reach, most_shared = min(OUT_OF_STEP, period - 1), _ONE_WORD * threshold - _LINK
-        self._chain = kernels.FrameChain(
+        self._cusum = kernels.CusumSettings(
             period, reach, _LINK, _SLIP, most_shared, _ONE_RUN * threshold
         )
         self._carried = Buffer(np.zeros(period + reach, np.float32))
@@ -65,7 +65,7 @@ class Runs:
     def feed(self, ratios: Singles, is_rare: Mask) -> list[Hit]:
         """Take hypotheses × places, and return the Hits that those decide."""
         first, evidence = self._carried.end, self._with_earlier_words(ratios)
-        may_pass = is_rare | (evidence > self._threshold - self._chain.most_shared)
+        may_pass = is_rare | (evidence > self._threshold - self._cusum.most_shared)
         hypotheses, places = np.divmod(np.flatnonzero(may_pass), ratios.shape[1])
         for place, hypothesis in sorted(zip(places.tolist(), hypotheses.tolist(), strict=True)):
             at = hypothesis, place
@@ -91,18 +91,20 @@ class Runs:
         # A rotated word still shows where the frame ends, and NRZ-M inverts half of them.
         support = max(next_ratio, max(next_ratios) - _SLIP) - _LINK
         return hit._replace(
-            evidence=hit.evidence + max(min(next_ratio - _LINK, self._chain.most_shared), 0),
+            evidence=hit.evidence + max(min(next_ratio - _LINK, self._cusum.most_shared), 0),
             is_confirmed=support > (1 - _ONE_RUN) * self._threshold,
         )
 
     def _with_earlier_words(self, ratios: Singles) -> Singles:
         """Return the evidence at the next places, and keep what they pass on to the next frame."""
-        views, evidence = [], np.empty_like(ratios)
-        for buffer in self._carried, self._carried_by:
-            buffer.forget(buffer.end - self._period - self._chain.reach)
-            buffer.append(np.zeros(ratios.shape[1], np.int16))
-            views.append(buffer[buffer.start : buffer.end])
-        kernels.active.carry_evidence(ratios, self._chain, views[0], views[1], evidence)
+        first = self._carried.end - self._period - self._cusum.reach
+        for buffer, dtype in (self._carried, np.float32), (self._carried_by, np.int16):
+            buffer.forget(first)
+            buffer.append(np.zeros(ratios.shape[1], dtype))  # The kernel fills these in.
+        places, evidence = slice(first, self._carried.end), np.empty_like(ratios)
+        kernels.active.carry_evidence(
+            ratios, self._cusum, self._carried[places], self._carried_by[places], evidence
+        )
         return evidence
 
 

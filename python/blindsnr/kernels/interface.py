@@ -155,8 +155,8 @@ class WordModel(NamedTuple):
     flaw_penalty: float
 
 
-class FrameChain(NamedTuple):
-    """How evidence passes from a word to the one that is a frame later. Evidence is in nats."""
+class CusumSettings(NamedTuple):
+    """Those of Page's sum from a word to the one that is a frame later. Evidence is in nats."""
 
     period: int  # The places from one to the other.
     reach: int  # The places by which the later may be out of step.
@@ -237,8 +237,8 @@ class Backend(Protocol):
         If so, `out` gets the samples, with NaN for each that lies beyond `possible`.
         """
 
-    def rotate(self, samples: Symbols, phases: Floats, cycles_a_unit: float, out: Symbols) -> None:
-        """Fill `out` with each sample, rotated by `cycles_a_unit` times its phase."""
+    def rotate(self, samples: Symbols, times: Floats, frequency: float, out: Symbols) -> None:
+        """Fill `out` with each sample, multiplied by exp(j·2π·frequency·time)."""
 
     def mix(self, samples: Symbols, cycles: Floats, out: Symbols) -> None:
         """Fill `out` with the samples, rotated by a phase that is linear within each GRAIN.
@@ -281,7 +281,7 @@ class Backend(Protocol):
     def carry_evidence(
         self,
         ratios: Rows,
-        chain: FrameChain,
+        cusum: CusumSettings,
         carried: Singles,
         carried_by: NDArray[np.int16],
         evidence: Rows,

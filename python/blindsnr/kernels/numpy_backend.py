@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import methods
 from ..core.array_types import Floats, Indices, Mask, Rows
+from ..core.numerics import erasures_zeroed
 from ..theory import MAX_GAMMA
 from .interface import CONVERGE, Column
 from .numpy_cuts import erase_impulses, find_cuts
@@ -94,7 +95,7 @@ def scale(rows: Rows, scales: Floats, limit: float, out: Rows) -> None:
             np.multiply(samples, factor.astype(np.float32), out=scaled)
             if not -limit <= scaled.min() <= scaled.max() <= limit:
                 redone = ~np.isfinite(scaled).all(axis=1)
-                scaled[redone] = np.nan_to_num(samples[redone], posinf=0, neginf=0) * factor[redone]
+                scaled[redone] = erasures_zeroed(samples[redone]) * factor[redone]
                 np.clip(scaled, -limit, limit, out=scaled)
 
 

@@ -10,9 +10,9 @@ from ..core.numerics import phasors, power, radians
 from .interface import GRAIN
 
 
-def rotate(samples: Symbols, phases: Floats, cycles_a_unit: float, out: Symbols) -> None:
+def rotate(samples: Symbols, times: Floats, frequency: float, out: Symbols) -> None:
     """See `Backend`."""
-    np.multiply(samples, phasors(radians(cycles_a_unit * phases)), out=out)
+    np.multiply(samples, phasors(radians(frequency * times)), out=out)
 
 
 def mix(samples: Symbols, cycles: Floats, out: Symbols) -> None:

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..core.array_types import Rows, Singles
-from .interface import FrameChain, WordModel
+from .interface import CusumSettings, WordModel
 
 #: Places that share one copy of their values. With more, the banded matrix is mostly zeros.
 _GROUP = 16
@@ -41,10 +41,14 @@ def _correlated(values: Rows, patterns: Rows, stride: int) -> Rows:
 
 
 def carry_evidence(
-    ratios: Rows, chain: FrameChain, carried: Singles, carried_by: NDArray[np.int16], evidence: Rows
+    ratios: Rows,
+    cusum: CusumSettings,
+    carried: Singles,
+    carried_by: NDArray[np.int16],
+    evidence: Rows,
 ) -> None:
     """See `Backend`. Each step takes places that are less than a frame apart."""
-    period, reach, link, slip, most_shared, most_carried = chain
+    period, reach, link, slip, most_shared, most_carried = cusum
     hypotheses = np.arange(len(ratios), dtype=np.int16)[:, None]
     shared = np.minimum(ratios - np.float32(link), np.float32(most_shared))
     for first in range(0, ratios.shape[1], period - reach):

@@ -56,8 +56,8 @@ class BufferSizes:
     def apply(self) -> None:
         """Call after each run too: GNU Radio 3.10.5 leaves its chosen size in the maximum."""
         for block, item_size, rate in self._writers:
-            whole = self._packet + _KEPT_FREE if block is self._writers[-1][0] else self._ahead
-            items = self.least if self.least > 0 else max(self._symbols * rate, whole)
+            needed = self._packet + _KEPT_FREE if block is self._writers[-1][0] else self._ahead
+            items = self.least if self.least > 0 else max(self._symbols * rate, needed)
             items = min(items, self.most) if self.most > 0 else items
             # Any maximum makes the scheduler ignore the minimum, and stay within the stock size.
             is_small = self.most > 0 and min(self.most, STOCK // item_size) >= items

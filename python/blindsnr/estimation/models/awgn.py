@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import kernels, theory
 from ...core.array_types import Floats, Mask, Rows, Symbols, Values
+from ...core.numerics import erasures_zeroed
 from ...methods import auto, paper
 from ...theory import confidence
 from . import impairment
@@ -84,7 +85,7 @@ class AwgnModel(ChannelModel[AwgnFit]):
     ) -> Floats:
         """Return λ·y·x/2 for each point x, summed over the rails."""
         slope = fit.llr_scale * np.sqrt(self.settings.bits) / 2
-        z = np.where(np.isfinite(symbols), symbols, 0) * slope[:, None]
+        z = erasures_zeroed(symbols) * slope[:, None]
         points = self.constellation.array[:, None, None]
         return points.real * z.real + points.imag * z.imag
 

@@ -19,7 +19,7 @@ from scipy import special
 
 from ... import kernels, theory
 from ...core.array_types import Floats, Rows, Singles, Symbols
-from ...core.numerics import finite, phasors
+from ...core.numerics import erasures_zeroed, phasors
 from ...dsp.conditioning import squared_magnitudes
 from ...modulation.constellations import NAMED, STEPS, Constellation
 from .base import Fitted, Windows
@@ -63,8 +63,8 @@ def _log_i0(squares: NDArray[Any]) -> Singles:
 
 
 def _log_likelihoods(z: NDArray[Any], previous: NDArray[Any], steps: Constellation) -> Singles:
-    sums = np.multiply.outer(steps.array.astype(np.complex64), np.broadcast_to(previous, z.shape))
-    return _log_i0(squared_magnitudes(np.add(sums, z, out=sums)))
+    rotated = np.multiply.outer(steps.array.astype(np.complex64), previous)
+    return _log_i0(squared_magnitudes(z + rotated))
 
 
 def llrs(z: NDArray[Any], previous: NDArray[Any], steps: Constellation) -> Singles:
@@ -81,8 +81,8 @@ def _information(steps: Constellation) -> tuple[Floats, Floats]:
     grid, information = np.arange(-20, 20.01, 0.5), []
     for amplitude in np.sqrt(theory.from_db(grid)):
         previous = 2 * amplitude * (amplitude + noise)
-        z = np.outer(previous * steps.points[0], np.ones(len(previous)))
-        nats_lost = np.logaddexp(0, llrs(z, previous, steps))
+        z = previous[:, None] * steps.points[0]
+        nats_lost = np.logaddexp(0, llrs(z, previous[None], steps))
         information.append(1 - weights @ nats_lost.mean(axis=2) @ weights / math.log(2))
     return grid, np.array(information)
 
@@ -97,7 +97,7 @@ class NoncoherentModel(WholeSymbolModel):
     def fit(self, symbols: Symbols) -> Fitted:
         """Take the SNR from the envelope, and the frequency offset from products of neighbours."""
         envelope, bits = Alignment(symbols, "bpsk"), self.settings.bits
-        count = np.count_nonzero(np.isfinite(symbols), axis=1).astype(float)
+        count = np.isfinite(symbols).sum(axis=1)
         power = envelope.power
         signal = envelope.share
         n = np.maximum(count, 4)
@@ -112,7 +112,7 @@ class NoncoherentModel(WholeSymbolModel):
             pairs *= np.complex64(coherent.points[-1] / self._steps.points[0])
             rails = np.empty((len(pairs), bits * pairs.shape[1]), np.float32)
             products = Alignment(pairs, coherent.name, rails)
-            magnitude = finite(np.abs(rails)).sum(axis=1, dtype=float) / products.n
+            magnitude = erasures_zeroed(np.abs(rails)).sum(axis=1, dtype=float) / products.n
             error = np.nan_to_num(bits * products.power / magnitude**2 - 1, nan=1e9, posinf=1e9)
         offset = products.phase
         is_locked = (products.clarity > SIGNIFICANCE) & (np.abs(offset) < MOST_FREQUENCY_OFFSET)
@@ -125,7 +125,7 @@ class NoncoherentModel(WholeSymbolModel):
         if bits == 1:
             signs_of_signal.append(products.square.real * products.power / np.sqrt(2))
         fit = WholeSymbolFit(
-            **rail_fields(count, power, gamma),
+            **rail_fields(count.astype(float), power, gamma),
             detection=np.sqrt(n / len(signs_of_signal)) * sum(signs_of_signal) * (power > 0),
             is_locked=is_locked,
             phase=offset,
@@ -169,8 +169,8 @@ class NoncoherentModel(WholeSymbolModel):
     def usual_llr(self, fit: WholeSymbolFit) -> Floats:
         """Return that of a noiseless pair against the nearest other rotation."""
         nearest = math.sqrt(max(4 - self._steps.spacing**2, 0))  # |1 + exp(jθ)|, one step away
-        right, wrong = (_log_i0((2 * each * llr_gamma(fit)) ** 2) for each in (2, nearest))
-        return (right - wrong).astype(float)
+        gamma = llr_gamma(fit)
+        return (_log_i0((4 * gamma) ** 2) - _log_i0((2 * nearest * gamma) ** 2)).astype(float)
 
     def ber(self, fit: WholeSymbolFit) -> Floats:
         """Return the closed form for DBPSK, and Pawula's single integral for DQPSK."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import kernels
 from ...core.array_types import Mask, Symbols
-from ...core.numerics import column, finite
+from ...core.numerics import column, erasures_zeroed
 from ...dsp.conditioning import squared_magnitudes
 from ...kernels import PointStatistics, Score
 from ...modulation.constellations import Constellation
@@ -146,7 +146,7 @@ def _estimates_disagree(statistics: NoncoherentStatistics, bits: int) -> Mask:
 
 def _offset_and_impulses(statistics: NoncoherentStatistics) -> dict[Impairment, Mask]:
     """Find those that are significant, and that make up a good part of the noise."""
-    z, n, signal = finite(statistics.normalised), *statistics[1:3]
+    z, n, signal = erasures_zeroed(statistics.normalised), *statistics[1:3]
     noise = np.maximum(1 - signal, 1e-9)
     offset = np.abs(z.sum(axis=1) / n) ** 2
     is_constant_data = offset >= 0.5

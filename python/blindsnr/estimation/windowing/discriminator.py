@@ -25,8 +25,9 @@ _LARGEST = 2.7
 _WEIGHTS = np.zeros((5, 5))
 _WEIGHTS[1, 1], _WEIGHTS[[0, 2, 3, 4], [2, 0, 4, 3]] = 1, -0.5
 #: On independent symbols, the weighted sum has this standard error times 1/√n.
-_ERROR = float(np.linalg.norm(_WEIGHTS))
-#: On the noise it is from 0.04 to 0.14. It must pass this, and so many standard errors.
+_STANDARD_ERROR = float(np.linalg.norm(_WEIGHTS))
+#: On a discriminator's noise, the sum is from 0.04 to 0.14.
+#: It must pass this, and so many standard errors.
 _CORRELATED, _SIGNIFICANT = 0.04, 4.0
 #: It rests on so many symbols. After the first of those, one window in _SPARSE is tested.
 _MEMORY, _SPARSE = 1 << 15, 64
@@ -63,7 +64,8 @@ class DiscriminatorWatch:
             return group
         starts, is_doubted = group.starts, np.full(len(suspects), self._is_noise)
         while (due := suspects.searchsorted(bisect_left(starts, self._next_test))) < len(suspects):
-            self._test(group.window(row := int(suspects[due])), starts[row])
+            row = int(suspects[due])
+            self._test(group.window(row), starts[row])
             is_doubted[due:] = self._is_noise
         if not is_doubted.any():
             return group
@@ -72,24 +74,20 @@ class DiscriminatorWatch:
 
     @property
     def _is_noise(self) -> bool:
-        error = _ERROR * self._count**0.5
+        error = _STANDARD_ERROR * self._count**0.5
         return self._sum > max(_CORRELATED * self._count, _SIGNIFICANT * error)
 
     def _test(self, window: Symbols, start: int) -> None:
         self._next_test = start + len(window) * (_SPARSE if self._count >= _MEMORY else 1)
         samples = window[:_MEMORY][np.isfinite(window[:_MEMORY])].astype(float)
-        if len(samples) < _SHORTEST:
+        if len(samples) < _SHORTEST or not (deviation := samples.std()):
             return
-        samples -= samples.sum() / len(samples)
-        if not (energy := samples @ samples):
-            return
-        samples = np.minimum(samples * (len(samples) / energy) ** 0.5, _LARGEST)
-        samples = np.maximum(samples, -_LARGEST)
+        samples = ((samples - samples.mean()) / deviation).clip(-_LARGEST, _LARGEST)
         cubes = samples * samples * samples
         functions = np.array(
             [np.tanh(_SLOPE * samples), samples, cubes, np.abs(samples), cubes * samples]
         )
-        functions -= functions.sum(axis=1, keepdims=True) / len(samples)
+        functions -= functions.mean(axis=1, keepdims=True)
         whitening = np.linalg.inv(np.linalg.cholesky(functions @ functions.T + _RIDGE))
         lagged = functions[:, 1:] @ functions[:, :-1].T
         correlation = np.vdot(_WEIGHTS, whitening @ lagged @ whitening.T)

@@ -54,12 +54,14 @@ def refined(result: PskSymbols, order: int) -> Symbols:
     usual = np.median(ratios[is_certain]) if np.count_nonzero(is_certain) * cell >= _FEWEST else 0
     if usual > _STRONG:
         weights = is_certain * np.minimum(ratios, usual) / (amplitudes.astype(float) ** 2 + 1e-30)
-        is_near = _held(ndimage.maximum_filter1d(is_certain, 2 * _MARGIN + 1), cell, len(symbols))
+        is_near = _zero_order_hold(
+            ndimage.maximum_filter1d(is_certain, 2 * _MARGIN + 1), cell, len(symbols)
+        )
         for blind, derivative in _parameters(result, order):
             step = (_estimated(blind, derivative, errors, weights, cell) - blind).astype(np.float32)
             change = derivative * (step * is_near)
             symbols, errors = symbols + change, errors + change
-    is_used = _held(is_reliable, cell, len(symbols))
+    is_used = _zero_order_hold(is_reliable, cell, len(symbols))
     return symbols - _spurs(errors * is_used, is_used, result, order)
 
 
@@ -78,7 +80,7 @@ def _sums(values: NDArray[Any], cell: int) -> NDArray[Any]:
     return np.add.reduceat(values, np.arange(0, len(values), cell))
 
 
-def _held(values: NDArray[Any], cell: int, count: int) -> NDArray[Any]:
+def _zero_order_hold(values: NDArray[Any], cell: int, count: int) -> NDArray[Any]:
     """Return each value throughout its cell. `np.repeat` takes several times as long."""
     cells = np.empty((len(values), cell), values.dtype)
     cells[:] = values[:, None]
@@ -92,7 +94,7 @@ def _errors(symbols: Symbols, order: int, cell: int) -> tuple[Symbols, Floats, F
     if order == 2:
         signs[1::2] = 0
     amplitudes = _sums(components * signs, 2 * cell) / (cell * order / 2)
-    errors = components - signs * _held(amplitudes, 2 * cell, len(signs))
+    errors = components - signs * _zero_order_hold(amplitudes, 2 * cell, len(signs))
     variances = _sums(errors**2, 2 * cell) / (2 * cell - 1)
     return errors.view(np.complex64), amplitudes, amplitudes**2 / (variances + np.float32(1e-30))
 
@@ -117,14 +119,14 @@ def _spurs(errors: Symbols, is_used: Mask, result: PskSymbols, order: int) -> Sy
     """The tones in the errors. They are steady before the carrier is taken out, and not after."""
     track = result.track
     cycles = track.cycles(result.times) - track.frequencies.mean() * result.times
-    carrier = math.tau * cycles + result.rotations
+    carrier_phases = math.tau * cycles + result.rotations
     spurs = np.zeros_like(errors)
     residual = errors.sum() / np.float32(np.count_nonzero(is_used))
     if abs(residual) > _RESIDUAL * np.abs(result.symbols[::_CELL][is_used[::_CELL]]).mean():
         # A residual carrier drifts with the signal. Fitted as a spur, it would spill from Q to I.
         errors = errors - residual * is_used
     # Staggered sampling gives each tone a mirror image.
-    for angles in (carrier, -carrier) if result.stagger else (carrier,):
+    for angles in (carrier_phases, -carrier_phases) if result.stagger else (carrier_phases,):
         for tone in tones.find(rotated(errors, angles), 1, is_used):
             spur = rotated(tone.samples(len(errors)), -angles)
             # A tone on BPSK's Q alone does no harm, and removing it would put half of it on I.

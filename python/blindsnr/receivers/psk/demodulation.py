@@ -128,9 +128,8 @@ def remodulated(band: Band, result: PskSymbols, symbols: Symbols, rolloff: float
     )
     times = np.arange(len(band.samples)) / band.sps
     counts = np.interp(times, result.times, np.arange(len(symbols)))
-    angles = math.tau * result.track.cycles(times) + np.interp(
-        times, result.times, result.rotations
-    )
+    rotations = np.interp(times, result.times, result.rotations)
+    angles = math.tau * result.track.cycles(times) + rotations
     return rotated(filters.matched(impulses, filters.SPS, rolloff).at(counts), angles)
 
 
