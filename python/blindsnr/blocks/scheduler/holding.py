@@ -189,12 +189,12 @@ class HoldingBlock(QuickBlock):
             key, index = tag.key, place - self._read
             if pmt.eq(key, self._length_key) and (length := self._packet_length(tag)):
                 cuts[index] = length
-                if self.passes_symbols:
-                    self.check_room_for(length * self._rate)
                 if self._rate > 1:
                     tag.value = pmt.from_long(length * self._rate)
             elif pmt.eq(key, reset_key):
                 cuts.setdefault(index, 0)
+        if cuts and self.passes_symbols:
+            self.check_room_for(max(cuts.values()) * self._rate)
         return cuts
 
     def _packet_length(self, tag: Any) -> int:

@@ -29,8 +29,11 @@ _STANDARD_ERROR = float(np.linalg.norm(_WEIGHTS))
 #: On a discriminator's noise, the sum is from 0.04 to 0.14.
 #: It must pass this, and so many standard errors.
 _CORRELATED, _SIGNIFICANT = 0.04, 4.0
-#: It rests on so many symbols. After the first of those, one window in _SPARSE is tested.
-_MEMORY, _SPARSE = 1 << 15, 64
+#: It rests on so many symbols.
+_MEMORY = 1 << 15
+#: The demodulator upstream seldom changes, and a test costs as much as 20 windows' LLRs. So once the
+#: memory is full, tests are at least so many windows and so many symbols apart.
+_WINDOWS_APART, _SYMBOLS_APART = 64, 1 << 18
 #: This keeps the functions' covariance regular where the samples take few values.
 _RIDGE = 1e-6 * np.eye(5)
 #: A shorter window has too few pairs.
@@ -78,7 +81,8 @@ class DiscriminatorWatch:
         return self._sum > max(_CORRELATED * self._count, _SIGNIFICANT * error)
 
     def _test(self, window: Symbols, start: int) -> None:
-        self._next_test = start + len(window) * (_SPARSE if self._count >= _MEMORY else 1)
+        pause = max(_WINDOWS_APART * len(window), _SYMBOLS_APART)
+        self._next_test = start + (pause if self._count >= _MEMORY else len(window))
         samples = window[:_MEMORY][np.isfinite(window[:_MEMORY])].astype(float)
         if len(samples) < _SHORTEST or not (deviation := samples.std()):
             return
