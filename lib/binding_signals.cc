@@ -5,6 +5,7 @@
 #include "binding.h"
 
 #include <gnuradio/blindsnr/dsp.h>
+#include <gnuradio/blindsnr/impairment.h>
 #include <gnuradio/blindsnr/kernels.h>
 #include <gnuradio/blindsnr/words.h>
 
@@ -95,6 +96,31 @@ std::vector<std::size_t> partition_of(const py::buffer& counts, const py::buffer
     return partition(before.data(), sums.data(), before.size(0), penalty);
 }
 
+void smooth_rows(const py::buffer& scores, const py::buffer& information, double penalty,
+                 const py::buffer& out, const py::buffer& figures) {
+    const Array<const double> in("scores", scores, 2), weights("information", information, 2);
+    const Array<double> tracks("out", out, 2), table("figures", figures, 2);
+    const std::size_t rows = in.size(0), knots = in.size(1);
+    require(knots > 0, "scores must have a knot or more");
+    for (int axis = 0; axis < 2; ++axis) {
+        require(weights.size(axis) == in.size(axis) && tracks.size(axis) == in.size(axis),
+                "information and out must have the shape of scores");
+    }
+    require(table.size(0) == 3 && table.size(1) == rows, "figures must be 3 × rows");
+
+    const py::gil_scoped_release unlocked;
+    for (std::size_t row = 0; row < rows; ++row) {
+        const auto row_of = [&](const Array<const double>& array) {
+            return std::vector(array.data() + row * knots, array.data() + (row + 1) * knots);
+        };
+        const auto smoothed = impairment::smoothed_track(row_of(in), row_of(weights), penalty);
+        std::copy_n(smoothed.track.data(), knots, tracks.data() + row * knots);
+        table.data()[row] = smoothed.penalty;
+        table.data()[rows + row] = smoothed.freedom;
+        table.data()[2 * rows + row] = smoothed.evidence;
+    }
+}
+
 void forward_backward_rows(const py::buffer& metrics, const py::tuple& trellis,
                            const py::buffer& posteriors, const py::buffer& evidence) {
     const Array<const float> in("metrics", metrics, 4);
@@ -171,6 +197,7 @@ void bind_signals(py::module_& module) {
     module.def("moving_sum", sum_values);
     module.def("best_stretch", best_stretch_of);
     module.def("partition", partition_of);
+    module.def("smooth", smooth_rows);
     module.def("forward_backward", forward_backward_rows);
     module.def("match_word", match_word_in);
     module.def("carry_evidence", carry_evidence_on);

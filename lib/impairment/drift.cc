@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// A smooth envelope against one in steps: estimation/segmentation.py.
+// The smoother on its own, and a smooth envelope against one in steps: estimation/segmentation.py.
 
 #include "impairment/model.h"
 
@@ -25,6 +25,10 @@ std::vector<float> magnitudes_of(const float* symbols, std::size_t length, std::
 }
 
 }  // namespace
+
+Smoothed smoothed_track(const Track& scores, const Track& information, double track_penalty) {
+    return passes().smooth(scores, information, track_penalty);
+}
 
 double drift_evidence(const float* symbols, std::size_t dimensions, const std::size_t* edges,
                       std::size_t parts, float tallest, double track_penalty) {
@@ -68,7 +72,7 @@ double drift_evidence(const float* symbols, std::size_t dimensions, const std::s
                     std::max(usable_in(edges[part], edges[part + 1]), 1.0);
     }
     for (std::size_t k = 0; k < knots; ++k) sums[k] *= per_variance, counts[k] *= per_variance;
-    return passes().smooth(sums, counts, track_penalty).evidence - in_steps * per_variance / 2;
+    return smoothed_track(sums, counts, track_penalty).evidence - in_steps * per_variance / 2;
 }
 
 }  // namespace gr::blindsnr::impairment

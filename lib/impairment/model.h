@@ -155,11 +155,6 @@ struct Output {
     double scale, limit;
 };
 
-struct Smoothed {
-    Track track;
-    double penalty, freedom, evidence;
-};
-
 struct Moved {
     double predicted, penalty, freedom;
 };

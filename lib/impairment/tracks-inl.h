@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// The Whittaker smoother: dsp/whittaker.py. The bandwidths are solved side by side, by LDLᵀ.
+// The Whittaker smoother: kernels/numpy_whittaker.py. The bandwidths are solved side by side, by
+// LDLᵀ.
 
 constexpr std::size_t bandwidths = 8;
 constexpr double per_memory2 = 1.0 / (128 * 128);

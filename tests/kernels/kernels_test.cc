@@ -473,6 +473,11 @@ void a_step_is_found_in_the_power() {
     const std::vector<double> counts{0, 50, 100, 150, 200}, energies{0, 50, 100, 550, 1000};
     const auto places = partition(counts.data(), energies.data(), counts.size(), 7);
     expect_near("the partition", places == std::vector<std::size_t>{0, 2, 4}, 1, 0);
+
+    for (const std::size_t knots : {1, 2, 3, 40}) {
+        const std::vector<double> level(knots, 1);
+        expect_near("a level track", impairment::smoothed_track(level, level, 3).evidence, 0, 0);
+    }
 }
 
 // Each bit that agrees gains 1 nat, and each that does not loses 3, or 1 in a flawed word.

@@ -5,9 +5,11 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 from gnuradio.blindsnr import kernels
+from gnuradio.blindsnr.dsp import whittaker
 from gnuradio.blindsnr.dsp.conditioning import squared_magnitudes
 from gnuradio.blindsnr.dsp.filters import Waveform
 from gnuradio.blindsnr.dsp.mixing import Track, mixed_down, rotated
+from gnuradio.blindsnr.kernels import numpy_backend
 from scipy import special
 
 #: These lie about the widths of a vector, of a grain and of a tile.
@@ -87,3 +89,16 @@ def test_no_partition_beats_the_chosen_one():
             for cuts in inner
         }
         assert kernels.active.partition(counts, energies, penalty) == [*min(costs, key=costs.get)]
+
+
+@pytest.mark.parametrize("knots", [1, 2, 3, 4, 18, 35, 300])
+def test_the_smoothers_agree(knots):
+    rng = np.random.default_rng(knots)
+    information = rng.lognormal(3, 2, (50, knots)) * (rng.random((50, knots)) > 0.1) + 1e-9
+    tracks = rng.normal(0, rng.lognormal(-3, 2, (50, 1)), (50, knots)).cumsum(axis=1)
+    scores = rng.normal(information * tracks, information**0.5)
+    expected = np.empty_like(scores), np.empty((3, 50))
+    numpy_backend.smooth(scores, information, whittaker.TRACK_PENALTY, *expected)
+    track, *figures = whittaker.smooth(scores, information)
+    np.testing.assert_allclose(track, expected[0], 1e-5, 1e-7)
+    np.testing.assert_allclose(figures, expected[1], 1e-5, 1e-5)

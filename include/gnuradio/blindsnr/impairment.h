@@ -118,6 +118,15 @@ struct Plan {
 #undef BLINDSNR_DECLARE
 };
 
+// The Whittaker smoother's track about its mean, and the figures of `whittaker.Smoothed`.
+struct Smoothed {
+    std::vector<double> track;
+    double penalty, freedom, evidence;
+};
+
+Smoothed smoothed_track(const std::vector<double>& scores, const std::vector<double>& information,
+                        double track_penalty);
+
 // Returns the nats by which a smooth track fits the symbols' magnitudes better than a level for
 // each of `parts` does. `edges` rise from 0 to the count of symbols.
 double drift_evidence(const float* symbols, std::size_t dimensions, const std::size_t* edges,

@@ -271,6 +271,15 @@ class Backend(Protocol):
         costs `penalty` nats. The first place and the last are always chosen.
         """
 
+    def smooth(
+        self, scores: Floats, information: Floats, penalty: float, out: Floats, figures: Floats
+    ) -> None:
+        """Fill `out` with the Whittaker smoother's track of each row, at its likeliest bandwidth.
+
+        A track costs `penalty` nats, and is 0 where a constant does as well. `figures` gets a row
+        for each of the other fields of `whittaker.Smoothed`.
+        """
+
     def match_word(self, llrs: Singles, word: WordModel, ratios: Rows, scores: Rows) -> None:
         """Fill two arrays of hypotheses × places, for each place at which the whole word fits.
 

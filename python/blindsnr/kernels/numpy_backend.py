@@ -26,6 +26,7 @@ from .numpy_dsp import (
 from .numpy_points import demap, fit_points, posterior_errors
 from .numpy_screen import screen, split
 from .numpy_trellis import forward_backward
+from .numpy_whittaker import smooth
 from .numpy_words import carry_evidence, match_word
 from .pieces import PIECE, pieces, workspace
 
@@ -57,6 +58,7 @@ __all__ = [
     "rotate",
     "scale",
     "screen",
+    "smooth",
     "split",
     "square_magnitudes",
     "target",

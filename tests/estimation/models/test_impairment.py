@@ -19,6 +19,7 @@ from gnuradio.blindsnr.estimation.pipeline import diagnose_window, screening
 from gnuradio.blindsnr.estimation.segmentation import drift_evidence
 from gnuradio.blindsnr.estimation.settings import Settings
 from gnuradio.blindsnr.kernels import numpy_backend
+from gnuradio.blindsnr.kernels.numpy_whittaker import BANDWIDTHS
 from gnuradio.blindsnr.modulation.constellations import NAMED
 from hypothesis import given
 from hypothesis import strategies as st
@@ -43,7 +44,7 @@ def test_the_smoother_solves_its_penalised_least_squares():
     first, second = (np.diff(np.eye(40), order, axis=0) for order in (1, 2))
     penalty = weights.mean() * (second.T @ second + first.T @ first / 128**2)
     wanted = [
-        np.linalg.solve(np.diag(weights) + r**4 * penalty, scores) for r in whittaker.BANDWIDTHS
+        np.linalg.solve(np.diag(weights) + r**4 * penalty, scores) for r in BANDWIDTHS
     ]
     assert min(np.ptp(track - each) for each in wanted) < 1e-4
     noise = rng.standard_normal((500, 65))
