@@ -36,6 +36,13 @@ def erasures_zeroed(values: NDArray[Any]) -> NDArray[Any]:
     return values if is_finite.all() else np.where(is_finite, values, values.dtype.type(0))
 
 
+def median(values: NDArray[Any]) -> float:
+    """Return that of a flat array. On a short one this is several times as fast as `np.median`."""
+    below, above = (len(values) - 1) // 2, len(values) // 2
+    parted = np.partition(values, (below, above))
+    return (float(parted[below]) + float(parted[above])) / 2
+
+
 def power(values: NDArray[Any]) -> NDArray[Any]:
     """Return the squared magnitudes, several times as fast as `np.abs` would."""
     return values.real**2 + values.imag**2

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ..core.array_types import Floats, Indices, Mask, Symbols
-from ..core.numerics import phasors, radians
+from ..core.numerics import median, phasors, power, radians
 from . import spectra
 from .conditioning import trimmed
-from .whittaker import smoothed
+from .whittaker import smoothed, weighted_mean
 
 #: Welch's spectrum has sections of about so many symbols, and for speed no more sections than this.
 _SECTION, _MOST_SECTIONS = 1024, 8
@@ -64,7 +64,7 @@ class Tone(NamedTuple):
     @property
     def power(self) -> float:
         """The median power."""
-        return float(np.median(np.abs(self.amplitudes))) ** 2
+        return median(np.abs(self.amplitudes)) ** 2
 
     def samples(self, count: int) -> Symbols:
         """Return the tone's first `count` samples."""
@@ -163,12 +163,12 @@ def _candidates(samples: Symbols, sps: float, is_live: Mask) -> list[float]:
         return []
     length = _GROUP * min(fft.next_fast_len(round(_SECTION * sps / _GROUP)), len(live) // _GROUP)
     count = min(math.ceil(2 * len(live) / length - 1), _MOST_SECTIONS)
-    power = spectra.welch(live, spectra.hann(length), spectra.spread(count, length, len(live)))
+    spectrum = spectra.welch(live, spectra.hann(length), spectra.spread(count, length, len(live)))
 
     # The mean of n sections of noise exceeds its own mean by t/n + √(2t/n) with a probability under
     # exp(−t). The geometric mean stands in for the noise's, since a tone hardly moves it.
-    floor = np.float32(1e-10) * power.max() + np.float32(1e-35)
-    usual = np.exp(np.log(power + floor).reshape(-1, _GROUP).mean(axis=1) + 0.55 / count)
+    floor = np.float32(1e-10) * spectrum.max() + np.float32(1e-35)
+    usual = np.exp(np.log(spectrum + floor).reshape(-1, _GROUP).mean(axis=1) + 0.55 / count)
     usual = np.maximum(usual, np.maximum(np.roll(usual, 1), np.roll(usual, -1)))
     sections = min(count, len(live) / length)
     least = (
@@ -176,9 +176,9 @@ def _candidates(samples: Symbols, sps: float, is_live: Mask) -> list[float]:
         + _CANDIDATE_LEVEL / sections
         + math.sqrt(_CANDIDATE_LEVEL / sections) * (1 - 1 / sections)
     )
-    bins = np.flatnonzero(power > np.repeat(least * usual, _GROUP))
-    bins = bins[(power[bins] >= power[bins - 1]) & (power[bins] > power[(bins + 1) % length])]
-    strongest = bins[np.argsort(-power[bins])[:_MOST_TONES]]
+    bins = np.flatnonzero(spectrum > np.repeat(least * usual, _GROUP))
+    bins = bins[(spectrum[bins] >= spectrum[bins - 1]) & (spectrum[bins] > spectrum[(bins + 1) % length])]
+    strongest = bins[np.argsort(-spectrum[bins])[:_MOST_TONES]]
     return (strongest * sps / length).tolist()
 
 
@@ -193,7 +193,8 @@ class _Grid:
         self.numbers = self._first + np.arange(_PARTS * _CELLS)
         #: The live samples in each.
         self.counts = self.rows(is_live).sum(axis=1)
-        self._after = max(math.ceil(len(is_live) / self.cell) - self._first - len(self.numbers), 0)
+        every_number = np.arange(max(math.ceil(len(is_live) / self.cell), self.numbers[-1] + 1))
+        self._nearest = every_number - self._first
 
     def rows(self, values: NDArray[Any]) -> NDArray[Any]:
         rows = np.zeros((len(self.numbers), self.cell), values.dtype)
@@ -207,13 +208,13 @@ class _Grid:
 
     def extended(self, amplitudes: Symbols) -> Symbols:
         """Held level over the cells before and after these."""
-        return np.pad(amplitudes, (self._first, self._after), "edge")
+        return amplitudes.take(self._nearest, mode="clip")
 
 
 def _oscillator(cycles_a_sample: float, cell: int, numbers: Indices) -> tuple[Symbols, Symbols]:
     """Return the oscillator at the start of each of those cells, and through the cell at time 0."""
-    starts, within = numbers * cell, np.arange(cell)
-    return phasors(radians(cycles_a_sample * starts)), phasors(radians(cycles_a_sample * within))
+    both = phasors(radians(cycles_a_sample * np.concatenate([numbers * cell, np.arange(cell)])))
+    return both[:-cell], both[-cell:]
 
 
 def _measured(samples: Symbols, grid: _Grid, sps: float, candidate: float) -> Tone | None:
@@ -243,7 +244,7 @@ def _measured(samples: Symbols, grid: _Grid, sps: float, candidate: float) -> To
     means, weights = _part_means(mixed_down(frequency), counts)
     if not weights.any():
         return None
-    mean, magnitude = (np.average(each, weights=weights) for each in (means, np.abs(means)))
+    mean, magnitude = (weighted_mean(each, weights) for each in (means, np.abs(means)))
     if abs(mean) ** 2 * weights.sum() < _SIGNIFICANT:
         return None
     variances = 1 / (2 * weights[weights > 0]) + (_RIPPLE * magnitude) ** 2 / _SCATTER
@@ -267,11 +268,17 @@ def _drift(sums: Symbols, reach: float) -> float:
     """
     drifts, chirps = _chirps()
     length = 2 * len(sums)
-    is_near = np.abs(fft.fftfreq(length, 2 / length)) <= reach + 4 * np.abs(drifts)[:, None]
-    power = np.abs(fft.fft(sums * chirps, length)) ** 2
-    peaks = (power * is_near).max(axis=1)
-    is_clear = peaks.max() > _CLEAR * np.median(power[peaks.argmax()])
-    is_smeared = power[_DRIFTS, is_near[peaks.argmax()]].max() < (1 - _SMEARED) * peaks.max()
+    distances = np.abs(fft.fftfreq(length, 2 / length))
+    steady = power(fft.fft(sums, length))
+    # Undoing a drift only gathers the power of the bins that it sweeps, which rules out most tones.
+    gathered = steady[distances <= reach + 8 * drifts[-1]].sum() / 2
+    if gathered < max(_CLEAR * median(steady), steady[distances <= reach].max() / (1 - _SMEARED)):
+        return 0
+    is_near = distances <= reach + 4 * np.abs(drifts)[:, None]
+    powers = power(fft.fft(sums * chirps, length))
+    peaks = (powers * is_near).max(axis=1)
+    is_clear = peaks.max() > _CLEAR * median(powers[peaks.argmax()])
+    is_smeared = steady[is_near[peaks.argmax()]].max() < (1 - _SMEARED) * peaks.max()
     return float(drifts[peaks.argmax()]) if is_clear and is_smeared else 0
 
 
@@ -292,7 +299,7 @@ def _part_means(sums: Symbols, counts: Floats) -> tuple[Symbols, Floats]:
 def _at_cells(means: Symbols, weights: Floats, magnitude: float) -> Symbols:
     """A smooth curve through the parts' means, since a spur can drift."""
     if magnitude**2 * weights.sum() < _CLEAR:
-        return np.full(_PARTS * _CELLS, np.average(means, weights=weights), np.complex64)
+        return np.full(_PARTS * _CELLS, weighted_mean(means, weights), np.complex64)
     relative, weights = means / magnitude, 2 * weights * magnitude**2
     real, imag = smoothed(np.stack([relative.real, relative.imag]), weights, beyond=1)
     middles = (np.arange(_PARTS * _CELLS) + 0.5) / _CELLS + 0.5

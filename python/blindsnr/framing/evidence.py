@@ -103,7 +103,7 @@ def are_rare(agreement: Floats, probability: float) -> Mask:
     # equals the weight that was observed.
     tilt = np.zeros(len(weights))
     for _ in range(_NEWTON_STEPS):
-        expected_against = weights * special.expit(-tilt[:, None] * weights)
+        expected_against = weights * (odds := np.exp(-tilt[:, None] * weights)) / (1 + odds)
         variance = (expected_against * (weights - expected_against)).sum(axis=1)
         tilt += (expected_against.sum(axis=1) - against) / variance
     chernoff = np.log((1 + np.exp(-tilt[:, None] * weights)) / 2).sum(axis=1) + tilt * against

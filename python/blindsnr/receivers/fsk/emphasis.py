@@ -15,7 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.array_types import Floats
-from ...core.numerics import phasors, radians
+from ...core.numerics import median, phasors, radians
 from ...dsp import change_points, filters
 from ..demodulator import Band
 from . import baseline
@@ -172,7 +172,7 @@ def _sliced(levels: Floats, baselines: Floats) -> tuple[float, float, Floats]:
         f(levels, _NEARBY) for f in (ndimage.maximum_filter1d, ndimage.minimum_filter1d)
     )
     swings = highest - lowest
-    has_both = swings > np.median(swings) / 2  # A long run takes the threshold of its neighbours.
+    has_both = swings > median(swings) / 2  # A long run takes the threshold of its neighbours.
     is_used = has_both | ~has_both.any()
     places = np.arange(len(levels))
     thresholds = np.interp(places, places[is_used], (highest + lowest)[is_used] / 2)

@@ -65,7 +65,7 @@ def posteriors(
 
     # Seen from the lower tone, a 0 leaves the phase alone (Rimoldi's tilted phase).
     count = len(correlations)
-    tilt = phasors(radians(shift / phases / 2 * np.arange(count)))[:, None]
+    tilt = phasors(radians(shift / phases / 2 * np.arange(count))).repeat(4).reshape(count, 4)
     row_count = math.ceil(count / _ROW)
     step = math.ceil(count / row_count)
     warm_up = _WARM_UP * (row_count > 1)
@@ -77,7 +77,9 @@ def posteriors(
     means, evidence = np.empty_like(rows), np.empty(rows.shape[:2], np.float32)
     kernels.active.forward_backward(rows, trellis, means, evidence)
     means = means[:, warm_up : warm_up + step].reshape(-1, 4, 3)[:count]
-    mean_phasors = np.ascontiguousarray(means[..., :2]).view(np.complex64)[..., 0] * tilt.conj()
+    mean_phasors = np.empty_like(tilted)
+    mean_phasors.real, mean_phasors.imag = means[..., 0], means[..., 1]
+    mean_phasors *= tilt.conj()
     evidence = evidence[:, warm_up : warm_up + step].ravel()[:count]
     return Posteriors(np.ascontiguousarray(means[..., 2]), mean_phasors, evidence)
 
