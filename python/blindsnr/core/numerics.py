@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -36,16 +37,17 @@ def erasures_zeroed(values: NDArray[Any]) -> NDArray[Any]:
     return values if is_finite.all() else np.where(is_finite, values, values.dtype.type(0))
 
 
+def quantile(values: NDArray[Any], fraction: float) -> float:
+    """Return `np.quantile` of a flat array. On a short one, this is several times as fast."""
+    place = fraction * (len(values) - 1)
+    ranks = [math.floor(place), math.ceil(place)]
+    below, above = np.partition(values, ranks)[ranks].tolist()
+    return float(below + (above - below) * (place % 1))
+
+
 def median(values: NDArray[Any]) -> float:
-    """Return that of a flat array. On a short one this is several times as fast as `np.median`."""
-    below, above = (len(values) - 1) // 2, len(values) // 2
-    parted = np.partition(values, (below, above))
-    return (float(parted[below]) + float(parted[above])) / 2
-
-
-def power(values: NDArray[Any]) -> NDArray[Any]:
-    """Return the squared magnitudes, several times as fast as `np.abs` would."""
-    return values.real**2 + values.imag**2
+    """Return that of a flat array."""
+    return quantile(values, 0.5)
 
 
 def phasors(angles: NDArray[Any]) -> Symbols:

@@ -69,7 +69,7 @@ def trimmed(samples: NDArray[Any], is_live: Mask) -> NDArray[Any]:
 
 
 def squared_magnitudes(samples: Symbols) -> Singles:
-    """Return `numerics.power` in single precision, by a kernel. It is quicker on long arrays."""
+    """Return |z|² in single precision, many times as fast as `np.abs` would."""
     squares = np.empty(samples.shape, np.float32)
     kernels.active.square_magnitudes(
         samples.astype(np.complex64, copy=False).ravel(), squares.ravel()

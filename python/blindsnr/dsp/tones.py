@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ..core.array_types import Floats, Indices, Mask, Symbols
-from ..core.numerics import median, phasors, power, radians
+from ..core.numerics import median, phasors, radians
 from . import spectra
-from .conditioning import trimmed
+from .conditioning import squared_magnitudes, trimmed
 from .whittaker import smoothed, weighted_mean
 
 #: Welch's spectrum has sections of about so many symbols, and for speed no more sections than this.
@@ -177,7 +177,9 @@ def _candidates(samples: Symbols, sps: float, is_live: Mask) -> list[float]:
         + math.sqrt(_CANDIDATE_LEVEL / sections) * (1 - 1 / sections)
     )
     bins = np.flatnonzero(spectrum > np.repeat(least * usual, _GROUP))
-    bins = bins[(spectrum[bins] >= spectrum[bins - 1]) & (spectrum[bins] > spectrum[(bins + 1) % length])]
+    bins = bins[
+        (spectrum[bins] >= spectrum[bins - 1]) & (spectrum[bins] > spectrum[(bins + 1) % length])
+    ]
     strongest = bins[np.argsort(-spectrum[bins])[:_MOST_TONES]]
     return (strongest * sps / length).tolist()
 
@@ -269,13 +271,13 @@ def _drift(sums: Symbols, reach: float) -> float:
     drifts, chirps = _chirps()
     length = 2 * len(sums)
     distances = np.abs(fft.fftfreq(length, 2 / length))
-    steady = power(fft.fft(sums, length))
+    steady = squared_magnitudes(fft.fft(sums, length))
     # Undoing a drift only gathers the power of the bins that it sweeps, which rules out most tones.
     gathered = steady[distances <= reach + 8 * drifts[-1]].sum() / 2
     if gathered < max(_CLEAR * median(steady), steady[distances <= reach].max() / (1 - _SMEARED)):
         return 0
     is_near = distances <= reach + 4 * np.abs(drifts)[:, None]
-    powers = power(fft.fft(sums * chirps, length))
+    powers = squared_magnitudes(fft.fft(sums * chirps, length))
     peaks = (powers * is_near).max(axis=1)
     is_clear = peaks.max() > _CLEAR * median(powers[peaks.argmax()])
     is_smeared = steady[is_near[peaks.argmax()]].max() < (1 - _SMEARED) * peaks.max()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..core.array_types import Floats, Singles, Symbols
-from ..core.numerics import phasors, power, radians
+from ..core.numerics import phasors, radians
 from .interface import GRAIN
 
 
@@ -38,7 +38,7 @@ def interpolate(samples: Symbols, times: Floats, sps: float, out: Symbols) -> No
 
 def square_magnitudes(samples: Symbols, out: Singles) -> None:
     """See `Backend`."""
-    out[:] = power(samples)
+    out[:] = samples.real**2 + samples.imag**2
 
 
 def log_bessel(squares: Singles, out: Singles) -> None:

@@ -52,6 +52,21 @@ class Batch:
         return (self._group or of_rows).llr(out, unit, limit)
 
 
+def _by_run(group: Group) -> list[Group]:
+    """Return a group for each run, so that each has windows of one length."""
+    if len(group.runs) == 1:
+        return [group]
+    groups, offset, first_row = [], group.offset, 0
+    for run in group.runs:
+        results = group.results.take(range(first_row, first_row + len(run.symbols)))
+        erased = group.erased and int(np.count_nonzero(~np.isfinite(run.symbols)))
+        groups.append(
+            Group(offset, results.lengths, results, [run], erased, group.settings, group.limited)
+        )
+        offset, first_row = offset + run.symbols.size, first_row + len(results)
+    return groups
+
+
 class Windower(windowing.Windower):
     """It gives a Batch for each run of each Group."""
 
@@ -60,5 +75,5 @@ class Windower(windowing.Windower):
         return [
             Batch(g.offset, g.estimate, g.runs[0].rows, g.erased, g.settings, g.is_continued, g)
             for group in super().feed(symbols, last)
-            for g in group.by_run()
+            for g in _by_run(group)
         ]

@@ -43,9 +43,7 @@ def test_the_smoother_solves_its_penalised_least_squares():
     (track,) = whittaker.smooth(scores[None], weights[None]).track
     first, second = (np.diff(np.eye(40), order, axis=0) for order in (1, 2))
     penalty = weights.mean() * (second.T @ second + first.T @ first / 128**2)
-    wanted = [
-        np.linalg.solve(np.diag(weights) + r**4 * penalty, scores) for r in BANDWIDTHS
-    ]
+    wanted = [np.linalg.solve(np.diag(weights) + r**4 * penalty, scores) for r in BANDWIDTHS]
     assert min(np.ptp(track - each) for each in wanted) < 1e-4
     noise = rng.standard_normal((500, 65))
     assert np.mean(whittaker.smooth(noise, np.ones_like(noise)).evidence > 0) < 0.01 + 4 * 0.0045

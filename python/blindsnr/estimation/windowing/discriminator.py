@@ -31,8 +31,8 @@ _STANDARD_ERROR = float(np.linalg.norm(_WEIGHTS))
 _CORRELATED, _SIGNIFICANT = 0.04, 4.0
 #: It rests on so many symbols.
 _MEMORY = 1 << 15
-#: The demodulator upstream seldom changes, and a test costs as much as 20 windows' LLRs. So once the
-#: memory is full, tests are at least so many windows and so many symbols apart.
+#: The demodulator upstream seldom changes, and a test costs as much as 20 windows' LLRs. So once
+#: the memory is full, tests are at least so many windows and so many symbols apart.
 _WINDOWS_APART, _SYMBOLS_APART = 64, 1 << 18
 #: This keeps the functions' covariance regular where the samples take few values.
 _RIDGE = 1e-6 * np.eye(5)

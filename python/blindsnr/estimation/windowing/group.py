@@ -81,20 +81,6 @@ class Group(NamedTuple):
             row -= len(run.symbols)
         return run.symbols[row]
 
-    def by_run(self) -> list[Group]:
-        """Return a group for each run, so that each has windows of one length."""
-        if len(self.runs) == 1:
-            return [self]
-        groups, offset, first_row = [], self.offset, 0
-        for run in self.runs:
-            results = self.results.take(range(first_row, first_row + len(run.symbols)))
-            erased = self.erased and int(np.count_nonzero(~np.isfinite(run.symbols)))
-            groups.append(
-                Group(offset, results.lengths, results, [run], erased, self.settings, self.limited)
-            )
-            offset, first_row = offset + run.symbols.size, first_row + len(results)
-        return groups
-
     def over(self, symbols: Symbols) -> Group:
         """Return other symbols, with a row for each window, under the same results."""
         lengths, runs = [symbols.shape[1]] * len(symbols), [as_windows(symbols, self.settings, 0)]

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.array_types import Floats, Symbols
-from ...core.numerics import phasors, power, radians
+from ...core.numerics import phasors, radians
 from ...dsp import clock, spectra
+from ...dsp.conditioning import squared_magnitudes
 from ...dsp.mixing import Track
 from ...dsp.ridges import Presence, Span
 from ..demodulator import PULL_IN, Band
@@ -84,7 +85,7 @@ def keyed_tones(band: Band, index: float | None, span: Span) -> Tones:
     ]
     oscillators = phasors(radians(-np.outer(np.arange(length), frequencies) / band.sps))
     oscillators *= spectra.hann(length + 2)[1:-1, None]
-    powers = power(np.ascontiguousarray(windows) @ oscillators)
+    powers = squared_magnitudes(np.ascontiguousarray(windows) @ oscillators)
     changes = powers[2:] - powers[:-2]  # These lack the bursts and fades that all bins share.
     changes /= np.abs(changes).max(initial=1e-30)
     covariances, squares = changes.T @ changes, changes**2
@@ -115,7 +116,7 @@ def carrier_and_index(
     steps = round(_CARRIER_REACH / _CARRIER_STEP) + most_sweep
     rows = windows.reshape(-1, len(times)).T
     banks = (_correlators(index, steps, baseband.sps) for index in indices)
-    best = [power(bank @ rows).reshape(2**_BITS, -1).max(axis=0) for bank in banks]
+    best = [squared_magnitudes(bank @ rows).reshape(2**_BITS, -1).max(axis=0) for bank in banks]
     matches = np.sqrt(best).reshape(len(indices), -1, *windows.shape[:3]).sum(axis=4).max(axis=3)
 
     # Each straight line through the columns is summed, as in Hough's transform.
@@ -131,7 +132,7 @@ def carrier_and_index(
 
 def _strongest_columns(baseband: Baseband, span: Span) -> Floats:
     starts = np.arange(span.start, max(span.end - _COLUMN, span.start + 1), _COLUMN)
-    powers = power(baseband.at(starts[:, None] + np.arange(_COLUMN))).sum(axis=1)
+    powers = squared_magnitudes(baseband.at(starts[:, None] + np.arange(_COLUMN))).sum(axis=1)
     strong = starts[powers >= np.quantile(powers, 0.9) / 2]
     return strong[np.linspace(0, len(strong) - 1, min(len(strong), _COLUMNS)).astype(int)]
 
@@ -152,7 +153,7 @@ def borders(baseband: Baseband, span: Span, index: float) -> Floats | None:
     samples = baseband.at(span.start + np.arange(round(span.length * sps)) / sps)
     windows = np.ascontiguousarray(sliding_window_view(samples, len(times)))
     sequences = pulses.waveforms(_CLOCK_BITS, times, index, pulses.USUAL_WIDTH)
-    matches = np.sqrt(power(sequences.conj() @ windows.T).max(axis=0))
+    matches = np.sqrt(squared_magnitudes(sequences.conj() @ windows.T).max(axis=0))
     # What the best sequence leaves unexplained is least where the window lies on the symbols.
     levels = np.convolve(np.abs(samples), np.ones(len(times), np.float32), "valid")
     timing = clock.find(matches - levels, sps, clock.Forecast(), Presence.everywhere())

@@ -15,8 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ...core.array_types import Floats, Singles
-from ...core.numerics import phasors, power, radians
+from ...core.numerics import phasors, radians
 from ...dsp import clock, ridges
+from ...dsp.conditioning import squared_magnitudes
 from ...dsp.mixing import Track
 from ...dsp.ridges import Presence, Span
 from ..bursts import SHORTEST
@@ -38,6 +39,8 @@ _SEEN, _ENOUGH = 5.0, 12.0
 _EDGE_FILTER = 6
 #: The envelope is levelled, but a long run of one bit is raised by no more than this in power.
 _MOST_GAIN = 5
+#: It is then clipped at this, so that a click counts for little.
+_TALLEST = 2
 
 
 def bursts_in(band: Band, before: Sequence[Burst], index: float | None) -> list[Burst]:
@@ -92,7 +95,8 @@ def _envelopes(smoothed: Floats, sps: float) -> Singles:
     squares = np.array([varying, smoothed[1], ndimage.convolve1d(smoothed[1], taps)]) ** 2
     levels = ndimage.uniform_filter1d(squares, reach)
     levels += np.quantile(levels[:, ::reach], 0.5, axis=1, keepdims=True) / _MOST_GAIN + 1e-60
-    return np.sqrt((squares / levels).clip(0, 4)).astype(np.float32)  # A click counts for little.
+    ratios = np.divide(squares, levels, out=np.empty(squares.shape, np.float32))
+    return np.minimum(np.sqrt(np.abs(ratios)), _TALLEST)
 
 
 def _spans_with_a_clock(audio: Audio) -> list[Span]:
@@ -102,7 +106,9 @@ def _spans_with_a_clock(audio: Audio) -> list[Span]:
     oscillator = phasors(radians(np.arange(count) / audio.sps))
     mixed = (envelopes[:, :count] - envelopes.mean()) * oscillator
     cells = mixed.reshape(len(mixed), -1, cell).sum(axis=2)
-    spectra = power(fft.fft(sliding_window_view(cells, _COLUMN, axis=1)[:, ::_HOP], 2 * _COLUMN))
+    spectra = squared_magnitudes(
+        fft.fft(sliding_window_view(cells, _COLUMN, axis=1)[:, ::_HOP], 2 * _COLUMN)
+    )
     is_near = np.abs(fft.fftfreq(2 * _COLUMN, _CELL)) <= clock.TOLERANCE
     lines = spectra[..., is_near].max(axis=2) / (spectra[..., ~is_near].mean(axis=2) + 1e-30)
     runs = ridges.runs(lines.max(axis=0).clip(max=3 * _SEEN) - _SEEN, _ENOUGH)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from ...core.array_types import Floats, Mask, Singles
-from ...core.numerics import power
 from ...dsp import ridges
+from ...dsp.conditioning import squared_magnitudes
 from ...dsp.ridges import Span
 from ..bursts import SHORTEST
 from ..demodulator import Band
@@ -175,7 +175,7 @@ def _gains(detection: Detection, known: slice) -> Floats:
 
     An FM receiver's noise can be stronger than its signal, so large errors count against it too.
     """
-    model, explained = detection.model, power(detection.decided)
+    model, explained = detection.model, squared_magnitudes(detection.decided)
     if not detection.is_limited:
         errors = detection.powers - explained / model.energies[detection.branches]
         most = _LOST * np.median(errors[known]) + _MISSHAPEN * model.amplitudes**2
@@ -186,5 +186,5 @@ def _gains(detection: Detection, known: slice) -> Floats:
     usual = min(errors[known].mean(), _LOST * cleanest)
     most = np.clip(_LOST * usual, *_LIMITED_ERRORS) * min(model.index / 0.5, 1.5)
     # A squelch leaves a steady phase, which no error would tell from a faint 0101.
-    over_silence = (explained - power(detection.windows.mean(axis=1))) / model.noise
+    over_silence = (explained - squared_magnitudes(detection.windows.mean(axis=1))) / model.noise
     return 1 - errors / most + over_silence.clip(max=0)

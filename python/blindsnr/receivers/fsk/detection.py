@@ -10,7 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.array_types import Floats, Indices, Singles, Symbols
-from ...core.numerics import phasors, power, radians
+from ...core.numerics import phasors, radians
+from ...dsp.conditioning import squared_magnitudes
 from ...dsp.ridges import Span
 from . import pulses, trellis
 from .baseband import Baseband
@@ -52,7 +53,7 @@ class Model:
         """Return the model to start from, which forgives errors in the carrier and the index."""
         templates = pulses.templates(baseband.sps, index)[pulses.WIDTHS.index(pulses.USUAL_WIDTH)]
         windows, _ = _windows(baseband, times, frequencies := baseband.track.at(times))
-        best = np.sqrt(power(templates.conj() @ windows.T).max(axis=0)) / baseband.sps
+        best = np.sqrt(squared_magnitudes(templates.conj() @ windows.T).max(axis=0)) / baseband.sps
         # The upper quartile passes over any gap, and noise adds about a tenth to it.
         amplitude = (
             0.9 * float(np.quantile(ndimage.uniform_filter1d(best, _AVERAGED), 0.75)) + 1e-15
@@ -72,7 +73,7 @@ class Model:
     @cached_property
     def energies(self) -> Singles:
         """The energy of each template."""
-        return power(self.templates).mean(axis=1)
+        return squared_magnitudes(self.templates).mean(axis=1)
 
     @cached_property
     def assumed_amplitudes(self) -> Floats:
@@ -175,7 +176,7 @@ class Detection:
         """One less the cosine of that carrier's rotation, since the window before."""
         carrier = self.residual_carrier
         steps = np.append(np.complex64(1), carrier[1:] * carrier[:-1].conj())
-        return 1 - steps.real / (np.sqrt(power(steps)) + np.float32(1e-30))
+        return 1 - steps.real / (np.sqrt(squared_magnitudes(steps)) + np.float32(1e-30))
 
 
 def detected(baseband: Baseband, model: Model, adapts: bool = False) -> Detection:

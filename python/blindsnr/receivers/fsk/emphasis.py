@@ -15,7 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.array_types import Floats
-from ...core.numerics import median, phasors, radians
+from ...core.numerics import median, phasors, quantile, radians
 from ...dsp import change_points, filters
 from ..demodulator import Band
 from . import baseline
@@ -188,7 +188,7 @@ def _sliced(levels: Floats, baselines: Floats) -> tuple[float, float, Floats]:
         thresholds, squares = solution[2:] @ baselines, (levels - solution @ terms) ** 2
         # A seed may reach into the noise, which must not count.
         errors = ndimage.uniform_filter1d(squares, _NEARBY).clip(min=1e-3 * squares.mean()) + 1e-60
-        weights = np.minimum(2 * np.quantile(errors, 0.25) / errors, 1) ** 2
+        weights = np.minimum(2 * quantile(errors, 0.25) / errors, 1) ** 2
     amplitude = abs(solution[0]) + 1e-30
     gain = 1 / (amplitude + 2 * np.clip(solution[1], 0, amplitude / 3))
     return math.exp(np.log(errors).mean()) / amplitude**2, gain, solution[2:]

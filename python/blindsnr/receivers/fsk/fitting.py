@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.array_types import Floats, Mask, Singles, Symbols
-from ...core.numerics import power
 from ...dsp import whittaker
+from ...dsp.conditioning import squared_magnitudes
 from . import pulses
 from .detection import Detection, Model
 
@@ -42,7 +42,9 @@ def levels(detection: Detection, is_used: Mask) -> Levels:
     """
     (probabilities, phasors, _), gains = detection.posteriors, np.sqrt(detection.model.energies)
     products: Symbols = detection.correlations * phasors.conj()
-    along: Singles = products.real / ((np.sqrt(power(phasors)) + np.float32(1e-18)) * gains)
+    along: Singles = products.real / (
+        (np.sqrt(squared_magnitudes(phasors)) + np.float32(1e-18)) * gains
+    )
     energies = probabilities @ gains**2
     magnitudes = (probabilities * along) @ gains / energies
     if detection.is_limited:  # Only the noise across the phase is left.
@@ -106,7 +108,10 @@ def _delays(detection: Detection, is_used: Mask) -> Floats:
     tones = pulses.frequencies(2, pulses.sample_times(1, model.templates.shape[1]), model.width)
     slopes = (1j * np.pi * model.index * tones * model.templates).astype(np.complex64)
     scores = np.einsum("kb,kb->k", detection.windows @ slopes.conj().T, phasors.conj()).real
-    amplitudes, information = model.assumed_amplitudes, probabilities @ power(slopes).sum(axis=1)
+    amplitudes, information = (
+        model.assumed_amplitudes,
+        probabilities @ squared_magnitudes(slopes).sum(axis=1),
+    )
     delays = _smoothed(scores / (amplitudes * information), is_used * amplitudes**2 * information)
     return delays.clip(-_MOST_DELAY, _MOST_DELAY)
 
@@ -130,7 +135,7 @@ def _shape(
         return pulses.WIDTHS[best], every[best]
     gain, prior = matches[best] / (sps * energies.sum()), sps * levels.noise / _SHAPE_VARIANCE
     templates = (sums / gain + prior * every[best]) / (energies + prior)[:, None]
-    mean_power = np.average(power(templates).mean(axis=1), weights=energies + prior)
+    mean_power = np.average(squared_magnitudes(templates).mean(axis=1), weights=energies + prior)
     return pulses.WIDTHS[best], (templates / mean_power**0.5).astype(np.complex64)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.array_types import Floats, Mask, Symbols
-from ...core.numerics import phasors, power, radians
+from ...core.numerics import phasors, radians
 from ...dsp.clock import Forecast
+from ...dsp.conditioning import squared_magnitudes
 from ...dsp.filters import Waveform
 from ...dsp.mixing import Track, mixed_down
 from ...dsp.ridges import Presence, Ridge, Span
@@ -90,7 +91,13 @@ def _density(band: Band, is_idle: Mask) -> float:
     if not len(rows):
         return 0
     dumped = rows @ phasors(radians(-band.centre / band.sps * np.arange(length)))
-    return max(float(power(dumped).mean()) / length, float(power(rows).mean())) / band.sps
+    return (
+        max(
+            float(squared_magnitudes(dumped).mean()) / length,
+            float(squared_magnitudes(rows).mean()),
+        )
+        / band.sps
+    )
 
 
 def remodulated(band: Band, bursts: Sequence[Burst]) -> Symbols:

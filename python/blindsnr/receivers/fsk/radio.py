@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.array_types import Floats
-from ...core.numerics import power
 from ...dsp import filters, ridges
+from ...dsp.conditioning import squared_magnitudes
 from ...dsp.mixing import Track, mixed_down
 from ...dsp.ridges import Span
 from .. import bursts
@@ -74,7 +74,7 @@ def _steadiness(band: Band, width: float) -> Floats:
     mixed = mixed_down(band.samples, band.sps, Track.steady(band.centre))
     samples, sps = filters.matched(mixed, band.sps, 0.2, width, least_sps=1.2 * width)
     edges = np.arange(0, len(samples), _CELL * sps).astype(int)
-    powers, counts = power(samples).astype(float), np.diff(edges, append=len(samples))
+    powers, counts = squared_magnitudes(samples).astype(float), np.diff(edges, append=len(samples))
     sums, squares = np.add.reduceat(powers, edges), np.add.reduceat(powers**2, edges)
     kurtosis = (counts * squares + 2e-60) / (sums**2 + 1e-60)
     return ((_NOISE_KURTOSIS - kurtosis) / _SCATTER).clip(min=-2)
