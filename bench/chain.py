@@ -17,6 +17,8 @@ from simulated import framed_links
 from simulated.radio_links import Link
 
 SAMP_RATE, BAUD, ROLLOFF = 2.4e6, 927e3, 0.5
+#: The frequency offset in bauds, which is about 5 ppm of the carrier.
+OFFSET = 0.01
 #: A frame of 1024 bytes at rate 1/2, less the word.
 FRAME, FRAMES = 16_384 - 32, 56
 WORD = "".join(map(str, bits_of(framed_links.WORD)))
@@ -75,7 +77,7 @@ CONTESTS = (
 def capture(snr_db: float) -> Any:
     rng = np.random.default_rng(0)
     sent = framed_links.framed(rng, FRAMES, FRAME).symbols
-    link = Link("bpsk", snr_db, BAUD, SAMP_RATE / BAUD, ROLLOFF, length=len(sent))
+    link = Link("bpsk", snr_db, BAUD, SAMP_RATE / BAUD, ROLLOFF, offset=OFFSET, length=len(sent))
     return link.send(rng, sent).samples
 
 

@@ -24,7 +24,12 @@ Pmt = Any
 #: A field's name, the kind of its dtype, and its numbers in a row.
 Field = tuple[str, str, int]
 
-_CONVERTERS = {"b": pmt.from_bool, "i": pmt.from_long, "u": pmt.from_uint64, "f": pmt.from_double}
+_CONVERTERS = {
+    "b": {False: pmt.PMT_F, True: pmt.PMT_T}.__getitem__,  # This is quicker than `from_bool`.
+    "i": pmt.from_long,
+    "u": pmt.from_uint64,
+    "f": pmt.from_double,
+}
 _WIRE_TYPES = {"i": ">i4", "u": ">u8", "f": ">f8"}
 
 

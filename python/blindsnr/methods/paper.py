@@ -76,7 +76,7 @@ def p2(ratio: Floats) -> Floats:
 def am(ratio: Floats) -> Floats:
     """Estimate γ = h⁻¹(A²/M₂) (39) by the absolute moment method (43). It is 0 below 2/π."""
     h1, h2, h3 = 0.6153, 1.5296, -0.6575
-    shortfall = np.clip((1 - ratio) / (1 - NOISE_RATIO), LEAST_NOISE, 1)
+    shortfall = np.minimum(np.maximum((1 - ratio) / (1 - NOISE_RATIO), LEAST_NOISE), 1)
     return ((shortfall ** (1 / h3) - 1) / h1) ** (1 / h2)
 
 

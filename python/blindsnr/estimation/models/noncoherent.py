@@ -32,6 +32,8 @@ from .whole_symbol import WholeSymbolFit, WholeSymbolModel, llr_gamma, rail_fiel
 MOST_FREQUENCY_OFFSET = 0.35
 #: The least Es/N0 that is reported, in units of n^(−1/4): the floor of `auto`, for two rails.
 _REPORTED_FLOOR = 0.7
+#: The decision error of a window with no usable pair of symbols, which keeps its MER finite.
+_MOST_ERROR = 1e9
 #: The nodes of the Gauss-Hermite rule, on each of the four rails of two symbols.
 _NODES = 12
 
@@ -113,11 +115,11 @@ class NoncoherentModel(WholeSymbolModel):
             rails = np.empty((len(pairs), bits * pairs.shape[1]), np.float32)
             products = Alignment(pairs, coherent.name, rails)
             magnitude = erasures_zeroed(np.abs(rails)).sum(axis=1, dtype=float) / products.n
-            error = np.nan_to_num(bits * products.power / magnitude**2 - 1, nan=1e9, posinf=1e9)
-        offset = products.phase
-        is_locked = (products.clarity > SIGNIFICANCE) & (np.abs(offset) < MOST_FREQUENCY_OFFSET)
+            error = np.fmin(bits * products.power / magnitude**2 - 1, _MOST_ERROR)
+        offset, clarity = products.phase, products.clarity
+        is_locked = (clarity > SIGNIFICANCE) & (np.abs(offset) < MOST_FREQUENCY_OFFSET)
         # James and Stein's shrinkage removes none of an offset that is under two standard errors.
-        squared_score = 2 * (2 * bits * products.clarity * offset) ** 2
+        squared_score = 2 * (2 * bits * clarity * offset) ** 2
         shrinkage = 1 - 4 / np.maximum(squared_score, 4)
 
         # On noise, each of these has a variance of 1/n. DBPSK's products add an independent one.
