@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gnuradio.blindsnr.cli.plot import png
+from gnuradio.blindsnr.cli.plot import image
 
 PLOTS = Path(__file__).resolve().parents[1] / "build" / "bench"
 RECORDINGS = Path(os.environ.get("BLINDSNR_RECORDINGS", "../shared/recordings"))
@@ -32,5 +32,5 @@ def chosen_tables(description: str | None, tables: Mapping[str, Any]) -> list[An
 
 def save(figure: Any, name: str) -> None:
     PLOTS.mkdir(parents=True, exist_ok=True)
-    (PLOTS / name).write_bytes(png(figure))
+    (PLOTS / name).write_bytes(image(figure))
     print(f"\nDrew {PLOTS / name}")

@@ -295,3 +295,18 @@ def test_figures(tmp_path):
         (ours,) = table[(table["n"] == row["n"]) & (table["snr_db"] == row["snr_db"])]
         error = np.hypot(ours[row["method"] + "_stderr"], row["nb_stderr"])
         assert abs(ours[row["method"]] - row["nb"]) < 4 * error
+
+
+@pytest.mark.backend_free
+@pytest.mark.slow
+def test_the_papers_figures_alone_with_their_numbers(tmp_path):
+    for kind in "svg", "pdf":
+        command("figures", "--trials", 2, "--paper-only", "--format", kind, "--out", tmp_path)
+    assert (tmp_path / "h_inverse.pdf").read_bytes().startswith(b"%PDF")
+    drawing = (tmp_path / "nmse_vs_n.svg").read_text()
+    assert ("Fig. 4. " in drawing, "<!-- ml" in drawing, "<!-- auto" in drawing) == (
+        True,
+        True,
+        False,
+    )
+    assert "auto" not in (tmp_path / "nmse_vs_n.csv").read_text()

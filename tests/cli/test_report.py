@@ -143,7 +143,7 @@ def test_every_long_phase_shows_on_a_terminal(tmp_path):
 def drawn(analyze, tmp_path, monkeypatch):
     """The axes of the SNR over time."""
     figures = []
-    monkeypatch.setattr(plot, "png", lambda figure: figures.append(figure) or b"")
+    monkeypatch.setattr(plot, "image", lambda figure: figures.append(figure) or b"")
 
     def drawn(*arguments):
         analyze(*arguments, "--plot", tmp_path / "p.png")

@@ -1,4 +1,4 @@
-"""`blindsnr figures`: the five figures of Brännström and Rasmussen, with `auto` added."""
+"""`blindsnr figures`: the five figures of Brännström and Rasmussen, with `auto` or without."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..estimation import estimate
 from ..estimation.settings import METHODS
 from ..methods import paper
 from .outputs import Outputs
-from .plot import new_figure, png
+from .plot import image, new_figure
 from .terminal import Progress
 
 #: The (N, Es/N0 in dB) points of each sweep.
@@ -30,6 +30,10 @@ SWEEPS = {
 #: A colour and a marker for each method, in the registry's order. Red is for `auto`.
 _MARKS = ("C3o-", "C0s-", "C1^-", "C2v-", "C4x-", "C5+-", "C6d-", "C7*-")
 STYLES = dict(zip(METHODS, cycle(_MARKS)))
+#: The name of each figure's files, in the order of the paper's numbers.
+NAMES = "h_inverse", "nmse_vs_snr", "bias_vs_snr", "nmse_vs_n", "bias_vs_n"
+_TITLES = {"nmse": "Mean squared error", "bias": "Bias"}
+_PUBLISHED = "cm", "mm", "am", "p2", "ml"
 _SAMPLES_AT_ONCE = 1 << 20
 
 
@@ -39,39 +43,59 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", type=Path, default=Path("figures"), help="default: figures")
     add("--trials", metavar="N", type=int, default=100_000, help="for each point (default: 100000)")
     add("--seed", metavar="N", type=int, default=0, help="default: 0")
+    add(
+        "--format",
+        type=str.lower,
+        choices=("png", "pdf", "svg"),
+        default="png",
+        help="default: png",
+    )
+    add("--paper-only", action="store_true", help="draw the paper's five methods, and not auto")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Redraw the paper's five figures, as PNG and CSV."""
+    """Redraw the paper's five figures, each with a CSV file."""
     trials = checks.whole("--trials", arguments.trials, 2, 10**8)
     rng = np.random.default_rng(checks.whole("--seed", arguments.seed, 0, 2**64))
     need("matplotlib")
     arguments.out.mkdir(parents=True, exist_ok=True)
 
+    methods = _PUBLISHED if arguments.paper_only else METHODS
     drawings = {"h_inverse": _inverses()}
     total = trials * sum(n for points in SWEEPS.values() for n, _ in points)
     with Progress() as progress, progress.phase("simulating", total) as phase:
         for axis, points in SWEEPS.items():
-            results = np.array([_measure(rng, *point, trials, phase.advance) for point in points])
-            drawings[f"nmse_vs_{axis}"] = _sweep(axis, "nmse", results[:, :, 0])
-            drawings[f"bias_vs_{axis}"] = _sweep(axis, "bias", results[:, :, 1])
+            results = np.array(
+                [_measure(rng, methods, *point, trials, phase.advance) for point in points]
+            )
+            drawings[f"nmse_vs_{axis}"] = _sweep(axis, "nmse", methods, results[:, :, 0])
+            drawings[f"bias_vs_{axis}"] = _sweep(axis, "bias", methods, results[:, :, 1])
     with Outputs() as outputs:
-        for name, (figure, table) in drawings.items():
-            outputs.open(arguments.out / f"{name}.png").write(png(figure))
+        for number, name in enumerate(NAMES, 1):
+            figure, table = drawings[name]
+            figure.axes[0].set_title(f"Fig. {number}. {figure.axes[0].get_title()}")
+            picture = image(figure, arguments.format)
+            outputs.open(arguments.out / f"{name}.{arguments.format}").write(picture)
             outputs.open(arguments.out / f"{name}.csv").write(_csv(table))
-    print(f"Wrote {', '.join(drawings)} as PNG and CSV in {arguments.out}")
+    listing = ", ".join(f"{name} (Fig. {number})" for number, name in enumerate(NAMES, 1))
+    print(f"Wrote {listing} as {arguments.format.upper()} and CSV in {arguments.out}")
     return 0
 
 
 def _measure(
-    rng: np.random.Generator, n: int, snr_db: float, trials: int, advance: Callable[[int], object]
+    rng: np.random.Generator,
+    methods: Sequence[str],
+    n: int,
+    snr_db: float,
+    trials: int,
+    advance: Callable[[int], object],
 ) -> Floats:
     """Return the NMSE and the bias of each method, with standard errors, on the same samples."""
-    sums = np.zeros((3, len(METHODS)))
+    sums = np.zeros((3, len(methods)))
     step = _SAMPLES_AT_ONCE // n
     for done in range(0, trials, step):
         y = simulate.bpsk(rng, (min(step, trials - done), n), snr_db).received
-        errors = np.array([estimate(y, m).gamma for m in METHODS]) / theory.from_db(snr_db) - 1
+        errors = np.array([estimate(y, m).gamma for m in methods]) / theory.from_db(snr_db) - 1
         sums += [(errors**power).sum(axis=1) for power in (1, 2, 4)]
         advance(y.size)
     bias, nmse, fourth = sums / trials
@@ -106,12 +130,12 @@ def _inverses() -> Drawing:
     return figure, {"ratio": ratio, **curves}
 
 
-def _sweep(axis: str, measure: str, results: Floats) -> Drawing:
+def _sweep(axis: str, measure: str, methods: Sequence[str], results: Floats) -> Drawing:
     n, snr_db = np.transpose(SWEEPS[axis])
     x = snr_db if axis == "snr" else n
     table: dict[str, Iterable[float]] = {"n": n, "snr_db": snr_db}
     figure, axes = _axes()
-    for method, (value, error) in zip(METHODS, results.transpose(1, 2, 0), strict=True):
+    for method, (value, error) in zip(methods, results.transpose(1, 2, 0), strict=True):
         table |= {method: value, f"{method}_stderr": error}
         axes.plot(
             x, value, STYLES[method], label=method, markersize=4, zorder=2 + (method == "auto")
@@ -124,11 +148,11 @@ def _sweep(axis: str, measure: str, results: Floats) -> Drawing:
     else:
         axes.set(ylim=(-0.2, 1), ylabel="normalised bias of γ")
     if axis == "snr":
-        axes.set(xlabel="Es/N0 (dB)", title=f"N = {n[0]}")
+        axes.set(xlabel="Es/N0 (dB)", title=f"{_TITLES[measure]}, at N = {n[0]}")
     else:
         axes.set_xscale("log", base=2)
         axes.set_xticks(n, map(str, n))
-        axes.set(xlabel="N", title=f"Es/N0 = {snr_db[0]} dB")
+        axes.set(xlabel="N", title=f"{_TITLES[measure]}, at Es/N0 = {snr_db[0]} dB")
     axes.legend(ncol=2)
     return figure, table
 

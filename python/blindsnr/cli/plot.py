@@ -30,14 +30,14 @@ def new_figure(width: float, height: float) -> Any:
     return need("matplotlib.figure").Figure(figsize=(width, height), layout="constrained")
 
 
-def png(figure: Any) -> bytes:
-    """Return a figure as the bytes of a PNG file."""
-    image = io.BytesIO()
+def image(figure: Any, kind: str = "png") -> bytes:
+    """Return a figure as the bytes of a PNG, PDF or SVG file."""
+    file = io.BytesIO()
     with warnings.catch_warnings():
         # A file's name in the title may have characters that the font lacks.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(image, format="png", dpi=100)
-    return image.getvalue()
+        figure.savefig(file, format=kind, dpi=100)
+    return file.getvalue()
 
 
 class CapturePlot:
@@ -122,7 +122,7 @@ class CapturePlot:
             _histogram(panels["histogram"], at, subject, self._quantity)
         if len(at["sample"]) and "plane" in panels:
             _plane(panels["plane"], at, subject, self._settings)
-        return png(self._figure)
+        return image(self._figure)
 
 
 def snr_limits(snr_db: Floats, low: Floats, high: Floats, bursts: Floats) -> tuple[float, float]:
