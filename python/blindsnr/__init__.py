@@ -21,7 +21,7 @@ from .theory import J, f, h, h_inverse, symbol_ber, symbol_mi
 from .theory.bounds import ncrlb
 from .theory.confidence import weakest_detectable, window_needed
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 
 #: A simulated pass to try things on: two bursts of 9600-baud BPSK near 12 kHz, in 48 kHz audio.
 EXAMPLE_WAV = str(Path(__file__).with_name("pass.wav"))
@@ -75,6 +75,7 @@ _BLOCKS = (
     "fsk_receiver",
     "satellite_decoder",
     "reed_solomon",
+    "recording_source",
     "grc_accepts",  # This is no block, but the blocks' GRC definitions call it.
 )
 install_aliases(__name__)

@@ -1,6 +1,6 @@
-"""Runs a compiled radio example on a throttled file of 8-bit samples, and prints what it shows.
+"""Runs a compiled radio example with a recording in its radio's place, and prints its readings.
 
-    station.py NAME FILE SCREENSHOT SECONDS [THE EXAMPLE'S OPTIONS]
+    station.py NAME FILE SAMP_RATE SCREENSHOT SECONDS [THE EXAMPLE'S OPTIONS]
 
 It goes through the example's own `main`, and ends it as Ctrl-C does. Each row of the output has the
 seconds that have been played, the meter's three labels, and one point of its constellation.
@@ -15,28 +15,12 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from gnuradio import blocks, gr, soapy, uhd
+from gnuradio import blindsnr, soapy, uhd
 from PyQt5 import Qt
 
-SAMP_RATE = 960_000
 
-
-class FileForRadio(gr.hier_block2):
-    def __init__(self, path):
-        size = gr.sizeof_gr_complex
-        gr.hier_block2.__init__(
-            self, "radio", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, size)
-        )
-        self.throttle = blocks.throttle(size, SAMP_RATE)
-        about_zero = blocks.add_const_ff(-127.5), blocks.multiply_const_ff(1 / 128)
-        split, joined = blocks.deinterleave(gr.sizeof_float), blocks.float_to_complex()
-        self.connect(blocks.file_source(1, path), blocks.uchar_to_float(), *about_zero, split)
-        self.connect((split, 1), (joined, 1))
-        self.connect(split, joined, self.throttle, self)
-
-
-def main(name, path, screenshot, seconds, *options):
-    radio, rows = FileForRadio(path), []
+def main(name, path, samp_rate, screenshot, seconds, *options):
+    radio, rows = blindsnr.recording_source(path, float(samp_rate)), []
     soapy.source = uhd.usrp_source = lambda *_: mock.MagicMock(to_basic_block=radio.to_basic_block)
     sys.path.insert(0, str(Path.cwd()))
     sys.argv[1:] = options
@@ -49,7 +33,7 @@ def main(name, path, screenshot, seconds, *options):
             self.watch.start(20)
 
         def look(self):
-            played = radio.throttle.nitems_written(0) / SAMP_RATE
+            played = self.channel.nitems_read(0) / self.samp_rate
             labels = (self.findChild(Qt.QLabel, each) for each in ("reading", "hint", "carrier"))
             texts = [label.text() * (not label.visibleRegion().isEmpty()) for label in labels]
             items = self.meter.widget().findChild(Qt.QGraphicsView).items()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+import yaml
 from companion import grcc
 
 from simulated import dongle
@@ -19,6 +20,8 @@ BURSTS, SECONDS = [(1.5, 4, 15), (6, 8.5, 8)], 10.2
 CARRIER = 103_200
 #: The most seconds by which the reading may lag, counted in samples played and not by a clock.
 LAG = 1.5
+#: The last is the RTL-SDR example with its Recording Source enabled, and its radio disabled.
+SAMP_RATES = {"rtlsdr": 1.024e6, "usrp": 960e3, "recording": 1.024e6}
 
 
 class Row(NamedTuple):
@@ -32,16 +35,23 @@ class Row(NamedTuple):
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("station")
-    grcc(folder, *(ROOT / "examples" / f"receiver_{name}.grc" for name in ("rtlsdr", "usrp")))
+    examples = [ROOT / "examples" / f"receiver_{name}.grc" for name in ("rtlsdr", "usrp")]
+    graph = yaml.safe_load(examples[0].read_text())
+    graph["options"]["parameters"]["id"] = "receiver_recording"
+    states = {block["name"]: block["states"] for block in graph["blocks"]}
+    states["source"]["state"], states["recording"]["state"] = "disabled", "enabled"
+    (switched := folder / "receiver_recording.grc").write_text(yaml.safe_dump(graph))
+    grcc(folder, *examples, switched)
     return folder
 
 
 def watched(compiled, name, samples, seconds, *options):
     """What the window showed, and the log."""
-    samples.tofile(file := compiled / "radio.cu8")
+    samples.tofile(file := compiled / "pass.cu8")
     xvfb = "xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"
     script = "env", f"XDG_CONFIG_HOME={compiled}", sys.executable, ROOT / "tests/grc/station.py"
-    done = run(*xvfb, *script, name, file, "window.png", seconds, *options, cwd=compiled)
+    arguments = f"receiver_{name}", file, SAMP_RATES[name], "window.png", seconds
+    done = run(*xvfb, *script, *arguments, *options, cwd=compiled)
     assert "Traceback" not in done.stdout + done.stderr
     (rows,) = (line for line in done.stdout.splitlines() if line.startswith("[["))
     return [Row(*row) for row in json.loads(rows)], done.stdout
@@ -51,16 +61,16 @@ def watched(compiled, name, samples, seconds, *options):
     ("name", "baud", "modulation"),
     [
         ("rtlsdr", 1200, "bpsk"),
-        ("rtlsdr", 9600, "oqpsk"),
+        ("recording", 9600, "oqpsk"),
         ("usrp", 9600, "bpsk"),
         ("usrp", 4800, "fsk"),
     ],
 )
 def test_the_reading_follows_each_burst(compiled, name, baud, modulation):
-    samples = dongle.capture(BURSTS, SECONDS + 1, 960e3, baud, CARRIER, modulation)
+    samples = dongle.capture(BURSTS, SECONDS + 1, SAMP_RATES[name], baud, CARRIER, modulation)
     llr_file = compiled / f"{name}{baud}.f32"
     options = "--baud", baud, "--modulation", modulation, "--llr-file", llr_file
-    rows, log = watched(compiled, f"receiver_{name}", samples, SECONDS, *options)
+    rows, log = watched(compiled, name, samples, SECONDS, *options)
 
     for start, end, snr_db in BURSTS:
         during = [row for row in rows if start + LAG < row.played < end]
@@ -92,7 +102,7 @@ def test_the_reading_follows_each_burst(compiled, name, baud, modulation):
 
 
 def test_a_wrong_baud_rate_is_not_trusted_and_says_why(compiled):
-    samples = dongle.capture([(0, 4, 6)], 4, 960e3, 8000, CARRIER)
-    rows, _ = watched(compiled, "receiver_usrp", samples, 3)
+    samples = dongle.capture([(0, 4, 6)], 4, SAMP_RATES["usrp"], 8000, CARRIER)
+    rows, _ = watched(compiled, "usrp", samples, 3)
     assert not any(row.reading.endswith("dB") for row in rows)
     assert (rows[-1].reading, "check the baud rate" in rows[-1].hint) == ("not trusted", True)

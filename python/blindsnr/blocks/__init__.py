@@ -9,6 +9,7 @@ from .metrics import symbol_metrics
 from .pdu import llr_pdu
 from .probe import probe_c, probe_f
 from .receivers import bpsk_receiver, fsk_receiver, receiver
+from .recording import recording_source
 from .satellite import satellite_decoder
 from .sync import sync_c, sync_f
 
@@ -28,6 +29,7 @@ __all__ = [
     "probe_c",
     "probe_f",
     "receiver",
+    "recording_source",
     "reed_solomon",
     "satellite_decoder",
     "symbol_metrics",

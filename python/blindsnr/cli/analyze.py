@@ -140,14 +140,11 @@ class _RawCapture:
         self._name, self._label = arguments.file, None
         if self._name == "-" or Path(self._name).is_fifo():
             self._label = "standard input" if self._name == "-" else self._name
-            copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=Path(self._name).name))  # noqa: SIM115
             with blaming(self._label):
-                is_named = self._name != "-"
-                pipe = Path(self._name).open("rb") if is_named else recordings.standard_input()  # noqa: SIM115
-                shutil.copyfileobj(stack.enter_context(pipe), copy)
-            copy.flush()
-            self._name = copy.name
+                self._name = _copied(self._name, stack)
         self._capture = self._open()
+        if arguments.file == "-":
+            self._capture.files.append(recordings.STDIN)
         least = _SLOWEST_SEARCH if self._asked.baud is None else 0
         self._rate = inputs.samp_rate(arguments, self._capture, least)
 
@@ -216,6 +213,18 @@ class _RawCapture:
                 chunks = self._progress.counted(phase, capture.chunks, capture.count)
                 self._searched[search, as_iq] = search.over(chunks, self._asked.baud, as_iq)
         return self._searched[search, as_iq]
+
+
+def _copied(name: str, stack: ExitStack) -> str:
+    """Copy a pipe to a temporary file of the same name, and return the path of that."""
+    folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+    path = Path(folder, Path(name).name)
+    with (  # Windows cannot open the copy again until it is closed.
+        recordings.standard_input() if name == "-" else Path(name).open("rb") as pipe,
+        path.open("wb") as copy,
+    ):
+        shutil.copyfileobj(pipe, copy)
+    return str(path)
 
 
 def _as_complex(real_format: str) -> str:

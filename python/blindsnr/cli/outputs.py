@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -71,8 +72,9 @@ class Outputs:
     It has, if the files are finished and only the report's reader has gone, as `head` does.
     """
 
-    def __init__(self, inputs: Iterable[Path] = ()) -> None:
-        self._inputs = [path for path in inputs if path.is_file()]
+    def __init__(self, inputs: Iterable[Path | int] = ()) -> None:
+        """Each of the `inputs` is a path or a descriptor."""
+        self._inputs = [each for each in map(os.stat, inputs) if stat.S_ISREG(each.st_mode)]
         self._outputs: list[Output] = []
         self._finished = False
 
@@ -80,7 +82,7 @@ class Outputs:
         """Start an output file, unless it would overwrite an input."""
         if str(name) == "-":
             raise UserError("an output must be a file: standard output carries the report")
-        if name.exists() and any(name.samefile(path) for path in self._inputs):
+        if name.exists() and any(os.path.samestat(name.stat(), each) for each in self._inputs):
             raise UserError(f"{name} is the input, and would be overwritten: choose another name")
         if any(os.path.realpath(name) == str(output.target) for output in self._outputs):
             raise UserError(f"{name} is named for two outputs: give each its own file")

@@ -70,7 +70,7 @@ def standard_streams() -> Iterator[None]:
         if sys.stderr is None:  # Or `print` would send warnings to standard output.
             stack.enter_context(redirect_stderr(stack.enter_context(Path(os.devnull).open("w"))))
         for descriptor in range(3):
-            with suppress(OSError):  # It is closed.
+            with suppress(OSError, AttributeError):  # It is closed, or Windows has no such mode.
                 if not os.get_blocking(descriptor):
                     os.set_blocking(descriptor, True)
                     stack.callback(os.set_blocking, descriptor, False)
@@ -91,6 +91,14 @@ def raise_on_stop() -> None:
             signal.signal(number, signal.default_int_handler)
 
 
+def _terminate(thread: int) -> None:
+    """Send SIGTERM to a thread, so that it ends a call which waits. Windows cannot aim one."""
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(thread, signal.SIGTERM)
+    else:
+        signal.raise_signal(signal.SIGTERM)
+
+
 class Interruption:
     """Within it, Ctrl-C ends the input, so that what has been read is still worked through.
 
@@ -100,8 +108,7 @@ class Interruption:
     def __init__(self) -> None:
         self._is_interrupted = self._is_reading = False
         self._handlers: list[Any] = []
-        stop = threading.get_ident(), signal.SIGTERM
-        self._limit = threading.Timer(_GRACE, signal.pthread_kill, stop)
+        self._limit = threading.Timer(_GRACE, _terminate, [threading.get_ident()])
 
     def __enter__(self) -> Interruption:
         self._handlers = [signal.signal(number, self._handle) for number in _STOPS]

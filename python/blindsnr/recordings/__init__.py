@@ -16,10 +16,10 @@ from ..core.errors import Finding, UserError, blaming
 from ..core.samples import as_symbols
 from . import audio, matlab, meta, npy, raw, sdriq, sigmf, text
 from .raw import Datatype
-from .source import Input, Options, Source, peek, standard_input, watched
+from .source import STDIN, Input, Options, Source, peek, standard_input, watched
 from .tuning import Tuning, from_name
 
-__all__ = ["FORMATS", "Capture", "Options", "is_format", "open_capture", "standard_input"]
+__all__ = ["FORMATS", "STDIN", "Capture", "Options", "is_format", "open_capture", "standard_input"]
 
 _READERS: dict[str, Callable[[Input, IO[bytes]], Source]] = {
     "sigmf": sigmf.read,
@@ -65,10 +65,11 @@ class Capture:
     count: int | None  # samples, if known in advance
     chunks: Iterator[Symbols]
     samp_rate: float | None  # if the file gives it
-    files: list[Path]  # all that it rests on
+    files: list[Path | int]  # all that it rests on
     findings: list[Finding]  # complete once the chunks are read
     is_headerless: bool = False
     tuning: Tuning = Tuning()  # noqa: RUF009
+    full_scale: float = 1
 
     @property
     def seconds(self) -> Callable[[Any], Any] | None:
@@ -89,14 +90,14 @@ def open_capture(name: str, options: Options, label: str | None = None) -> Itera
     with ExitStack() as stack:
         origin = Input(None if name == "-" else Path(name), options, stack)
         with blaming(label):
-            if origin.path is None:
-                origin.files.append(Path("/dev/stdin"))
-            file = origin.open(origin.path) if origin.path else origin.unzipped(standard_input())
-            form, contents = _read(origin, file)
+            form, contents = _read(origin, origin.open(origin.path))
         chunks = _checked(contents.chunks, label, origin.findings)
         described = contents.format or form, contents.length, chunks, contents.samp_rate
         tuning = contents.tuning.or_else(from_name(Path(name).name))
-        yield Capture(*described, origin.files, origin.findings, form not in _READERS, tuning)
+        is_headerless = form not in _READERS
+        yield Capture(
+            *described, origin.files, origin.findings, is_headerless, tuning, contents.full_scale
+        )
 
 
 def _read(origin: Input, file: IO[bytes]) -> tuple[str, Source]:

@@ -115,7 +115,8 @@ def read(origin: Input, file: IO[bytes]) -> Source:
             if header := _next_header(file):
                 rate.see(header)
 
-    return Source(None, chunks(first, file), first.samp_rate, first.kind.name, first.tuning)
+    described = first.samp_rate, first.kind.name, first.tuning, first.kind.full_scale
+    return Source(None, chunks(first, file), *described)
 
 
 def _samples_beside(header: Path) -> Path:

@@ -61,6 +61,11 @@ class Datatype(NamedTuple):
         """The bytes in a sample."""
         return self.number.itemsize * self.parts
 
+    @property
+    def full_scale(self) -> float:
+        """Half the range of an integer, or 1 for a float."""
+        return 1.0 if self.number.kind == "f" else 2.0 ** (8 * self.number.itemsize - 1)
+
     def numbers(self, data: bytes) -> NDArray[Any]:
         """Unsigned ones are taken about the middle of their range."""
         numbers = np.frombuffer(data, self.number)
@@ -105,7 +110,8 @@ def read(origin: Input, file: IO[bytes], kind: Datatype) -> Source:
     if origin.options.column:
         raise UserError(f"--column does not apply to {kind.name}, which has no columns")
     size = source.size_of(file)
-    return Source(size and size // kind.width, run_of(origin, file, kind))
+    length = size and size // kind.width
+    return Source(length, run_of(origin, file, kind), full_scale=kind.full_scale)
 
 
 def _cost(data: bytes, number: np.dtype[np.generic]) -> float:

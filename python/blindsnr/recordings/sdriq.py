@@ -35,5 +35,6 @@ def read(origin: Input, file: IO[bytes]) -> Source:
         "length": length,
         "samp_rate": samp_rate,
         "tuning": Tuning(start, frequency or None),
+        "full_scale": 2.0 ** (bits - 1),
     }
     return raw.read(origin, file, kind)._replace(**described)

@@ -119,7 +119,8 @@ def _recording(request: Input, stem: str, open_file: Opener) -> Source:
             request, data, kind, None if total is None else max(total - done, 0), channels
         )
 
-    return Source(None, chunks(), rate, tuning=_tuning(captures[0], starts[0] - origin, rate))
+    tuning = _tuning(captures[0], starts[0] - origin, rate)
+    return Source(None, chunks(), rate, tuning=tuning, full_scale=kind.full_scale)
 
 
 def _tuning(capture: Mapping[str, Any], place: int, samp_rate: float | None) -> Tuning:

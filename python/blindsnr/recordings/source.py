@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import gzip
+import os
 import re
 import shutil
+import stat
 import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from io import BufferedReader, RawIOBase
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -23,6 +26,8 @@ from .tuning import Tuning
 
 #: Samples read at a time.
 CHUNK = 1 << 18
+#: The descriptor of standard input, which on Windows has no path.
+STDIN = 0
 _GZIP = b"\x1f\x8b\x08"
 _IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
@@ -49,6 +54,7 @@ class Source(NamedTuple):
     samp_rate: float | None = None
     format: str | None = None  # if the file knew better than its name
     tuning: Tuning = Tuning()
+    full_scale: float = 1  # The largest magnitude of I or Q, if they are a converter's counts.
 
 
 class _Stream(RawIOBase):
@@ -74,17 +80,19 @@ class Input:
     options: Options
     stack: ExitStack
     findings: list[Finding] = field(default_factory=list)
-    #: Every file that the reading rests on, so that no output replaces one.
-    files: list[Path] = field(default_factory=list)
+    #: The path or the descriptor of each file that is read, so that no output replaces one.
+    files: list[Path | int] = field(default_factory=list)
 
     def warn(self, code: str, message: str) -> None:
         """Add a warning to the report."""
         self.findings.append(Finding(code, message))
 
-    def open(self, path: Path) -> IO[bytes]:
-        """Open another file that the recording rests on."""
-        self.files.append(path)
-        return self.unzipped(self.stack.enter_context(path.open("rb")))
+    def open(self, path: Path | None) -> IO[bytes]:
+        """Open a file that the recording rests on, or for None standard input."""
+        self.files.append(path or STDIN)
+        file = self.stack.enter_context(path.open("rb")) if path else standard_input()
+        # On Windows a pipe claims that it can seek, and then loses what was read.
+        return self.unzipped(_unseekable(file) if _is_a_pipe(file) else file)
 
     def unzipped(self, file: IO[bytes]) -> IO[bytes]:
         """Return the file, decompressed as it is read if it is gzip."""
@@ -127,6 +135,16 @@ class Input:
         shutil.copyfileobj(file, copy)
         copy.seek(0)
         return copy
+
+
+def _is_a_pipe(file: IO[bytes]) -> bool:
+    with suppress(OSError):  # It may have no descriptor.
+        return stat.S_ISFIFO(os.fstat(file.fileno()).st_mode)
+    return False
+
+
+def _unseekable(file: IO[bytes]) -> IO[bytes]:
+    return BufferedReader(_Stream(partial(_read_some, file)))
 
 
 def _read_some(file: IO[bytes], most: int) -> bytes:
