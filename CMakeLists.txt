@@ -25,6 +25,12 @@ else()
     set(data_dir share)
     set(command_dir bin)
 endif()
+if(WIN32 AND is_conda)  # There, GNU Radio's own prefix is the environment's Library.
+    string(REGEX REPLACE "share$" Library/share data_dir ${data_dir})
+endif()
+if(WIN32 AND NOT SKBUILD)
+    set(command_dir Scripts)
+endif()
 
 # The package as it will be installed, made of links, to run without installing.
 set(staged_package ${PROJECT_BINARY_DIR}/python/gnuradio/blindsnr)
@@ -39,7 +45,10 @@ file(GLOB entries CONFIGURE_DEPENDS python/blindsnr/[a-z]* python/blindsnr/__*.p
 file(GLOB recordings CONFIGURE_DEPENDS examples/*.wav)
 foreach(entry IN LISTS entries recordings ITEMS ${PROJECT_SOURCE_DIR}/grc)
     get_filename_component(name ${entry} NAME)
-    file(CREATE_LINK ${entry} ${staged_package}/${name} SYMBOLIC)
+    file(CREATE_LINK ${entry} ${staged_package}/${name} RESULT ignored SYMBOLIC)
+    if(NOT IS_SYMLINK ${staged_package}/${name})  # Windows allows links only to some users.
+        file(COPY ${entry} DESTINATION ${staged_package})
+    endif()
 endforeach()
 
 include(NativeKernels)
@@ -54,9 +63,13 @@ install(FILES ${recordings} DESTINATION ${package_dir})
 
 configure_file(apps/blindsnr.in bin/blindsnr @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/bin/blindsnr DESTINATION ${command_dir})
+if(WIN32)
+    configure_file(apps/blindsnr.cmd.in bin/blindsnr.cmd @ONLY NEWLINE_STYLE WIN32)
+    install(PROGRAMS ${PROJECT_BINARY_DIR}/bin/blindsnr.cmd DESTINATION ${command_dir})
+endif()
 
 if(NOT SKBUILD)
-    install(FILES LICENSE DESTINATION share/doc/gr-blindsnr RENAME copyright)
+    install(FILES LICENSE DESTINATION ${data_dir}/doc/gr-blindsnr RENAME copyright)
 
     configure_file(cmake/uninstall.cmake.in uninstall.cmake @ONLY)
     add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P ${PROJECT_BINARY_DIR}/uninstall.cmake)
@@ -65,5 +78,7 @@ if(NOT SKBUILD)
              WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
     set_tests_properties(python PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
 
-    include(DebianPackage)
+    if(NOT WIN32)
+        include(DebianPackage)
+    endif()
 endif()

@@ -2,7 +2,29 @@
 
 include(CheckLanguage)
 set(missing "")
+set(remedy "")
 file(REMOVE ${staged_package}/native_remedy.txt)
+
+macro(note_missing what apt_package conda_package)
+    if(is_conda)
+        list(APPEND missing "${what} (${conda_package})")
+    else()
+        list(APPEND missing "${what} (${apt_package})")
+    endif()
+endmacro()
+
+# Sets `compiles`. A failure in the build itself would stop the whole install.
+function(try_kernels)
+    include(${PROJECT_SOURCE_DIR}/lib/sources.cmake)
+    message(STATUS "gr-blindsnr: trying the SIMD kernels on ${CMAKE_CXX_COMPILER}")
+    set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
+    set(includes ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/lib)
+    try_compile(compiles ${PROJECT_BINARY_DIR}/trial SOURCES ${kernel_sources} ${binding_sources}
+                CXX_STANDARD 17 COMPILE_DEFINITIONS ${kernel_options}
+                CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${includes};${pybind11_INCLUDE_DIRS};${Python_INCLUDE_DIRS}"
+                LINK_LIBRARIES hwy::hwy)
+endfunction()
+
 if(BLINDSNR_NATIVE)
     if(NOT CMAKE_CXX_COMPILER)
         unset(CMAKE_CXX_COMPILER CACHE)  # look again: one may have been installed since
@@ -15,44 +37,52 @@ if(BLINDSNR_NATIVE)
         if(Python_Development.Module_FOUND)
             find_package(pybind11 2.9 QUIET CONFIG)
             if(NOT pybind11_FOUND)
-                list(APPEND missing "pybind11 (pybind11-dev)")
+                note_missing(pybind11 pybind11-dev pybind11)
             endif()
         else()
-            list(APPEND missing "the Python headers (python3-dev)")
+            note_missing("the Python headers" python3-dev python)
         endif()
         if(NOT hwy_FOUND)
             # Releases before 1.0 may come with no CMake file, so look for a header too.
             find_path(hwy_header hwy/highway.h)
             if(hwy_CONSIDERED_VERSIONS OR (hwy_header AND NOT CMAKE_DISABLE_FIND_PACKAGE_hwy))
-                set(hwy_too_old TRUE)
                 list(APPEND missing "Highway 1.0 or later (this system's is older)")
+                string(CONCAT remedy "this system's Highway is older than 1.0: stay on NumPy, or "
+                       "build a newer one and install again with CMAKE_PREFIX_PATH set to it")
             else()
-                list(APPEND missing "Highway 1.0 or later (libhwy-dev)")
+                note_missing("Highway 1.0 or later" libhwy-dev libhwy)
             endif()
             unset(hwy_header CACHE)
         endif()
     else()
-        list(APPEND missing "a C++ compiler (g++)")
+        note_missing("a C++ compiler" g++ cxx-compiler)
+    endif()
+endif()
+
+# GCC is tested, so it is spared the time of a trial.
+if(BLINDSNR_NATIVE STREQUAL AUTO AND NOT missing AND NOT CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    if(NOT compiles)
+        try_kernels()
+    endif()
+    if(NOT compiles)
+        set(missing "another compiler, since ${CMAKE_CXX_COMPILER} fails on them")
+        string(CONCAT remedy "${CMAKE_CXX_COMPILER} cannot compile them: stay on NumPy, or build "
+               "with -DBLINDSNR_NATIVE=ON to see why")
     endif()
 endif()
 
 if(missing)
     list(JOIN missing ", " missing)
-    if(BLINDSNR_NATIVE STREQUAL AUTO)
-        message(WARNING "gr-blindsnr will run on NumPy: the same results, more slowly. "
-                        "Its SIMD kernels need ${missing}.")
-        # For `blindsnr doctor`.
-        if(hwy_too_old)
-            string(CONCAT remedy "this system's Highway is older than 1.0: stay on NumPy, or build "
-                   "a newer one from source and install again with CMAKE_PREFIX_PATH set to it")
-        else()
-            set(remedy "install ${missing}, then install gr-blindsnr again")
-        endif()
-        file(WRITE ${staged_package}/native_remedy.txt "${remedy}\n")
-        install(FILES ${staged_package}/native_remedy.txt DESTINATION ${package_dir})
-    else()
+    if(NOT BLINDSNR_NATIVE STREQUAL AUTO)
         message(FATAL_ERROR "The SIMD kernels need ${missing}.")
     endif()
+    message(WARNING "gr-blindsnr will run on NumPy: the same results, more slowly. "
+                    "Its SIMD kernels need ${missing}.")
+    if(NOT remedy)
+        set(remedy "install ${missing}, then install gr-blindsnr again")
+    endif()
+    file(WRITE ${staged_package}/native_remedy.txt "${remedy}\n")  # `blindsnr doctor` reads this.
+    install(FILES ${staged_package}/native_remedy.txt DESTINATION ${package_dir})
 elseif(BLINDSNR_NATIVE)
     message(STATUS "gr-blindsnr: building the SIMD kernels with Highway ${hwy_VERSION}")
     add_subdirectory(lib)

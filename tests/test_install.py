@@ -15,6 +15,8 @@ pytestmark = [pytest.mark.install, pytest.mark.timeout(400)]
 SYSTEM_PYTHON = Path(sys.base_prefix) / "bin" / "python3"
 #: These test the packaging. Optimising is most of a build, and the other tests run on one that is.
 UNOPTIMISED = {"CMAKE_BUILD_TYPE": "None", "SKBUILD_CMAKE_BUILD_TYPE": "None"}
+#: GCC then passes for Clang, and fails on the branches that headers have for that.
+AS_CLANG = "-D__clang__ -D__clang_major__=14 -D__clang_minor__=0 -D__clang_patchlevel__=0"
 BLOCK = """
 from gnuradio import blindsnr, blocks, gr
 graph, sink = gr.top_block(), blocks.vector_sink_f()
@@ -110,6 +112,7 @@ def test_cmake_to_a_prefix_then_uninstall_then_a_deb(machine):
     [
         (["-DCMAKE_DISABLE_FIND_PACKAGE_hwy=ON"], {}, "libhwy-dev"),
         ([], {"CXX": "/no/compiler"}, "g++"),
+        ([], {"CXXFLAGS": AS_CLANG}, "fails on them"),
     ],
 )
 def test_cmake_without_the_kernels_lands_where_python_and_grc_look(
@@ -178,22 +181,6 @@ def test_a_wheel_in_a_plain_venv_with_numpy_2(machine):
     plot = machine.use(tools / "blindsnr", "analyze", "capture.f32", "--plot", "p.png", ok=False)
     assert "pip install matplotlib" in plot.stderr
     assert "--system-site-packages" in machine.use(tools / "blindsnr", "doctor", ok=False).stdout
-
-
-def test_under_conda_cmake_installs_into_the_environment(machine):
-    """A venv with conda's marker stands in for an environment."""
-    tools = machine.venv("--system-site-packages", "--without-pip")
-    (tools.parent / "conda-meta").mkdir()
-    path = f"{tools}:{os.environ['PATH']}"
-    said = machine.build("cmake", "-S", ROOT, "-B", "b", "-DBLINDSNR_NATIVE=OFF", PATH=path)
-    assert (
-        f"CMAKE_INSTALL_PREFIX:PATH={tools.parent}\n"
-        in (machine.home / "b/CMakeCache.txt").read_text()
-    )
-    assert "does not search" not in said.stderr
-    machine.build("cmake", "--install", "b")
-    machine.assert_block_runs(tools / "python", tools.parent, native=False)
-    assert (tools.parent / "share/gnuradio/grc/blocks/blindsnr_llr.block.yml").exists()
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,8 @@ struct Phasor {
     }
     HWY_INLINE Phasor raised(int order) const {
         Phasor power = *this;
-        for (int bit = 30 - __builtin_clz(static_cast<unsigned>(order)); bit >= 0; --bit) {
+        const auto zeros = hwy::Num0BitsAboveMS1Bit_Nonzero32(static_cast<std::uint32_t>(order));
+        for (int bit = 30 - static_cast<int>(zeros); bit >= 0; --bit) {
             power = power * power;
             if (order >> bit & 1) power = power * *this;
         }

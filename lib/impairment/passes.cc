@@ -24,7 +24,11 @@
 #include <hwy/contrib/math/math-inl.h>
 
 // For a lambda in a pass, which must not cost a call.
+#if HWY_COMPILER_MSVC
+#define BLINDSNR_INLINED HWY_ATTR
+#else
 #define BLINDSNR_INLINED HWY_ATTR __attribute__((always_inline))
+#endif
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::blindsnr::HWY_NAMESPACE::impaired {

@@ -7,18 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-#: What each optional library is for, and how to get it.
-LIBRARIES = {
-    "matplotlib": ("plots", "`apt install python3-matplotlib`, or `pip install matplotlib`"),
-    "soundfile": ("audio files", "`apt install python3-soundfile`, or `pip install soundfile`"),
-    "h5py": ("MATLAB v7.3 files", "`apt install python3-h5py`, or `pip install h5py`"),
-    "pyqtgraph": ("meters", "`apt install python3-pyqtgraph`, or `pip install pyqtgraph`"),
-    "satellites": (
-        "decoded frames",
-        "`apt install gr-satellites`, or `conda install -c conda-forge gnuradio-satellites`",
-    ),
-    "tqdm": ("progress bars", "`apt install python3-tqdm`, or `pip install tqdm`"),
-}
+from .packages import LIBRARIES
 
 
 class UserError(Exception):
@@ -42,9 +31,9 @@ def need(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except Exception as error:  # One that does not suit this NumPy may raise anything.
-        library = module.partition(".")[0]
-        purpose, remedy = LIBRARIES[library]
-        raise UserError(f"{purpose} need {library} ({error}): {remedy}") from error
+        name = module.partition(".")[0]
+        package = LIBRARIES[name]
+        raise UserError(f"{package.purpose} need {name} ({error}): {package.remedy}") from error
 
 
 @contextmanager

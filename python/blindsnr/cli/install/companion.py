@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import UserError
+from ...core.packages import GNU_RADIO
 
 PACKAGE = Path(__file__).absolute().parents[2]
 
@@ -30,6 +31,7 @@ class Companion:
     user_blocks: Path
     user_site: Path
     package: Path | None  # the blindsnr that it imports
+    gtk_fault: str  # why it cannot load GTK, if it cannot
 
     def definition(self, name: str) -> Path | None:
         """The file that GRC loads under this name: the last on its path."""
@@ -57,7 +59,7 @@ def _pythons() -> list[str]:
 
 def run_script(python: str, name: str, **options: Any) -> subprocess.CompletedProcess[str]:
     """Run a script of this folder, with nothing added to that Python's path."""
-    code = Path(__file__).with_name(name).read_text()
+    code = Path(__file__).with_name(name).read_text(encoding="utf-8")
     return subprocess.run([python, "-c", code], capture_output=True, text=True, cwd="/", **options)
 
 
@@ -66,10 +68,11 @@ def find_companion() -> Companion | None:
     for python in dict.fromkeys(filter(shutil.which, _pythons())):
         asked = run_script(python, "questions.py")
         if asked.returncode == 0:
-            version, paths, blocks, site, package_path = json.loads(asked.stdout.splitlines()[-1])
+            answers = json.loads(asked.stdout.splitlines()[-1])
+            version, paths, blocks, site, package_path, gtk_fault = answers
             package = Path(package_path).parent if package_path else None
             return Companion(
-                python, version, [*map(Path, paths)], Path(blocks), Path(site), package
+                python, version, [*map(Path, paths)], Path(blocks), Path(site), package, gtk_fault
             )
     return None
 
@@ -83,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Register the blocks with GNU Radio Companion, after a venv or --user install."""
     companion = find_companion()
     if companion is None:
-        raise UserError("GNU Radio Companion is not installed: `sudo apt install gnuradio`")
+        raise UserError(f"GNU Radio Companion is not installed: {GNU_RADIO.remedy}")
     # A link to this package alone: the venv's NumPy must stay out of GNU Radio's way.
     link = companion.user_site / "gnuradio" / "blindsnr"
     if arguments.remove:

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import __version__, kernels
-from ...core.errors import LIBRARIES, UserError, need
+from ...core.errors import UserError, need
+from ...core.packages import BUILD_TOOLS, GNU_RADIO, GTK, LIBRARIES
 from .companion import PACKAGE, Companion, definitions, find_companion, run_script
 
 TRIAL_SECONDS = 60
-_REBUILD = "`sudo apt install g++ libhwy-dev pybind11-dev python3-dev`, then install again"
 
 
 class Check(NamedTuple):
@@ -54,8 +54,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _back_end() -> Check:
     if kernels.native_fault:
-        left_by_build = PACKAGE / "native_remedy.txt"
-        remedy = left_by_build.read_text().strip() if left_by_build.exists() else _REBUILD
+        remedy = f"{BUILD_TOOLS.remedy}, then install gr-blindsnr again"
+        if (left_by_build := PACKAGE / "native_remedy.txt").exists():
+            remedy = left_by_build.read_text().strip()
         return Check("note", f"back end: numpy, since {kernels.native_fault}", remedy)
     if kernels.backend() == "numpy":
         return Check("note", "back end: numpy, as BLINDSNR_BACKEND asks", "unset it for full speed")
@@ -67,7 +68,7 @@ def _gnuradio(companion: Companion | None) -> Check:
         version = importlib.import_module("gnuradio.gr").version()
     except ImportError as error:
         if companion is None:
-            remedy = "`sudo apt install gnuradio`"
+            remedy = GNU_RADIO.remedy
         elif isinstance(error, ModuleNotFoundError):
             remedy = f"make the venv with `{companion.python} -m venv --system-site-packages`"
         else:
@@ -96,6 +97,10 @@ def _flowgraph() -> Check:
 
 
 def _companion(companion: Companion) -> Iterator[Check]:
+    if companion.gtk_fault:
+        finding = f"GRC cannot open its window, since GTK does not load ({companion.gtk_fault})"
+        yield Check("fault", finding, GTK.remedy)
+
     register = "`blindsnr install-grc`"
     loaded = {ours: companion.definition(ours.name) for ours in definitions()}
     installed = {ours: theirs for ours, theirs in loaded.items() if theirs}
@@ -121,8 +126,8 @@ def _companion(companion: Companion) -> Iterator[Check]:
 
 
 def _libraries() -> Iterator[Check]:
-    for library, (purpose, remedy) in LIBRARIES.items():
+    for library, package in LIBRARIES.items():
         try:
             need(library)
         except UserError:
-            yield Check("note", f"no {library}, so no {purpose}", remedy)
+            yield Check("note", f"no {library}, so no {package.purpose}", package.remedy)

@@ -1,4 +1,4 @@
-"""A script for GRC's own Python: where it looks for blocks and packages, as one line of JSON.
+"""A script for GRC's own Python: where it looks, and whether it can start, as one line of JSON.
 
 GRC's `Config` class changes between releases, so this works from the public preferences.
 """
@@ -45,6 +45,19 @@ def package() -> str:
     return blindsnr.__file__ or ""
 
 
+def gtk_fault() -> str:
+    """Return why GRC's libraries do not load, or "". This needs no display."""
+    try:
+        import gi
+
+        gi.require_version("Gtk", "3.0")
+        gi.require_version("PangoCairo", "1.0")
+        gi.require_foreign("cairo", "Context")
+    except Exception as error:
+        return str(error)
+    return ""
+
+
 if __name__ == "__main__":
     where = (block_paths(), str(user_blocks()), site.getusersitepackages(), package())
-    print(json.dumps([gr.version(), *where]))
+    print(json.dumps([gr.version(), *where, gtk_fault()]))
