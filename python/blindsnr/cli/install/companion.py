@@ -50,6 +50,8 @@ def definitions() -> list[Path]:
 
 def _pythons() -> list[str]:
     """The one named on GRC's first line, and then the likely ones."""
+    if sys.platform == "win32":  # GRC is a program there, and belongs to its conda environment.
+        return [sys.executable]
     named = []
     if launcher := shutil.which("grcc") or shutil.which("gnuradio-companion"):
         with Path(launcher).open(errors="replace") as script:
