@@ -53,7 +53,8 @@ endforeach()
 
 include(NativeKernels)
 
-install(DIRECTORY python/blindsnr/ DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY python/blindsnr/ DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE
+        PATTERN README.md EXCLUDE)
 # One copy of the block definitions for GRC, and one for `blindsnr install-grc` to register.
 install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks)
 install(DIRECTORY grc/ DESTINATION ${package_dir}/grc)

@@ -18,9 +18,13 @@ from support import ROOT, command, printed, recording, run
 pytestmark = pytest.mark.backend_free
 FUNCTIONS = {name for name in blindsnr.__all__ if inspect.isfunction(getattr(blindsnr, name))}
 BLOCKS = set(blocks.__all__) - {"grc_accepts"}
+MANUAL = sorted((ROOT / "docs").rglob("*.md"))
+GUIDES = sorted(
+    page for name in ("python", "lib", "tests", "bench") for page in (ROOT / name).rglob("README.md")
+)
 every_page = pytest.mark.parametrize(
     "page",
-    [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))],
+    [ROOT / "README.md", *MANUAL, *GUIDES],
     ids=lambda path: str(path.relative_to(ROOT)),
 )
 NUMBER = r"\d+(?:\.\d+)?(?:e-\d+)?"

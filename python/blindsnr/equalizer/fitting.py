@@ -1,6 +1,6 @@
 """The filter for one stretch.
 
-docs/theory.md has the method. The filter that was last used is tried first. Failing that, the
+README.md has the method. The filter that was last used is tried first. Failing that, the
 kurtosis opens the eye, and then Fisher scoring on the posterior means finishes the fit.
 """
 

@@ -1,1 +1,1 @@
-"""All that works round GNU Radio's scheduler. docs/contributing.md lists what it rests on."""
+"""All that works round GNU Radio's scheduler. ../README.md lists what it rests on."""

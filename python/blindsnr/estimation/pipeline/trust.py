@@ -1,4 +1,4 @@
-"""Whether a fitted impairment model can be trusted. docs/theory.md derives the tests.
+"""Whether a fitted impairment model can be trusted. ../README.md derives the tests.
 
 A difference from the model counts only if it is both significant, and large enough to matter.
 """

@@ -1,4 +1,4 @@
-"""The information matrix that Fisher scoring steps by. docs/theory.md derives it.
+"""The information matrix that Fisher scoring steps by. estimation/README.md derives it.
 
 The sum of the scores' products (the BHHH matrix) is the Fisher information only at the true
 parameters of a true model. Far from the peak it is much too large, and the steps would crawl. So it
