@@ -13,16 +13,17 @@ macro(note_missing what apt_package conda_package)
     endif()
 endmacro()
 
-# Sets `compiles`. A failure in the build itself would stop the whole install.
+# Sets BLINDSNR_COMPILES. A failure in the build itself would stop the whole install.
 function(try_kernels)
     include(${PROJECT_SOURCE_DIR}/lib/sources.cmake)
     message(STATUS "gr-blindsnr: trying the SIMD kernels on ${CMAKE_CXX_COMPILER}")
     set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
-    set(includes ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/lib)
-    try_compile(compiles ${PROJECT_BINARY_DIR}/trial SOURCES ${kernel_sources} ${binding_sources}
+    set(includes ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/lib ${pybind11_INCLUDE_DIRS}
+                 ${Python_INCLUDE_DIRS})
+    try_compile(BLINDSNR_COMPILES ${PROJECT_BINARY_DIR}/trial
+                SOURCES ${kernel_sources} ${binding_sources}
                 CXX_STANDARD 17 COMPILE_DEFINITIONS ${kernel_options}
-                CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${includes};${pybind11_INCLUDE_DIRS};${Python_INCLUDE_DIRS}"
-                LINK_LIBRARIES hwy::hwy)
+                CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${includes}" LINK_LIBRARIES hwy::hwy)
 endfunction()
 
 if(BLINDSNR_NATIVE)
@@ -61,10 +62,10 @@ endif()
 
 # GCC is tested, so it is spared the time of a trial.
 if(BLINDSNR_NATIVE STREQUAL AUTO AND NOT missing AND NOT CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-    if(NOT compiles)
+    if(NOT BLINDSNR_COMPILES)
         try_kernels()
     endif()
-    if(NOT compiles)
+    if(NOT BLINDSNR_COMPILES)
         set(missing "another compiler, since ${CMAKE_CXX_COMPILER} fails on them")
         string(CONCAT remedy "${CMAKE_CXX_COMPILER} cannot compile them: stay on NumPy, or build "
                "with -DBLINDSNR_NATIVE=ON to see why")

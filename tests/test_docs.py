@@ -20,7 +20,9 @@ FUNCTIONS = {name for name in blindsnr.__all__ if inspect.isfunction(getattr(bli
 BLOCKS = set(blocks.__all__) - {"grc_accepts"}
 MANUAL = sorted((ROOT / "docs").rglob("*.md"))
 GUIDES = sorted(
-    page for name in ("python", "lib", "tests", "bench") for page in (ROOT / name).rglob("README.md")
+    page
+    for name in ("python", "lib", "tests", "bench")
+    for page in (ROOT / name).rglob("README.md")
 )
 every_page = pytest.mark.parametrize(
     "page",

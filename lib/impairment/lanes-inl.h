@@ -27,7 +27,9 @@ HWY_INLINE V one_if(Mask mask) {
     return hn::IfThenElseZero(mask, all(1));
 }
 HWY_INLINE float greatest(V v) {
-    return hn::GetLane(hn::MaxOfLanes(tag, v));
+    // Highway's emulated vectors give the lowest finite float for lanes that are all −∞.
+    const float most = hn::GetLane(hn::MaxOfLanes(tag, v));
+    return most == hwy::LowestValue<float>() ? -HUGE_VALF : most;
 }
 
 struct Phasor {

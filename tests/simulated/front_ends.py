@@ -25,10 +25,10 @@ def printed_by(command: str, samples: NDArray[Any], **options: Any) -> str:
     """Run a command with --json, in this process. An option that is None is left out."""
     options["format"] = "cf32" if samples.dtype.kind == "c" else "f32"
     flags = [f"--{k.replace('_', '-')}={v}" for k, v in options.items() if v is not None]
-    with tempfile.NamedTemporaryFile() as file, redirect_stdout(io.StringIO()) as output:
-        samples.tofile(file.name)
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()) as output:
+        samples.tofile(path := f"{folder}/samples")
         with redirect_stderr(io.StringIO()), mock.patch("signal.signal"):
-            assert main([command, file.name, "--json", *flags]) == 0
+            assert main([command, path, "--json", *flags]) == 0
     return output.getvalue()
 
 

@@ -113,7 +113,7 @@ def are_rare(agreement: Floats, probability: float) -> Mask:
     # Equal weights, as in a strong signal, make ties. The smooth tail is then up to three times too
     # small, and the binomial one is exact. A strong signal makes no false runs either, so lone
     # words get all of the false-alarm rate.
-    trials = np.count_nonzero(weights, axis=1)
+    trials = np.count_nonzero(weights, axis=1).astype(np.intc)  # On Windows, bdtr takes no int64.
     mean_weight = weights.sum(axis=1) / trials
     binomial_tail = special.bdtr(np.rint(against / mean_weight), trials, 0.5)
     are_equal = mean_weight > _NEARLY_EQUAL * weights.max(axis=1)

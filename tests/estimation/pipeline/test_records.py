@@ -33,7 +33,9 @@ def test_windows_of_unequal_length_give_together_what_each_gives_alone(modulatio
         alone = estimate(symbols, modulation=modulation)
         assert together[row].impairments == alone.impairments
         for name in FIELDS:
-            assert getattr(together[row], name) == pytest.approx(getattr(alone, name), 1e-5), name
+            own = getattr(alone, name)
+            expected = None if own is None else pytest.approx(own, 1e-5)
+            assert getattr(together[row], name) == expected, name
 
 
 @every_model
