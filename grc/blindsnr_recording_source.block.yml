@@ -35,6 +35,7 @@ templates:
 documentation: |-
     Plays a recording of I and Q once, in real time, in a radio's place. It reads cu8, cs8, cs16, cf32, WAV, SigMF and the other formats of the command blindsnr analyze, and scales a converter's counts to within ±1. It needs no Throttle.
 
+    File: the recording, which may be gzipped.
     Sample Rate: in Hz. If the file gives another, that is an error.
     Format: such as cu8. Leave it empty if the file's name says.
 
