@@ -57,6 +57,8 @@ TYPED = {
     "frequency": ["436e6"],
     "rolloff": ["0.2", "1", "0", "1.5"],
     "carrier": ["0", "600", "500", "-700", "12000", "30000"],
+    "file": ["", "pass.cu8"],
+    "format": ["", "cs8"],
 }
 
 
@@ -102,6 +104,7 @@ def verdicts(graph, block, fields):
 
 def main(count, *block_ids):
     logging.disable()
+    np.random.default_rng(0).integers(256, size=8192, dtype=np.uint8).tofile(TYPED["file"][-1])
     graph, rng, outcomes = flowgraph(), np.random.default_rng(0), {}
     for block_id in block_ids:
         block = graph.new_block(block_id)

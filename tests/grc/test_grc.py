@@ -285,7 +285,8 @@ def test_a_bad_field_fails_validation_with_a_sentence(tmp_path, parameters, sent
 def test_grc_and_python_accept_the_same_settings(tmp_path):
     blocks = [path.name.partition(".")[0] for path in DEFINITIONS if "metrics" not in path.name]
     script = ROOT / "tests" / "grc" / "grc_parity.py"
-    said = run(sys.executable, script, 150, *blocks, env=grc_environment(tmp_path)).stdout
+    options = {"env": grc_environment(tmp_path), "cwd": tmp_path}
+    said = run(sys.executable, script, 150, *blocks, **options).stdout
     for block, outcomes in json.loads(said.splitlines()[-1]).items():
         differing = [each for each in outcomes if bool(each["grc"]) != bool(each["python"])]
         if block == "blindsnr_satellite_decoder":  # Only gr-satellites knows what rates it needs.
