@@ -80,9 +80,3 @@ def test_ctrl_c_while_it_loads_gives_no_traceback(tmp_path):
     launcher = sys.executable, ROOT / "apps" / "blindsnr.in", "doctor"
     done = subprocess.run(launcher, capture_output=True, env=os.environ | {"PYTHONPATH": path})
     assert (done.returncode, done.stderr) == (-signal.SIGINT, b"")
-
-
-def test_a_rate_that_was_typed_in_mhz_is_refused(tmp_path):
-    bpsk(1000).tofile(path := tmp_path / "x.f32")
-    done = command("analyze", path, "--samp-rate", 0.25, "--baud", "auto", ok=False)
-    assert (done.returncode, "pass --samp-rate 0.25e6" in done.stderr) == (1, True)

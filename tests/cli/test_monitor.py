@@ -93,6 +93,18 @@ def test_nor_do_bytes_of_the_other_sign_or_a_raw_capture_with_no_baud(monitor):
         assert [line["trusted"] for line in monitor(samples, *options)] == [False] * 2
 
 
+@pytest.mark.parametrize(("baud", "is_raw"), [(31.25, True), (2, True), (5, False), (1.46, False)])
+def test_a_slow_link_is_read(monitor, baud, is_raw):
+    if is_raw:
+        samples = Link(baud=baud, sps=3, length=2000).send(np.random.default_rng(0)).samples
+        lines = monitor(samples, "--format", "cf32", "--samp-rate", 3 * baud, "--baud", baud)
+    else:
+        lines = monitor(bpsk(2000, 10), "--format", "f32", "--samp-rate", baud)
+    trusted_db = [line["snr_db"] for line in lines if line["trusted"]]
+    assert len(trusted_db) > 0.9 * 2000 / baud
+    assert np.mean(trusted_db) == pytest.approx(10, abs=4 * standard_error_db(10, 2000))
+
+
 def test_real_passes(monitor):
     weak = monitor(recording("by701.wav"), "--baud", 9600)
     assert [line["trusted"] for line in weak] == [False] * 2 + [True] * 11

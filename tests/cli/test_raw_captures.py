@@ -47,6 +47,13 @@ def test_each_recording_is_a_whole_burst_given_only_its_baud(name, baud, snr_db,
     assert burst["end_s"] == pytest.approx(burst["end"] / report["baud"], rel=0.004)
 
 
+@pytest.mark.parametrize("samp_rate", [0.9, 0.25])
+def test_the_search_takes_a_sample_rate_in_any_unit(analyze, samp_rate):
+    report = analyze(capture(12), "--samp-rate", samp_rate, "--baud", "auto")
+    assert report["baud"] == pytest.approx(samp_rate * 2400 / 48_000, rel=0.004)
+    assert report["snr_db"] == pytest.approx(12, abs=4 * 10 / np.log(10) * np.sqrt(2.2 / 6000))
+
+
 def test_a_pass_whose_doppler_is_uncorrected_beside_a_tone_and_on_standard_input():
     """4 kHz of drift at 1200 baud."""
     sent = np.sign(bpsk(24_000)) * (np.arange(24_000) % 8000 < 5000)

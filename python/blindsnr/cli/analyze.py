@@ -31,8 +31,6 @@ from .terminal import Progress
 
 #: With one of these from the file or the receiver, the samples say nothing of a channel.
 _NOT_SYMBOLS = (*MISREADINGS, "no_carrier", "modulation", "manchester")
-#: In Hz. A rate of 1 gives the baud rate in cycles a sample, but one under that was meant in MHz.
-_SLOWEST_SEARCH = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -145,8 +143,7 @@ class _RawCapture:
         self._capture = self._open()
         if arguments.file == "-":
             self._capture.files.append(recordings.STDIN)
-        least = _SLOWEST_SEARCH if self._asked.baud is None else 0
-        self._rate = inputs.samp_rate(arguments, self._capture, least)
+        self._rate = inputs.samp_rate(arguments, self._capture)
 
     def _open(self) -> Capture:
         opened = recordings.open_capture(self._name, self._options, self._label)

@@ -36,9 +36,8 @@ _HEADER = f"{'time':>8}{'Es/N0':>13}{'carrier':>13}  trust"
 #: What is left at the end gets a reading of its own only if it lasts this many seconds, so that a
 #: rounding error in a capture's length adds no line.
 _SHORTEST_TAIL = 0.01
-#: The least rates in Hz. Below them a second holds too little to read, and a rate that was typed in
-#: MHz would print a line for every few samples.
-_SLOWEST_SYMBOLS, _SLOWEST_SAMPLES = 10, 100
+#: The least sample rate for `--baud auto`, in Hz. Below it a second holds too little to search.
+_SLOWEST_SEARCH = 100
 #: A baud rate that was found is checked again after this many seconds, or once the reading has
 #: moved by this many dB.
 _RECHECK_SECONDS, _RECHECK_DB = 10, 3
@@ -63,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise UserError(
                 "pass --baud and --samp-rate for a raw capture, or --samp-rate alone for symbols"
             )
-        least = _SLOWEST_SYMBOLS if arguments.baud is None else _SLOWEST_SAMPLES
+        least = _SLOWEST_SEARCH if arguments.baud == "auto" else 0
         samp_rate, tally = inputs.samp_rate(arguments, capture, least), _Tally()
         misreadings: tuple[str, ...] = ()
         readings = _of_symbols if arguments.baud is None else _of_samples

@@ -57,7 +57,7 @@ class Summary:
         if not (receiver := self.receiver):
             return {}
         return {
-            "baud": round(receiver.baud, 3),
+            "baud": float(f"{receiver.baud:.9g}"),
             "samp_rate": receiver.plan.samp_rate,
             "carrier": receiver.carrier,
             "removed": [spur._asdict() for spur in receiver.spurs.listed()],
