@@ -8,6 +8,7 @@ channels:
 dependencies:
   - gnuradio=3.10
   - scipy
+  - threadpoolctl
   # These are for the command and the meter. For `decode`, add gnuradio-satellites.
   - pysoundfile
   - matplotlib-base

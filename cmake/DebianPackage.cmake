@@ -13,7 +13,7 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS
-    "python3-matplotlib, python3-soundfile, python3-tqdm")
+    "python3-matplotlib, python3-soundfile, python3-threadpoolctl, python3-tqdm")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS python3-h5py)
 
 # The kernels are built for one minor version of Python.

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
+from ..core.blas import OneBlasThread
 from ..core.errors import UserError, printable
 from . import analyze, decode, figures, monitor, terminal
 from .install import companion, doctor
@@ -48,8 +49,12 @@ def _joined(words: Sequence[str]) -> list[str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    with terminal.standard_streams():
-        return _run(sys.argv[1:] if argv is None else argv)
+    (one_blas_thread := OneBlasThread()).hold()
+    try:
+        with terminal.standard_streams():
+            return _run(sys.argv[1:] if argv is None else argv)
+    finally:
+        one_blas_thread.release()
 
 
 def _run(words: Sequence[str]) -> int:

@@ -42,5 +42,8 @@ LIBRARIES = {
     "h5py": Package("MATLAB v7.3 files", "python3-h5py", "h5py", "h5py"),
     "pyqtgraph": Package("meters", "python3-pyqtgraph", "pyqtgraph", "pyqtgraph"),
     "satellites": Package("decoded frames", "gr-satellites", "gnuradio-satellites"),
+    "threadpoolctl": Package(
+        "limits on BLAS's idle threads", "python3-threadpoolctl", "threadpoolctl", "threadpoolctl"
+    ),
     "tqdm": Package("progress bars", "python3-tqdm", "tqdm", "tqdm"),
 }

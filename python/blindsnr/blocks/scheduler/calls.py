@@ -14,6 +14,8 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from ...core.blas import OneBlasThread
+
 
 def _from_cpython(name: str, *signature: Any) -> Any:
     """A function of CPython's stable C API, or None."""
@@ -50,6 +52,7 @@ class QuickBlock(gr.basic_block):
         self.in_type: np.dtype[Any] = np.dtype(in_type)
         self.out_type: np.dtype[Any] = np.dtype(out_type)
         self._entered: dict[int, int] = {}
+        self._one_blas_thread = OneBlasThread()
         gr.basic_block.__init__(self, name, [self.in_type], [self.out_type])
         if _address_in and _knows_the_handler():
             self.handle_general_work = self._handle_quickly
@@ -59,12 +62,14 @@ class QuickBlock(gr.basic_block):
 
         Otherwise each call builds one and tears it down, with an mmap and an munmap.
         """
+        self._one_blas_thread.hold()
         if _enter_python and _leave_python:
             self._entered[threading.get_ident()] = _enter_python()
         return True
 
     def stop(self) -> bool:
         """Release this thread's Python state."""
+        self._one_blas_thread.release()
         if (state := self._entered.pop(threading.get_ident(), None)) is not None:
             _leave_python(state)
         return True
