@@ -1,10 +1,9 @@
 """BLAS has one thread while a block or the command runs, and its own setting afterwards."""
 
-import time
 from unittest import mock
 
 import pytest
-from flowgraph import FlowgraphCase
+from flowgraph import FlowgraphCase, source, wait_until
 from gnuradio import blindsnr, blocks
 from gnuradio.blindsnr.cli import doctor, main
 from gnuradio.blindsnr.core import blas
@@ -31,11 +30,10 @@ class BlasThreads(FlowgraphCase):
         self.addCleanup(threadpool_limits(2, "blas").restore_original_limits)
 
     def start_a_stream(self):
-        source, sink = blocks.vector_source_f(bpsk(4096), True), blocks.probe_signal_f()
-        self.graph.connect(source, blindsnr.llr_ff(), sink)
+        sink = blocks.probe_signal_f()
+        self.graph.connect(source(bpsk(4096), repeat=True), blindsnr.llr_ff(), sink)
         self.graph.start()
-        while not sink.level():
-            time.sleep(0.01)
+        wait_until(sink.level)
 
     def stop(self):
         self.graph.stop()
@@ -52,10 +50,11 @@ class BlasThreads(FlowgraphCase):
 
     def test_the_command_holds_it(self):
         def run(arguments):
-            return threads()
+            assert threads() == 1
+            return 0
 
         with mock.patch.object(doctor, "run", run), mock.patch("signal.signal"):
-            assert main(["doctor"]) == 1
+            assert main(["doctor"]) == 0
         assert threads() == 2
 
     def test_a_block_runs_without_threadpoolctl(self):

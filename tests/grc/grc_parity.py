@@ -104,6 +104,7 @@ def verdicts(graph, block, fields):
 
 def main(count, *block_ids):
     logging.disable()
+    # Recording Source opens its file when it is made.
     np.random.default_rng(0).integers(256, size=8192, dtype=np.uint8).tofile(TYPED["file"][-1])
     graph, rng, outcomes = flowgraph(), np.random.default_rng(0), {}
     for block_id in block_ids:

@@ -37,7 +37,7 @@ _HEADER = f"{'time':>8}{'Es/N0':>13}{'carrier':>13}  trust"
 #: rounding error in a capture's length adds no line.
 _SHORTEST_TAIL = 0.01
 #: The least sample rate for `--baud auto`, in Hz. Below it a second holds too little to search.
-_SLOWEST_SEARCH = 100
+_LEAST_SAMP_RATE = 100
 #: A baud rate that was found is checked again after this many seconds, or once the reading has
 #: moved by this many dB.
 _RECHECK_SECONDS, _RECHECK_DB = 10, 3
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise UserError(
                 "pass --baud and --samp-rate for a raw capture, or --samp-rate alone for symbols"
             )
-        least = _SLOWEST_SEARCH if arguments.baud == "auto" else 0
+        least = _LEAST_SAMP_RATE if arguments.baud == "auto" else 0
         samp_rate, tally = inputs.samp_rate(arguments, capture, least), _Tally()
         misreadings: tuple[str, ...] = ()
         readings = _of_symbols if arguments.baud is None else _of_samples

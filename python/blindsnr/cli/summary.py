@@ -57,6 +57,7 @@ class Summary:
         if not (receiver := self.receiver):
             return {}
         return {
+            # This keeps significant digits, since a rate may be in cycles a sample.
             "baud": float(f"{receiver.baud:.9g}"),
             "samp_rate": receiver.plan.samp_rate,
             "carrier": receiver.carrier,
